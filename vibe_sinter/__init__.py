@@ -1,0 +1,36 @@
+"""VibeLSD colour code decoders for sinter, with circuits, experiments and figures.
+
+The names in `__all__` are the public interface. Submodules are private and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from vibe_sinter.circuits import add_noise, memory_circuit
+    from vibe_sinter.plugin.registry import sinter_decoders, sinter_samplers
+
+# Sinter's workers import this package as they start, so each name loads on first use.
+_HOMES = {
+    "add_noise": "circuits",
+    "memory_circuit": "circuits",
+    "sinter_decoders": "plugin.registry",
+    "sinter_samplers": "plugin.registry",
+}
+
+__all__ = [
+    "add_noise",
+    "memory_circuit",
+    "sinter_decoders",
+    "sinter_samplers",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

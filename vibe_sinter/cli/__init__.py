@@ -1,0 +1,1 @@
+"""The `vibe-sinter` command: parsing and printing only."""

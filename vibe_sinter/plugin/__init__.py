@@ -1,0 +1,1 @@
+"""Sinter decoders and samplers: ours, and adapters for the baselines."""

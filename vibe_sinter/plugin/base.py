@@ -1,0 +1,52 @@
+"""What every decoder in the registry provides."""
+
+import dataclasses
+from typing import ClassVar
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import NDArray
+
+
+@dataclasses.dataclass(frozen=True)
+class Answers:
+    """A decoder's answers to a batch of shots.
+
+    Attributes:
+        predictions: uint8, (shots, ceil(observables / 8)), bit packed little-endian.
+        lsd_clusters: for each shot, the columns in LSD's largest cluster; 0 if LSD did not run.
+        confidences: for each shot, the weight gap to another logical class, in nats.
+    """
+
+    predictions: NDArray[np.uint8]
+    lsd_clusters: NDArray[np.int32] | None = None
+    confidences: NDArray[np.float64] | None = None
+
+
+class CompiledDecoder(sinter.CompiledDecoder):
+    """A decoder set up for one error model. Subclasses implement `answer`."""
+
+    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+        """Decodes uint8 shots of shape (shots, ceil(detectors / 8))."""
+        raise NotImplementedError
+
+    def decode_shots_bit_packed(
+        self, *, bit_packed_detection_event_data: NDArray[np.uint8]
+    ) -> NDArray[np.uint8]:
+        return self.answer(bit_packed_detection_event_data).predictions
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Decoder(sinter.Decoder):
+    """A light, picklable recipe. Its dataclass fields are its settings."""
+
+    revision: ClassVar[int] = 1
+    """Part of a result row's identity. Raise it whenever the decoder's answers change."""
+
+    reports_clusters: ClassVar[bool] = False
+    reports_confidence: ClassVar[bool] = False
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+        """Raises ValueError, saying why, for a model that this decoder cannot handle."""
+        raise NotImplementedError

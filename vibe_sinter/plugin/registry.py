@@ -1,0 +1,49 @@
+"""Decoder names, and the samplers that they stand for."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import sinter
+
+from vibe_sinter.checks import check_choice
+from vibe_sinter.plugin.base import Decoder
+from vibe_sinter.plugin.sampler import DecoderSampler
+
+PLUGIN_DECODERS: dict[str, Decoder] = {}
+
+# Sinter has these names built in, so the plugin leaves them alone; experiments can use both sets.
+MATCHING_DECODERS: dict[str, Decoder] = {}
+
+DECODERS = PLUGIN_DECODERS | MATCHING_DECODERS
+
+
+def sinter_decoders() -> dict[str, sinter.Decoder]:
+    """The decoders by name, for `sinter collect --custom_decoders vibe_sinter:sinter_decoders`."""
+    return dict(PLUGIN_DECODERS)
+
+
+def sinter_samplers() -> dict[str, sinter.Sampler]:
+    """The same names as samplers, which size their own batches and count LSD calls."""
+    return {name: DecoderSampler(decoder) for name, decoder in PLUGIN_DECODERS.items()}
+
+
+def default_settings(name: str) -> dict[str, Any]:
+    """Every setting that the named decoder takes, with its default."""
+    decoder = DECODERS[check_choice("decoder", name, DECODERS)]
+    settings = dataclasses.asdict(decoder)
+    if decoder.reports_confidence:
+        settings["min_confidence"] = 0.0
+    if decoder.reports_clusters:
+        settings["count_clusters"] = False
+    return settings
+
+
+def make_sampler(name: str, settings: Mapping[str, Any]) -> DecoderSampler:
+    """The named decoder's sampler with `settings` changed. Checks them; compiles nothing."""
+    allowed = default_settings(name)
+    for key in settings:
+        check_choice(f"{name} setting", key, allowed)
+    own = dict(settings)
+    options = {key: own.pop(key) for key in ("min_confidence", "count_clusters") if key in own}
+    return DecoderSampler(dataclasses.replace(DECODERS[name], **own), **options)

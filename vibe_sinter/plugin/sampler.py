@@ -1,0 +1,116 @@
+"""A sinter Sampler for any registry decoder: it sizes its own batches and keeps custom counts."""
+
+import collections
+import dataclasses
+import math
+import time
+
+import numpy as np
+import sinter
+import stim
+
+from vibe_sinter.checks import check_number
+from vibe_sinter.plugin.base import Decoder
+
+_FIRST_BATCH = 8
+_BATCH_SECONDS = 3.0  # long enough to keep vector lanes full, short enough to report often
+_MAX_GROWTH = 8
+_MAX_BATCH_BYTES = 1 << 24
+_MAX_BATCH_SHOTS = 1 << 18
+
+
+@dataclasses.dataclass(frozen=True)
+class DecoderSampler(sinter.Sampler):
+    """Samples a task's circuit with Stim and decodes it with `decoder`.
+
+    Shots on which LSD ran are counted in `custom_counts["lsd_calls"]`.
+
+    Attributes:
+        decoder: one of `sinter_decoders()`, or the same class with other settings.
+        min_confidence: discard shots whose confidence, in nats, is below this.
+        count_clusters: also count shots by LSD's largest cluster, as `lsd_cluster=<columns>`.
+    """
+
+    decoder: Decoder
+    _: dataclasses.KW_ONLY
+    min_confidence: float = 0.0
+    count_clusters: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.decoder, Decoder):
+            raise ValueError(f"decoder must be a vibe_sinter decoder, not {self.decoder!r}.")
+        check_number("min_confidence", self.min_confidence, 0, math.inf)
+        if not isinstance(self.count_clusters, bool):
+            raise ValueError(f"count_clusters must be true or false, not {self.count_clusters!r}.")
+        name = type(self.decoder).__name__
+        if self.min_confidence and not self.decoder.reports_confidence:
+            raise ValueError(f"min_confidence needs a confidence, and {name} gives none.")
+        if self.count_clusters and not self.decoder.reports_clusters:
+            raise ValueError(f"count_clusters needs LSD clusters, and {name} reports none.")
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> "CompiledDecoderSampler":
+        return CompiledDecoderSampler(self, task)
+
+
+class CompiledDecoderSampler(sinter.CompiledSampler):
+    def __init__(self, options: DecoderSampler, task: sinter.Task) -> None:
+        dem = task.detector_error_model
+        self._options = options
+        self._task = task
+        self._decoder = options.decoder.compile_decoder_for_dem(
+            dem=error_model_of(task.circuit) if dem is None else dem
+        )
+        self._source = task.circuit.compile_detector_sampler()
+        self._batch = _FIRST_BATCH
+        shot_bytes = task.circuit.num_detectors // 8 + 1
+        self._max_batch = max(1, min(_MAX_BATCH_SHOTS, _MAX_BATCH_BYTES // shot_bytes))
+
+    def handles_throttling(self) -> bool:
+        return True
+
+    def reseed(self, seed: int) -> None:
+        """Draws later shots from `seed` instead of system entropy."""
+        self._source = self._task.circuit.compile_detector_sampler(seed=seed)
+
+    def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
+        """Samples at most `suggested_shots` shots, and no more than a few seconds' worth."""
+        start = time.monotonic()
+        shots = max(1, min(suggested_shots, self._batch))
+        errors, discards, counts = self._sample_exactly(shots)
+        seconds = time.monotonic() - start
+        affordable = int(shots * _BATCH_SECONDS / max(seconds, 1e-6))
+        self._batch = max(1, min(affordable, self._batch * _MAX_GROWTH, self._max_batch))
+        return sinter.AnonTaskStats(
+            shots=shots, errors=errors, discards=discards, seconds=seconds, custom_counts=counts
+        )
+
+    def _sample_exactly(self, shots: int) -> tuple[int, int, collections.Counter[str]]:
+        events, flips = self._source.sample(shots, bit_packed=True, separate_observables=True)
+        if self._task.postselection_mask is not None:
+            quiet = ~(events & self._task.postselection_mask).any(axis=1)
+            events, flips = events[quiet], flips[quiet]
+        answers = self._decoder.answer(events)
+        mistakes = answers.predictions ^ flips
+
+        kept = np.ones(len(events), dtype=np.bool_)
+        if self._task.postselected_observables_mask is not None:
+            kept &= ~(mistakes & self._task.postselected_observables_mask).any(axis=1)
+        if answers.confidences is not None:
+            kept &= answers.confidences >= self._options.min_confidence
+
+        counts: collections.Counter[str] = collections.Counter()
+        if answers.lsd_clusters is not None:
+            sizes = answers.lsd_clusters[answers.lsd_clusters > 0]
+            counts["lsd_calls"] = len(sizes)
+            if self._options.count_clusters:
+                counts.update(f"lsd_cluster={size}" for size in sizes)
+        errors = int(np.count_nonzero(mistakes.any(axis=1) & kept))
+        return errors, shots - int(np.count_nonzero(kept)), +counts
+
+
+def error_model_of(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """The model that sinter would derive: decomposed where possible, whole otherwise."""
+    try:
+        return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    except ValueError:
+        return circuit.detector_error_model(approximate_disjoint_errors=True)
