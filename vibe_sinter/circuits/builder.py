@@ -1,0 +1,88 @@
+"""Writes a noiseless Stim circuit in terms of qubit positions instead of indices."""
+
+from collections.abc import Callable, Iterable
+
+import stim
+
+from vibe_sinter.circuits.geometry import Point
+
+
+class Builder:
+    """Collects lines of Stim text, which parse far faster than `stim.Circuit.append` runs."""
+
+    def __init__(self, qubits: Iterable[Point]) -> None:
+        self._index = {qubit: index for index, qubit in enumerate(sorted(set(qubits)))}
+        self._lines = [f"QUBIT_COORDS({x}, {y}) {index}" for (x, y), index in self._index.items()]
+        self._results: dict[Point, list[int]] = {qubit: [] for qubit in self._index}
+        self._num_results = 0
+
+    def gate(self, name: str, qubits: Iterable[Point]) -> None:
+        targets = " ".join(str(self._index[qubit]) for qubit in qubits)
+        if targets:
+            self._lines.append(f"{name} {targets}")
+
+    def tick(self) -> None:
+        self._lines.append("TICK")
+
+    def cx_layer(self, pairs: Iterable[tuple[Point, Point]]) -> None:
+        """A whole layer of CX gates, each given as (control, target)."""
+        self.gate("CX", (qubit for pair in pairs for qubit in pair))
+        self.tick()
+
+    def reset(self, basis: str, qubits: Iterable[Point]) -> None:
+        self.gate(f"R{basis}", qubits)
+
+    def measure(self, basis: str, qubits: Iterable[Point], *, reset: bool = False) -> None:
+        measured = list(qubits)
+        self.gate(f"MR{basis}" if reset else f"M{basis}", measured)
+        for qubit in measured:
+            self._results[qubit].append(self._num_results)
+            self._num_results += 1
+
+    def latest(self, qubits: Iterable[Point], *, skip: int = 0) -> set[int]:
+        """Each qubit's latest result, or the one `skip` before it. Combine these with `^`."""
+        return {self._results[qubit][-1 - skip] for qubit in qubits}
+
+    def detector(
+        self, results: set[int], position: Point, basis: str, colour: int, *, time: int = 0
+    ) -> None:
+        """A detector at (x, y, t, k), where k is Chromobius's code for its basis and colour."""
+        x, y = position
+        k = colour + 3 * (basis == "Z")
+        self._lines.append(f"DETECTOR({x}, {y}, {time}, {k}) {self._lookbacks(results)}")
+
+    def include_in_observable(self, results: set[int]) -> None:
+        if results:
+            self._lines.append(f"OBSERVABLE_INCLUDE(0) {self._lookbacks(results)}")
+
+    def write_rounds(
+        self, rounds: int, write_round: Callable[[int], None], *, period: int = 1
+    ) -> None:
+        """Calls `write_round(index)` for the first, the last and enough of the rounds between.
+
+        Those between go in a REPEAT block, so they must repeat with `period` and look back no
+        further than one round. A round leaves its last layer open; this closes it.
+        """
+
+        def write(indices: Iterable[int]) -> None:
+            for index in indices:
+                write_round(index)
+                if index < rounds - 1:
+                    self._lines.append("SHIFT_COORDS(0, 0, 1)")
+                    self.tick()
+
+        repeats = (rounds - 2) // period
+        if repeats < 2:
+            write(range(rounds))
+            return
+        write([0])
+        self._lines.append(f"REPEAT {repeats} {{")
+        write(range(1, 1 + period))
+        self._lines.append("}")
+        write(range(1 + repeats * period, rounds))
+
+    def circuit(self) -> stim.Circuit:
+        return stim.Circuit("\n".join(self._lines))
+
+    def _lookbacks(self, results: set[int]) -> str:
+        return " ".join(f"rec[{result - self._num_results}]" for result in sorted(results))

@@ -1,0 +1,125 @@
+"""The circuit families by name, and the memory experiments built from them."""
+
+import dataclasses
+from collections.abc import Callable
+
+import stim
+
+from vibe_sinter.checks import check_choice, check_integer
+from vibe_sinter.circuits import paired_layout, superdense, surface
+from vibe_sinter.circuits.geometry import Lattice
+from vibe_sinter.circuits.noise import NOISE_MODELS, add_noise, check_noise
+
+MAX_DISTANCE = 101
+MAX_ROUNDS = 1_000_000
+_MAX_COUNTED_DISTANCE = 100_001  # counts are closed forms, and footprints extrapolate far
+
+
+@dataclasses.dataclass(frozen=True)
+class Family:
+    """One way to run a code. Use it through `memory_circuit`, which checks the arguments.
+
+    Attributes:
+        title: its name in prose.
+        build: (distance, rounds, basis) to a noiseless circuit.
+        count_qubits: distance to the number of qubits that the circuit uses.
+        lattice: distance to the colour code's layout; None if it is no colour code.
+        bases: the memory bases that it has.
+        min_rounds: the fewest rounds that it allows.
+    """
+
+    title: str
+    build: Callable[[int, int, str], stim.Circuit]
+    count_qubits: Callable[[int], int]
+    lattice: Callable[[int], Lattice] | None
+    bases: tuple[str, ...] = ("X", "Z")
+    min_rounds: int = 1
+
+
+FAMILIES = {
+    "superdense": Family(
+        "Superdense", superdense.build, paired_layout.count_qubits, paired_layout.lattice
+    ),
+    "surface": Family("Surface code", surface.build, surface.count_qubits, None),
+}
+
+
+def memory_circuit(
+    family: str,
+    *,
+    distance: int,
+    rounds: int | None = None,
+    basis: str = "X",
+    noise: str | None = None,
+    p: float | None = None,
+) -> stim.Circuit:
+    """A memory experiment with one observable and detectors at (x, y, t, basis and colour).
+
+    Args:
+        family: a key of `FAMILIES`.
+        distance: the code distance, odd, from 3 to 101. The circuit's own may be lower.
+        rounds: rounds of checks; by default, `distance`.
+        basis: "X" or "Z", the logical operator that is kept.
+        noise: "uniform", "si1000", or None for a noiseless circuit.
+        p: the strength of the noise.
+
+    Raises:
+        ValueError: an argument is not allowed. The message lists what is.
+
+    >>> memory_circuit("superdense", distance=5, noise="si1000", p=1e-3).num_detectors
+    90
+    """
+    check_memory_arguments(family, distance=distance, rounds=rounds, basis=basis, noise=noise, p=p)
+    circuit = FAMILIES[family].build(int(distance), int(rounds or distance), basis)
+    return circuit if noise is None or p is None else add_noise(circuit, noise=noise, p=p)
+
+
+def check_memory_arguments(
+    family: str,
+    *,
+    distance: int,
+    rounds: int | None = None,
+    basis: str = "X",
+    noise: str | None = None,
+    p: float | None = None,
+) -> None:
+    """Raises the ValueError that `memory_circuit` would, without building anything."""
+    chosen = _family(family)
+    _check_distance(distance, MAX_DISTANCE)
+    if rounds is not None:
+        check_integer(f"rounds for {family}", rounds, chosen.min_rounds, MAX_ROUNDS)
+    check_choice(f"{family} basis", basis, chosen.bases)
+    if noise is not None:
+        check_noise(noise, p)
+    elif p is not None and p != 0:
+        raise ValueError(f"p={p!r} needs a noise model. Allowed: {', '.join(NOISE_MODELS)}.")
+
+
+def count_qubits(family: str, distance: int) -> int:
+    """Every qubit that the family's circuit uses, ancillas included. Builds nothing."""
+    return _family(family).count_qubits(_check_distance(distance, _MAX_COUNTED_DISTANCE))
+
+
+def lattice(family: str, distance: int) -> Lattice:
+    """The colour code that a family runs, for drawing.
+
+    `.qubits` holds the (x, y) of each data qubit, as in the circuit's QUBIT_COORDS. Each of
+    `.faces` has a `.colour` (0, 1, 2 for red, green, blue) and its `.qubits` in order around it.
+    The middle-out lattices are brick walls, and some of their boundary faces have two qubits.
+    """
+    layout = _family(family).lattice
+    if layout is None:
+        allowed = ", ".join(name for name, other in FAMILIES.items() if other.lattice)
+        raise ValueError(f"{family} is not a colour code. Allowed: {allowed}.")
+    return layout(_check_distance(distance, MAX_DISTANCE))
+
+
+def _family(name: str) -> Family:
+    return FAMILIES[check_choice("circuit family", name, FAMILIES)]
+
+
+def _check_distance(distance: int, limit: int) -> int:
+    whole = check_integer("distance (odd)", distance, 3, limit)
+    if whole % 2 == 0:
+        raise ValueError(f"distance must be odd (3, 5, 7, ... {limit}), not {distance!r}.")
+    return whole
