@@ -1,0 +1,181 @@
+"""A detector error model as matrices."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import stim
+from numpy.typing import ArrayLike, NDArray
+
+from vibe_sinter.decoding.shots import as_bits, unexplained
+
+MAX_DETECTORS = 100_000
+MAX_OBSERVABLES = 10_000
+MAX_MECHANISMS = 5_000_000
+
+_Symptom = tuple[tuple[int, ...], tuple[int, ...]]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """Independent error mechanisms, one to a column.
+
+    Attributes:
+        check_matrix: uint8 CSC, (detectors, mechanisms), with sorted indices.
+        observables_matrix: uint8 CSC, (observables, mechanisms).
+        priors: float64, (mechanisms,).
+    """
+
+    check_matrix: scipy.sparse.csc_matrix
+    observables_matrix: scipy.sparse.csc_matrix
+    priors: NDArray[np.float64]
+
+    @classmethod
+    def from_detector_error_model(cls, dem: stim.DetectorErrorModel) -> "ErrorModel":
+        """Merges mechanisms with equal symptoms and sorts them, so wording makes no difference."""
+        if not isinstance(dem, stim.DetectorErrorModel):
+            raise ValueError(
+                f"Expected a stim.DetectorErrorModel, not a {type(dem).__name__}. "
+                "For a circuit, pass circuit.detector_error_model()."
+            )
+        _check_size(dem.num_detectors, dem.num_observables, dem.num_errors)
+        merged: dict[_Symptom, float] = {}
+        _merge_errors(dem, 0, merged)
+        symptoms = sorted(key for key, prior in merged.items() if prior > 0 and any(key))
+        return cls(
+            matrix_of_columns([detectors for detectors, _ in symptoms], dem.num_detectors),
+            matrix_of_columns([observables for _, observables in symptoms], dem.num_observables),
+            np.array([merged[symptom] for symptom in symptoms], dtype=np.float64),
+        )
+
+    @classmethod
+    def from_check_matrix(
+        cls, check_matrix: Any, priors: ArrayLike, observables_matrix: Any = None
+    ) -> "ErrorModel":
+        """Keeps the columns as given. With no observables, each column is its own observable."""
+        checks = _binary_matrix("check_matrix", check_matrix)
+        columns = checks.shape[1]
+        _check_size(checks.shape[0], 0, columns)
+        if observables_matrix is None:
+            observables = scipy.sparse.identity(columns, dtype=np.uint8, format="csc")
+        else:
+            observables = _binary_matrix("observables_matrix", observables_matrix)
+        if observables.shape[1] != columns:
+            raise ValueError(
+                f"observables_matrix has {observables.shape[1]} columns, "
+                f"but check_matrix has {columns}."
+            )
+        return cls(checks, observables, _probabilities(priors, columns))
+
+    @property
+    def num_detectors(self) -> int:
+        return int(self.check_matrix.shape[0])
+
+    @property
+    def num_observables(self) -> int:
+        return int(self.observables_matrix.shape[0])
+
+    def check_explainable(self, packed_events: NDArray[np.uint8]) -> None:
+        """Raises ValueError for the first bit-packed shot that no set of columns produces."""
+        span = self._column_span
+        if len(span) < self.num_detectors:
+            for shot, events in enumerate(packed_events):
+                if _remainder(int.from_bytes(events.tobytes(), "little"), span):
+                    raise unexplained(shot, packed_events)
+
+    @functools.cached_property
+    def _column_span(self) -> dict[int, int]:
+        """An echelon basis of the columns, as integers keyed by their bit length."""
+        starts, rows = self.check_matrix.indptr, self.check_matrix.indices
+        span: dict[int, int] = {}
+        for column in np.argsort(np.diff(starts), kind="stable"):
+            if len(span) == self.num_detectors:
+                break
+            bits = sum(1 << row for row in rows[starts[column] : starts[column + 1]].tolist())
+            if self.priors[column] > 0 and (rest := _remainder(bits, span)):
+                span[rest.bit_length()] = rest
+        return span
+
+
+def matrix_of_columns(columns: Sequence[Sequence[int]], rows: int) -> scipy.sparse.csc_matrix:
+    """The binary matrix whose columns have ones at the listed rows."""
+    starts = np.cumsum([0, *map(len, columns)])
+    indices = np.fromiter(itertools.chain.from_iterable(columns), np.int32, starts[-1])
+    ones = np.ones(len(indices), dtype=np.uint8)
+    return scipy.sparse.csc_matrix((ones, indices, starts), shape=(rows, len(columns)))
+
+
+def _remainder(bits: int, span: dict[int, int]) -> int:
+    while bits.bit_length() in span:
+        bits ^= span[bits.bit_length()]
+    return bits
+
+
+def _merge_errors(dem: stim.DetectorErrorModel, shift: int, merged: dict[_Symptom, float]) -> int:
+    """Adds the model's errors to `merged`. Returns the detector shift at its end."""
+    for instruction in dem:
+        kind = instruction.type
+        if kind == "error":
+            symptom = _symptom(instruction, shift)
+            old, new = merged.get(symptom, 0.0), instruction.args_copy()[0]
+            merged[symptom] = old * (1 - new) + new * (1 - old)
+        elif kind == "shift_detectors":
+            shift += instruction.targets_copy()[0]
+        elif kind == "repeat":
+            body = instruction.body_copy()
+            if body.num_errors:
+                for _ in range(instruction.repeat_count):
+                    shift = _merge_errors(body, shift, merged)
+            else:  # the size limit does not bound this count
+                shift += instruction.repeat_count * _merge_errors(body, 0, merged)
+    return shift
+
+
+def _symptom(error: stim.DemInstruction, shift: int) -> _Symptom:
+    """What the error flips. A target that two parts of a decomposition share cancels."""
+    detectors: set[int] = set()
+    observables: set[int] = set()
+    for target in error.targets_copy():
+        if target.is_relative_detector_id():
+            detectors ^= {target.val + shift}
+        elif target.is_logical_observable_id():
+            observables ^= {target.val}
+    return tuple(sorted(detectors)), tuple(sorted(observables))
+
+
+def _check_size(detectors: int, observables: int, mechanisms: int) -> None:
+    for what, count, limit in (
+        ("detectors", detectors, MAX_DETECTORS),
+        ("observables", observables, MAX_OBSERVABLES),
+        ("error mechanisms", mechanisms, MAX_MECHANISMS),
+    ):
+        if count > limit:
+            raise ValueError(f"The model has {count:,} {what}; the limit is {limit:,}.")
+
+
+def _binary_matrix(what: str, matrix: Any) -> scipy.sparse.csc_matrix:
+    if not scipy.sparse.issparse(matrix):
+        matrix = as_bits(what, np.asarray(matrix))
+    if matrix.ndim != 2:
+        raise ValueError(f"{what} must have two dimensions, not shape {matrix.shape}.")
+    sparse = scipy.sparse.csc_matrix(matrix, copy=True)
+    sparse.sum_duplicates()
+    sparse.eliminate_zeros()
+    as_bits(what, sparse.data)
+    return sparse.astype(np.uint8)
+
+
+def _probabilities(priors: ArrayLike, columns: int) -> NDArray[np.float64]:
+    array = np.asarray(priors)
+    if array.dtype.kind not in "iuf" or array.shape not in ((), (columns,)):
+        raise ValueError(
+            f"priors must be one number, or one for each of the {columns} columns, "
+            f"not {array.dtype} of shape {array.shape}."
+        )
+    if (wrong := ~((array >= 0) & (array <= 1))).any():
+        raise ValueError(f"priors must be probabilities from 0 to 1, not {array[wrong][0]}.")
+    return np.broadcast_to(array, columns).astype(np.float64)
