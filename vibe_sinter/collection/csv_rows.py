@@ -1,0 +1,201 @@
+"""Sinter's CSV format: read as people and their spreadsheets save it, and written plainly."""
+
+import collections
+import csv
+import dataclasses
+import decimal
+import functools
+import io
+import json
+import math
+import re
+from typing import Any
+
+import sinter
+
+from vibe_sinter.collection.points import strong_id_of
+
+COLUMNS = tuple(name.strip() for name in sinter.CSV_HEADER.split(","))
+HEADER = ",".join(COLUMNS) + "\n"
+_REQUIRED = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
+_NUMBER = re.compile(r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+_MAX_COUNT = 10**18
+
+
+@dataclasses.dataclass
+class Sheet:
+    """What one file holds.
+
+    Attributes:
+        rows: one for each line of data, not merged.
+        cut_line: the number of a last line that stops short, and so was left out.
+        other_columns: columns that are not sinter's, which `rows` leaves out.
+    """
+
+    rows: list[sinter.TaskStats] = dataclasses.field(default_factory=list)
+    cut_line: int | None = None
+    other_columns: set[str] = dataclasses.field(default_factory=set)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Header:
+    delimiter: str
+    names: list[str]
+
+
+def format_row(row: sinter.TaskStats) -> str:
+    """One line. Unlike sinter's it keeps microseconds, and `{}` marks the end of an empty row."""
+    line = io.StringIO()
+    seconds = f"{row.seconds:.6f}".rstrip("0").rstrip(".")
+    counts = {key: int(count) for key, count in row.custom_counts.items()}
+    cells = [row.shots, row.errors, row.discards, seconds, row.decoder, row.strong_id]
+    cells += [
+        json.dumps(x, sort_keys=True, separators=(",", ":")) for x in (row.json_metadata, counts)
+    ]
+    csv.writer(line, lineterminator="\n").writerow(cells)
+    return line.getvalue()
+
+
+def parse_sheet(text: str) -> Sheet:
+    """Raises ValueError, naming the line, for anything unreadable but a cut last line."""
+    sheet = Sheet()
+    header = None
+    lines = text.rstrip("\0").split("\n")  # a power cut can leave zeros where the last row was
+    for number, line in enumerate(lines, start=1):
+        if not line.strip(' \t,;|"\xa0\x1a') or line.startswith("#"):
+            continue
+        unterminated = number == len(lines)
+        try:
+            if new_header := _parse_header(line):
+                header = new_header
+                sheet.other_columns |= set(header.names) - {*COLUMNS, ""}
+            elif header is not None:
+                sheet.rows.append(_parse_row(line, header, unterminated))
+            elif "{" in line or line.count(",") >= len(_REQUIRED) - 1:  # otherwise, a title
+                raise ValueError(f"Expected sinter's header first: {HEADER.strip()}")
+        except (ValueError, csv.Error) as error:
+            if not (unterminated and _may_be_cut(line, header)):
+                raise ValueError(f"line {number}: {error}") from None
+            sheet.cut_line = number
+    if header is None and text.strip() and not HEADER.startswith(text.replace(" ", "")):
+        raise ValueError(f"line 1: Expected sinter's header: {HEADER.strip()}")
+    return sheet
+
+
+def _parse_header(line: str) -> _Header | None:
+    if "{" in line or not re.search(r"shots.*errors|errors.*shots", line, re.IGNORECASE):
+        return None
+    delimiter = max(",;\t|", key=line.count)
+    names = [re.sub(r"[ -]", "_", cell.lower()) for cell in _split(line, delimiter)]
+    if len(set(names) & set(COLUMNS)) < 2:
+        return None
+    if missing := [name for name in _REQUIRED if name not in names]:
+        raise ValueError(f"The header lacks sinter's column {', '.join(missing)}.")
+    if repeated := [name for name in COLUMNS if names.count(name) > 1]:
+        raise ValueError(f"The header has the column {repeated[0]} twice.")
+    return _Header(delimiter, names)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def _parse_row(line: str, header: _Header, unterminated: bool) -> sinter.TaskStats:
+    values = _split(line, header.delimiter)
+    if line.count('"') % 2:
+        raise ValueError("A quotation mark is never closed. Was the line cut short?")
+    if any(values[len(header.names) :]):
+        raise ValueError(
+            f"There are {len(values)} cells under {len(header.names)} columns. Look for a "
+            "decimal comma, or two lines run together."
+        )
+    cells = dict(zip(header.names, values, strict=False))
+    if missing := [name for name in _REQUIRED if not cells.get(name)]:
+        raise ValueError(f"There is no value for {', '.join(missing)}.")
+    shots, errors, discards = (_count(name, cells[name], header) for name in _REQUIRED[:3])
+    if errors + discards > shots:
+        raise ValueError(f"{errors} errors and {discards} discards exceed {shots} shots.")
+    strong_id = cells["strong_id"]
+    row = sinter.TaskStats(
+        shots=shots,
+        errors=errors,
+        discards=discards,
+        seconds=float(_number("seconds", cells["seconds"], header)),
+        decoder=cells["decoder"],
+        strong_id=strong_id.lower() if len(strong_id) == 64 else strong_id,
+        json_metadata=_json("json_metadata", cells["json_metadata"]),
+        custom_counts=_custom_counts(cells.get("custom_counts", "")),
+    )
+    if unterminated and _lacks_its_end(line, row, header, cells):
+        raise ValueError("The line stops before custom_counts.")
+    return row
+
+
+def _lacks_its_end(
+    line: str, row: sinter.TaskStats, header: _Header, cells: dict[str, str]
+) -> bool:
+    """Tells a line cut just before its last cell from a whole one that only lacks a newline."""
+    if header.names[-1] != "custom_counts" or cells.get("custom_counts"):
+        return False
+    # Sinter pads its lines and may leave the cell empty; `format_row` does neither.
+    ours = not line.startswith(" ") and row.strong_id == strong_id_of(
+        row.decoder, row.json_metadata
+    )
+    return ours or "custom_counts" not in cells
+
+
+def _may_be_cut(line: str, header: _Header | None) -> bool:
+    """Whether a faulty last line could be the start of a good one, rather than a mistake."""
+    if HEADER.startswith(line.replace(" ", "")):
+        return True
+    if header is None:
+        return False
+    try:
+        values = _split(line, header.delimiter)
+    except csv.Error:
+        return False
+    if len(values) != len(header.names):
+        return len(values) < len(header.names)
+    return line.count('"') % 2 == 1 or not values[-1].endswith("}")
+
+
+def _number(name: str, text: str, header: _Header) -> decimal.Decimal:
+    plain = text if header.delimiter == "," else text.replace(",", ".")
+    if len(plain) > 40 or not _NUMBER.fullmatch(plain):
+        raise ValueError(
+            f"{name} is {text[:40]!r}. Expected a number from 0 up, with no thousands separators."
+        )
+    return decimal.Decimal(plain)
+
+
+def _count(name: str, text: str, header: _Header) -> int:
+    if text.isascii() and text.isdigit() and len(text) <= 18:
+        return int(text)
+    if re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", text):
+        raise ValueError(
+            f"{name} is {text!r}, which may be thousands or a decimal. Remove the separator."
+        )
+    number = _number(name, text, header)
+    if number > _MAX_COUNT or number != math.floor(number):
+        raise ValueError(f"{name} is {text!r}. Expected a whole number up to {_MAX_COUNT:.0e}.")
+    return int(number)
+
+
+def _json(name: str, text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        raise ValueError(f"{name} is not JSON: {text[:80]!r}.") from None
+
+
+@functools.lru_cache(maxsize=1024)
+def _count_items(text: str) -> tuple[tuple[str, int], ...]:
+    counts = _json("custom_counts", text) if text else {}
+    if not isinstance(counts, dict) or not all(type(n) is int for n in counts.values()):
+        raise ValueError(f"custom_counts must give a whole number for each name: {text[:80]!r}.")
+    return tuple(counts.items())
+
+
+def _custom_counts(text: str) -> collections.Counter[str]:
+    return collections.Counter(dict(_count_items(text)))

@@ -1,0 +1,39 @@
+"""Checks on the values in an experiment file, and the key that each complaint belongs to."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from vibe_sinter.checks import check_choice, check_integer
+
+
+@contextlib.contextmanager
+def located(place: str) -> Iterator[None]:
+    """Puts `place` in front of any ValueError's message."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
+
+
+def check_table(value: object, keys: Iterable[str]) -> dict[str, Any]:
+    allowed = list(keys)
+    if not isinstance(value, dict):
+        raise ValueError(f"Expected a table of {', '.join(allowed)}, not {value!r}.")
+    for key in value:
+        check_choice("key", key, allowed)
+    return value
+
+
+def check_whole(what: str, value: object, low: int, high: int) -> int:
+    """As `check_integer`, but 1e5 counts as whole although TOML makes it a float."""
+    if isinstance(value, float) and value.is_integer() and low <= value <= high:
+        value = int(value)
+    return check_integer(what, value, low, high)
+
+
+def as_list(value: object) -> list[Any]:
+    """A lone value stands for a list of one."""
+    if value == []:
+        raise ValueError("The list is empty.")
+    return value if isinstance(value, list) else [value]
