@@ -1,0 +1,47 @@
+"""How often LSD ran, and how large its largest cluster was, from a point's custom counts."""
+
+import dataclasses
+import itertools
+
+from vibe_sinter.analysis.points import Point
+
+_PREFIX = "lsd_cluster="
+
+
+@dataclasses.dataclass(frozen=True)
+class Clusters:
+    """Attributes:
+    sizes: the number of LSD calls by the columns in their largest cluster, smallest first.
+    """
+
+    shots: int
+    sizes: dict[int, int]
+
+    @property
+    def calls(self) -> int:
+        return sum(self.sizes.values())
+
+    @property
+    def mean(self) -> float:
+        """The mean over calls, so shots without LSD don't count."""
+        return sum(size * calls for size, calls in self.sizes.items()) / self.calls
+
+    def quantile(self, share: float) -> int:
+        """The smallest size that at least `share` of the calls stay within."""
+        totals = zip(self.sizes, itertools.accumulate(self.sizes.values()), strict=True)
+        return next(size for size, total in totals if total >= share * self.calls)
+
+    def calls_above(self, size: int) -> int:
+        return sum(calls for other, calls in self.sizes.items() if other > size)
+
+
+def clusters_of(point: Point) -> Clusters | None:
+    """None unless the point was sampled with `count_clusters` and LSD ran at least once."""
+    sizes = {}
+    for key, calls in point.counts.items():
+        if key.startswith(_PREFIX) and calls > 0:
+            size = key.removeprefix(_PREFIX)
+            if not size.isdecimal():
+                raise ValueError(f"The custom count {key!r} should end in a cluster size.")
+            sizes[int(size)] = calls
+    return Clusters(point.shots, dict(sorted(sizes.items()))) if sizes else None

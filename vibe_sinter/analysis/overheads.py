@@ -1,0 +1,63 @@
+"""Every footprint curve in a set of points, and the real codes that its fit calls for."""
+
+import bisect
+import dataclasses
+import math
+from collections.abc import Iterable, Sequence
+
+from vibe_sinter.analysis.footprint import FitRefused, FootprintFit, fit_curve
+from vibe_sinter.analysis.points import Point, grouped
+from vibe_sinter.circuits import FAMILIES, count_qubits
+
+TARGETS = (1e-6, 1e-9, 1e-12)  # failure rates a round
+RANKING_TARGET = 1e-9
+_DISTANCES = range(3, 1000, 2)
+
+
+@dataclasses.dataclass(frozen=True)
+class Curve:
+    """Points that differ only in size, with their fit, or the reason that there is none."""
+
+    points: tuple[Point, ...]
+    fit: FootprintFit | None
+    refusal: str = ""
+
+    @property
+    def first(self) -> Point:
+        return self.points[0]
+
+
+def footprint_curves(points: Iterable[Point]) -> list[Curve]:
+    """Points without qubits or rounds belong to no curve."""
+    sized = (point for point in points if point.qubits and point.rounds)
+    curves = []
+    for alike in grouped(sized, lambda point: (point.series, point.p)).values():
+        try:
+            curves.append(Curve(tuple(alike), fit_curve(alike)))
+        except FitRefused as refused:
+            curves.append(Curve(tuple(alike), None, refused.reason))
+    return curves
+
+
+def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
+    """For each decoder, the curve that needs fewest qubits; all of its curves if none has a fit.
+
+    Curves are ranked by the top of their interval, so that a loose fit can't win by luck.
+    """
+    kept = []
+    for rivals in grouped(curves, lambda curve: curve.first.variant).values():
+        needs = [(c.fit.qubits_for(RANKING_TARGET).high, c) for c in rivals if c.fit]
+        kept += [min(needs, key=lambda need: need[0])[1]] if needs else rivals
+    return kept
+
+
+def round_up_to_code(family: str, qubits: float) -> tuple[int | None, int]:
+    """The distance and qubits of the family's smallest code with at least `qubits`.
+
+    The distance is None for a family that isn't built in, or for one above 999.
+    """
+    if family in FAMILIES:
+        place = bisect.bisect_left(_DISTANCES, qubits, key=lambda d: count_qubits(family, d))
+        if place < len(_DISTANCES):
+            return _DISTANCES[place], count_qubits(family, _DISTANCES[place])
+    return None, math.ceil(qubits)

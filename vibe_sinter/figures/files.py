@@ -1,0 +1,45 @@
+"""Draws a figure of any kind and saves it, small and the same byte for byte each time."""
+
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.figure import Figure
+from PIL import Image
+
+from vibe_sinter.analysis.points import Point
+from vibe_sinter.figures import clusters, footprint, lattice, rates, tanner
+from vibe_sinter.figures.spec import FigureSpec
+from vibe_sinter.figures.style import RC_PARAMS
+
+_DRAWERS: dict[str, Callable[[FigureSpec, Sequence[Point]], Figure]] = {
+    "rates": rates.draw,
+    "footprint": footprint.draw,
+    "clusters": clusters.draw,
+    "lattice": lattice.draw,
+    "tanner": tanner.draw,
+}
+_PNG_DPI = 170
+
+
+def build_figure(spec: FigureSpec, points: Sequence[Point]) -> Figure:
+    with matplotlib.style.context(RC_PARAMS, after_reset=True):
+        return _DRAWERS[spec.kind](spec, [point for point in points if spec.selects(point)])
+
+
+def write_figure(spec: FigureSpec, points: Sequence[Point], folder: Path) -> list[Path]:
+    figure = build_figure(spec, points)
+    full_colour, pdf = io.BytesIO(), io.BytesIO()
+    with matplotlib.style.context(RC_PARAMS, after_reset=True):
+        figure.savefig(full_colour, format="tiff", dpi=_PNG_DPI)
+        figure.set_layout_engine("none")  # the PDF reuses the layout, which is most of the cost
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+
+    folder.mkdir(parents=True, exist_ok=True)
+    png_path, pdf_path = folder / f"{spec.name}.png", folder / f"{spec.name}.pdf"
+    # A palette makes the file a third of the size.
+    image = Image.open(full_colour).convert("RGB")
+    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(png_path, dpi=(_PNG_DPI, _PNG_DPI))
+    pdf_path.write_bytes(pdf.getvalue())
+    return [png_path, pdf_path]

@@ -1,0 +1,168 @@
+"""Logical error rate against qubits: a panel for each noise setting, a colour for each family."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from vibe_sinter.analysis.overheads import TARGETS, Curve, best_circuits, footprint_curves
+from vibe_sinter.analysis.points import Point, grouped
+from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
+from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR
+from vibe_sinter.figures import canvas, names, style
+from vibe_sinter.figures.spec import FigureSpec, allows
+
+_MAX_REACH = 10  # the axis ends by this multiple of the largest circuit sampled
+_QUBIT_TICKS = (10, 25, 50, 100, 200, 300, 400, 600, 800, 1000, 1500, 2000, 3000, 5000, 10_000)
+
+
+class _Panel(NamedTuple):
+    noise: str
+    p: float
+    basis: str = ""
+    round_rule: str = ""
+
+    @property
+    def title(self) -> str:
+        return names.joined(
+            names.noise_name(self.noise),
+            f"p = {self.p:g}" if self.p else "",
+            names.memory_name(self.basis, self.round_rule),
+        )
+
+
+def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
+    panels = _panels(spec, footprint_curves(points))
+    curves = sorted(
+        (curve for own in panels.values() for curve in own),
+        key=lambda curve: (
+            names.rank(names.FAMILIES, curve.first.family),
+            names.rank(names.DECODERS, curve.first.variant.decoder),
+        ),
+    )
+    colours = style.family_colours(curve.first.family for curve in curves)
+    variants = names.variant_names(curve.first.variant for curve in curves)
+    lines = style.variant_styles(variants)
+
+    def line_of(curve: Curve) -> style.Style:
+        return lines[curve.first.variant] | {"color": colours[curve.first.family]}
+
+    legend = {
+        names.joined(names.family_name(c.first.family), variants[c.first.variant]): line_of(c)
+        for c in curves
+    }
+    figure, grid = canvas.panel_grid(spec.title, [panel.title for panel in panels])
+    for axes, (panel, own) in zip(grid, panels.items(), strict=True):
+        published = _published(spec, panel)
+        if not own and not published:
+            canvas.mark_empty(axes)
+            continue
+        reach = _reach(own, published)
+        rates = [point.rate for point in published]
+        for curve in own:
+            rates += _draw_points(axes, curve, line_of(curve))
+            rates += _draw_fit(axes, curve, line_of(curve), reach)
+        for source, quotes in grouped(published, lambda point: point.source).items():
+            family, decoder = quotes[0].family, quotes[0].decoder
+            line = style.published_style(source, decoder, colours.get(family, "0.45"))
+            axes.plot([point.qubits for point in quotes], [point.rate for point in quotes], **line)
+            legend[f"{decoder.capitalize()}, {SOURCES[source]}"] = line
+        canvas.set_rate_axis(axes, rates)
+        _set_qubit_axis(axes, reach)
+
+    note = (
+        f"Bars and bands hold what is within a factor of {FOOTPRINT_FACTOR:.0f} of the greatest "
+        "likelihood."
+    )
+    if any(curve.fit for curve in curves):
+        legend["Extrapolation"] = style.EXTRAPOLATED
+    if any(point.errors == 0 for curve in curves for point in curve.points):
+        legend["No failures: upper bound"] = style.UPPER_BOUND
+    if not all(curve.fit for curve in curves):
+        note += " Points without a line are too few to fit, or do not clearly fall."
+    if spec.best_circuit:
+        note += " Each decoder is shown on its best circuit."
+    lacking = sum(not (point.qubits and point.rounds) for point in points)
+    canvas.add_legend(figure, legend, note + canvas.left_out_note(lacking, "'q' or 'r'"))
+    return figure
+
+
+def _panels(spec: FigureSpec, curves: Sequence[Curve]) -> dict[_Panel, list[Curve]]:
+    """The curves by panel. A setting that the figure names keeps its panel even with no data."""
+    panels = grouped(
+        curves, lambda c: _Panel(c.first.noise, c.first.p or 0, c.first.basis, c.first.round_rule)
+    )
+    for setting in itertools.product(spec.noise, spec.p):
+        if not any(panel[:2] == setting for panel in panels):
+            panels[_Panel(*setting)] = []
+    order = sorted(
+        panels or [_Panel("", 0)], key=lambda k: (names.rank(spec.noise, k.noise), -k.p, k)
+    )
+    choose = best_circuits if spec.best_circuit else list
+    return {panel: choose(panels.get(panel, [])) for panel in order}
+
+
+def _published(spec: FigureSpec, panel: _Panel) -> list[PublishedPoint]:
+    if not spec.published or panel.basis not in ("X", ""):
+        return []
+    return [
+        point
+        for point in published_points()
+        if point.source in spec.published
+        and (point.noise, point.p) == panel[:2]
+        and allows(spec.distances, point.distance)
+    ]
+
+
+def _reach(curves: Sequence[Curve], published: Sequence[PublishedPoint]) -> float:
+    """The axis's end: past every point, and to where the middle fit meets the last target."""
+    sizes = [point.qubits or 0 for curve in curves for point in curve.points]
+    largest = max(sizes + [point.qubits for point in published])
+    needs = [curve.fit.qubits_for(TARGETS[-1]).best for curve in curves if curve.fit]
+    wanted = 1.2 * float(np.median(needs)) if needs else 0
+    return min(max(wanted, 1.1 * largest), _MAX_REACH * largest)
+
+
+def _draw_points(axes: Axes, curve: Curve, line: style.Style) -> list[float]:
+    """Like `_draw_fit`, returns the rates that the axis has to hold."""
+    shown = []
+    for point in curve.points:
+        qubits, rate = point.qubits or 0, point.rate(FOOTPRINT_FACTOR)
+        if point.errors:
+            canvas.draw_interval(axes, qubits, rate.low, rate.high, line["color"])
+            axes.plot([qubits], [rate.best], **style.changed(line, linestyle=""))
+        else:
+            canvas.draw_upper_bound(axes, qubits, rate.high, line)
+        shown.append(rate.best or rate.high)
+    return shown
+
+
+def _draw_fit(axes: Axes, curve: Curve, line: style.Style, reach: float) -> list[float]:
+    if curve.fit is None:
+        return []
+    first, last = curve.fit.measured_qubits[0], curve.fit.measured_qubits[-1]
+    for start, end, look, alpha in (
+        (first, last, {"marker": ""}, style.BAND_ALPHA),
+        (last, reach, style.EXTRAPOLATED, style.BAND_ALPHA / 2),
+    ):
+        qubits = np.linspace(math.sqrt(start), math.sqrt(end), 16) ** 2
+        lows, bests, highs = np.array([curve.fit.rate_at(q) for q in qubits]).T
+        axes.plot(qubits, bests, **(line | look))
+        axes.fill_between(qubits, lows, highs, color=line["color"], alpha=alpha, linewidth=0)
+    return [max(bests[-1], TARGETS[-1])]
+
+
+def _set_qubit_axis(axes: Axes, reach: float) -> None:
+    axes.set_xscale("function", functions=(lambda q: np.sqrt(np.maximum(q, 0)), np.square))
+    axes.set_xlim(0, reach)
+    ticks = [0]
+    for tick in _QUBIT_TICKS:
+        if tick <= reach and math.sqrt(tick) - math.sqrt(ticks[-1]) > math.sqrt(reach) / 12:
+            ticks.append(tick)
+    axes.xaxis.set_major_locator(ticker.FixedLocator(ticks))
+    axes.set_xlabel("Physical qubits (square-root scale)")

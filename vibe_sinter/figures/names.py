@@ -1,0 +1,61 @@
+"""How families, decoders and conditions are written in legends, titles and tables."""
+
+from collections.abc import Iterable
+
+from vibe_sinter import circuits
+from vibe_sinter.analysis.points import Variant, grouped
+
+FAMILIES = {name: family.title for name, family in circuits.FAMILIES.items()}
+DECODERS = {
+    "vibelsd": "VibeLSD",
+    "vibelsd-64": "VibeLSD-64",
+    "vibelsd-plus": "VibeLSD-plus",
+    "chromobius": "Chromobius",
+    "concat-mwpm": "Concatenated MWPM",
+    "bplsd": "BP+LSD",
+    "bposd": "BP+OSD",
+    "tesseract": "Tesseract",
+    "pymatching": "PyMatching",
+    "pymatching-correlated": "Correlated PyMatching",
+}
+_NOISE = {"si1000": "SI1000 noise", "uniform": "uniform noise", "": ""}
+
+
+def family_name(family: str) -> str:
+    return FAMILIES.get(family, family)
+
+
+def noise_name(noise: str) -> str:
+    return _NOISE.get(noise, f"{noise} noise")
+
+
+def memory_name(basis: str, round_rule: str) -> str:
+    rounds = "1 round" if round_rule == "1" else f"{round_rule} rounds"
+    return joined(basis and f"{basis} memory", round_rule and rounds)
+
+
+def joined(*parts: str) -> str:
+    return ", ".join(part for part in parts if part)
+
+
+def variant_names(variants: Iterable[Variant]) -> dict[Variant, str]:
+    """Distinct names, in legend order. Revision and other metadata show only where they differ."""
+    ordered = sorted(set(variants), key=lambda variant: (rank(DECODERS, variant.decoder), variant))
+    names = {}
+    for decoder, alike in grouped(ordered, lambda variant: variant.decoder).items():
+        revisions_differ = len({variant.revision for variant in alike}) > 1
+        others_differ = len({variant.other for variant in alike}) > 1
+        for variant in alike:
+            details = joined(
+                variant.settings,
+                f"rev {variant.revision or 'unknown'}" if revisions_differ else "",
+                variant.other if others_differ else "",
+            )
+            names[variant] = DECODERS.get(decoder, decoder) + (f" ({details})" if details else "")
+    return names
+
+
+def rank(known: Iterable[str], name: str) -> tuple[int, str]:
+    """A sort key: the known names in their own order, then any others."""
+    order = list(known)
+    return order.index(name) if name in order else len(order), name

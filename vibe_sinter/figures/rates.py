@@ -1,0 +1,135 @@
+"""Logical against physical error rate: a panel for each circuit, a colour for each distance."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from vibe_sinter.analysis.points import Point, grouped
+from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
+from vibe_sinter.analysis.rates import RATE_FACTOR
+from vibe_sinter.figures import canvas, names, style
+from vibe_sinter.figures.spec import FigureSpec, allows
+
+
+class _Panel(NamedTuple):
+    family: str
+    noise: str
+    basis: str = ""
+    round_rule: str = ""
+
+    @property
+    def title(self) -> str:
+        return names.joined(
+            names.family_name(self.family),
+            names.noise_name(self.noise),
+            names.memory_name(self.basis, self.round_rule),
+        )
+
+
+def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
+    drawable = [point for point in points if point.p]
+    panels = _panels(spec, drawable)
+    published = {panel: _published(spec, panel, own) for panel, own in panels.items()}
+    quoted = [point for own in published.values() for point in own]
+    distances = {point.distance or 0 for point in drawable} | {point.distance for point in quoted}
+    colours = style.distance_colours(distances)
+    variants = names.variant_names(point.variant for point in drawable)
+    lines = style.variant_styles(variants)
+
+    figure, grid = canvas.panel_grid(spec.title, [panel.title for panel in panels])
+    for axes, (panel, own) in zip(grid, panels.items(), strict=True):
+        rates = [point.rate for point in published[panel]]
+        for (d, variant), curve in grouped(own, lambda p: (p.distance or 0, p.variant)).items():
+            rates += _draw_curve(axes, curve, lines[variant] | {"color": colours[d]})
+        for (source, decoder, d), quotes in grouped(
+            published[panel], lambda p: (p.source, p.decoder, p.distance)
+        ).items():
+            line = style.published_style(source, decoder, colours[d])
+            axes.plot([p.p for p in quotes], [p.rate for p in quotes], **line)
+        if not rates:
+            canvas.mark_empty(axes)
+            continue
+        canvas.set_rate_axis(axes, rates, "shot" if own and not panel.round_rule else "round")
+        _set_p_axis(axes, [p.p or 0 for p in own] + [p.p for p in published[panel]])
+
+    legend = {f"d = {d}": {"color": colours[d], "linewidth": 4} for d in sorted(distances) if d}
+    legend |= {name: lines[variant] for variant, name in variants.items()}
+    for point in quoted:
+        label = f"{names.DECODERS.get(point.decoder, point.decoder.capitalize())}, "
+        legend[label + SOURCES[point.source]] = style.published_style(point.source, point.decoder)
+    if any(point.errors == 0 for point in drawable):
+        legend["No failures: upper bound"] = style.UPPER_BOUND
+    note = f"Bands hold the rates within a factor of {RATE_FACTOR:,.0f} of the greatest likelihood."
+    if quoted:
+        note += " Large hollow markers are read off published figures."
+    note += canvas.left_out_note(len(points) - len(drawable), "a 'p' above zero")
+    canvas.add_legend(figure, legend, note)
+    return figure
+
+
+def _panels(spec: FigureSpec, points: Sequence[Point]) -> dict[_Panel, list[Point]]:
+    """The points by panel. A circuit that the figure names keeps its panel even with no data."""
+    panels = grouped(points, lambda p: _Panel(p.family, p.noise, p.basis, p.round_rule))
+    for circuit in itertools.product(spec.families, spec.noise):
+        if not any(panel[:2] == circuit for panel in panels):
+            panels[_Panel(*circuit)] = []
+    order = sorted(
+        panels or [_Panel("", "")],
+        key=lambda panel: (
+            names.rank(spec.families or names.FAMILIES, panel.family),
+            names.rank(spec.noise, panel.noise),
+            panel,
+        ),
+    )
+    return {panel: panels.get(panel, []) for panel in order}
+
+
+def _published(spec: FigureSpec, panel: _Panel, own: Sequence[Point]) -> list[PublishedPoint]:
+    if not spec.published or (own and not panel.round_rule) or panel.basis not in ("X", ""):
+        return []
+    return [
+        point
+        for point in published_points()
+        if point.source in spec.published
+        and (point.family, point.noise) == panel[:2]
+        and allows(spec.distances, point.distance)
+        and allows(spec.p, point.p)
+    ]
+
+
+def _draw_curve(axes: Axes, curve: Sequence[Point], line: style.Style) -> list[float]:
+    """Draws one distance and decoder, and returns the rates that the axis has to hold."""
+    colour = line["color"]
+    measured = [(point.p or 0, point.rate()) for point in curve if point.errors]
+    bounds = [(point.p or 0, point.rate().high) for point in curve if not point.errors]
+    if measured:
+        ps, rates = zip(*measured, strict=True)
+        lows, bests, highs = zip(*rates, strict=True)
+        axes.plot(ps, bests, **line)
+        if len(measured) > 1:
+            axes.fill_between(ps, lows, highs, color=colour, alpha=style.BAND_ALPHA, linewidth=0)
+        else:
+            canvas.draw_interval(axes, ps[0], lows[0], highs[0], colour)
+    for p, bound in bounds:
+        canvas.draw_upper_bound(axes, p, bound, line)
+    return [rate.best for _, rate in measured] + [bound for _, bound in bounds]
+
+
+def _set_p_axis(axes: Axes, ps: Sequence[float]) -> None:
+    low, high = min(ps) / 1.2, max(ps) * 1.2
+    axes.set_xscale("log")
+    axes.set_xlim(low, high)
+    if high / low < 5:  # too narrow to be sure of holding two round numbers
+        sampled = sorted(set(ps))
+        axes.xaxis.set_major_locator(ticker.FixedLocator(sampled, nbins=5))
+    else:
+        axes.xaxis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,))
+        )
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    axes.set_xlabel("Physical error rate p")

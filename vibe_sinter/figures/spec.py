@@ -1,0 +1,165 @@
+"""The `[[figure]]` tables of an experiment file, checked and typed."""
+
+import dataclasses
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from vibe_sinter.analysis.published import SOURCES
+from vibe_sinter.checks import check_choice, check_integer, check_number
+from vibe_sinter.circuits import lattice
+from vibe_sinter.plugin.registry import DECODERS
+
+if TYPE_CHECKING:
+    from vibe_sinter.analysis.points import Point
+    from vibe_sinter.collection.points import Point as GridPoint
+
+# Each filter, and the label of a row that it looks at.
+_FILTERS = {
+    "families": "c",
+    "distances": "d",
+    "bases": "b",
+    "noise": "noise",
+    "p": "p",
+    "decoders": "decoder",
+}
+
+# The keys that each kind takes, beside kind, name and title.
+_KIND_KEYS = {
+    "rates": (*_FILTERS, "published"),
+    "footprint": (*_FILTERS, "published", "best_circuit"),
+    "clusters": _FILTERS,
+    "lattice": ("families", "distances"),
+    "tanner": ("families", "distances"),
+}
+_LARGEST_DRAWING = {"lattice": 25, "tanner": 5}  # past these distances the page is solid ink
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FigureSpec:
+    """One figure. The fields are the table's keys; an empty filter lets everything through."""
+
+    kind: str
+    name: str
+    title: str = ""
+    families: tuple[str, ...] = ()
+    distances: tuple[int, ...] = ()
+    bases: tuple[str, ...] = ()
+    noise: tuple[str, ...] = ()
+    p: tuple[float, ...] = ()
+    decoders: tuple[str, ...] = ()
+    published: tuple[str, ...] = ()
+    best_circuit: bool = False
+
+    def selects(self, point: "Point") -> bool:
+        return (
+            allows(self.families, point.family)
+            and allows(self.distances, point.distance)
+            and allows(self.bases, point.basis)
+            and allows(self.noise, point.noise)
+            and allows(self.p, point.p)
+            and allows(self.decoders, point.variant.decoder)
+        )
+
+
+def allows(wanted: tuple[object, ...], value: object) -> bool:
+    return not wanted or value in wanted
+
+
+def parse_figures(
+    tables: Sequence[Mapping[str, Any]], points: Sequence["GridPoint"] = ()
+) -> list[FigureSpec]:
+    """Checks every table in full. A ValueError names the figure, the key and what is allowed.
+
+    Given the experiment's `points`, a filter may only name values that they have. That is the one
+    way to catch a misspelt family, since users' own circuits can have any name.
+    """
+    if not isinstance(tables, list | tuple) or not all(isinstance(t, Mapping) for t in tables):
+        raise ValueError("Each figure must be a table headed [[figure]], with double brackets.")
+    specs: list[FigureSpec] = []
+    for number, table in enumerate(tables, start=1):
+        try:
+            spec = _parse_table(table)
+            if points and spec.kind not in _LARGEST_DRAWING:
+                _check_filters(spec, points)
+            # Some file systems ignore letter case.
+            if any(spec.name.lower() == other.name.lower() for other in specs):
+                raise ValueError(f"Another figure already has the name {spec.name!r}.")
+        except ValueError as error:
+            raise ValueError(f"[[figure]] {number}: {error}") from None
+        specs.append(spec)
+    return specs
+
+
+def _parse_table(table: Mapping[str, Any]) -> FigureSpec:
+    for key in table:
+        check_choice("key", key, (field.name for field in dataclasses.fields(FigureSpec)))
+    if "kind" not in table:
+        raise ValueError(f"The key 'kind' is missing. Allowed: {', '.join(_KIND_KEYS)}.")
+    kind = _choice("kind", table["kind"], list(_KIND_KEYS))
+    for key in table:
+        check_choice(f"{kind} figure key", key, ("kind", "name", "title", *_KIND_KEYS[kind]))
+
+    name, title = table.get("name"), table.get("title", "")
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w.-]{0,59}", name):
+        raise ValueError(
+            "name must be given, as a file name of at most 60 letters, digits, '_', '-' and '.' "
+            f"that starts with neither of the last two, not {name!r}."
+        )
+    if not isinstance(title, str):
+        raise ValueError(f"title must be text, not {title!r}.")
+    best_circuit = table.get("best_circuit", False)
+    if not isinstance(best_circuit, bool):
+        raise ValueError(f"best_circuit must be true or false, not {best_circuit!r}.")
+
+    def values(key: str, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
+        given = table.get(key, [])
+        if key in table and given == []:
+            raise ValueError(f"{key} is an empty list. Leave the key out instead.")
+        items = given if isinstance(given, list) else [given]
+        return tuple(dict.fromkeys(check(key, item) for item in items))
+
+    spec = FigureSpec(
+        kind=kind,
+        name=name,
+        title=title,
+        families=values("families", _text),
+        distances=values("distances", lambda key, d: check_integer(key, d, 1, 10_000)),
+        bases=values("bases", _text),
+        noise=values("noise", _text),
+        p=values("p", lambda key, p: check_number(key, p, 0, 1)),
+        decoders=values("decoders", lambda _, name: _choice("decoder", name, list(DECODERS))),
+        published=values(
+            "published", lambda _, name: _choice("published source", name, list(SOURCES))
+        ),
+        best_circuit=best_circuit,
+    )
+    if kind in _LARGEST_DRAWING:
+        _check_drawing(spec)
+    return spec
+
+
+def _check_filters(spec: FigureSpec, points: Sequence["GridPoint"]) -> None:
+    labels = [{**point.metadata, "decoder": point.decoder} for point in points]
+    for key, label in _FILTERS.items():
+        sampled = dict.fromkeys(str(known[label]) for known in labels if label in known)
+        for value in getattr(spec, key):
+            check_choice(f"value of {key} (no grid has it)", str(value), sampled)
+
+
+def _check_drawing(spec: FigureSpec) -> None:
+    """Drawings come from the generators, so these must accept the family and the distance."""
+    if len(spec.families) != 1 or len(spec.distances) != 1:
+        raise ValueError(f"A {spec.kind} figure needs one value each in families and distances.")
+    distance = check_integer("distances", spec.distances[0], 3, _LARGEST_DRAWING[spec.kind])
+    lattice(spec.families[0], distance)
+
+
+def _text(key: str, value: object) -> str:
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"{key} must hold names in quotes, not {value!r}.")
+    return value
+
+
+def _choice(key: str, value: object, allowed: list[str]) -> str:
+    return check_choice(key, value.lower() if isinstance(value, str) else value, allowed)
