@@ -8,10 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vibe_sinter.circuits import add_noise, memory_circuit
+    from vibe_sinter.decoding.vibelsd import VibeLSD
     from vibe_sinter.plugin.registry import sinter_decoders, sinter_samplers
+    from vibe_sinter.plugin.sampler import DecoderSampler
+    from vibe_sinter.plugin.vibelsd import VibeLSDDecoder
 
 # Sinter's workers import this package as they start, so each name loads on first use.
 _HOMES = {
+    "DecoderSampler": "plugin.sampler",
+    "VibeLSD": "decoding.vibelsd",
+    "VibeLSDDecoder": "plugin.vibelsd",
     "add_noise": "circuits",
     "memory_circuit": "circuits",
     "sinter_decoders": "plugin.registry",
@@ -19,6 +25,9 @@ _HOMES = {
 }
 
 __all__ = [
+    "DecoderSampler",
+    "VibeLSD",
+    "VibeLSDDecoder",
     "add_noise",
     "memory_circuit",
     "sinter_decoders",

@@ -9,8 +9,12 @@ import sinter
 from vibe_sinter.checks import check_choice
 from vibe_sinter.plugin.base import Decoder
 from vibe_sinter.plugin.sampler import DecoderSampler
+from vibe_sinter.plugin.vibelsd import VibeLSDDecoder
 
-PLUGIN_DECODERS: dict[str, Decoder] = {}
+PLUGIN_DECODERS: dict[str, Decoder] = {
+    "vibelsd": VibeLSDDecoder(),
+    "vibelsd-64": VibeLSDDecoder(ensemble_size=64, max_candidates=7, max_iterations=25),
+}
 
 # Sinter has these names built in, so the plugin leaves them alone; experiments can use both sets.
 MATCHING_DECODERS: dict[str, Decoder] = {}

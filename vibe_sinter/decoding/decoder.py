@@ -1,0 +1,144 @@
+"""What the decoders share: arrays in, arrays out, and the columns that need no search."""
+
+import dataclasses
+import threading
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+
+from vibe_sinter.decoding.graph import build_graph
+from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.decoding.shots import distinct_shots, pack_shots, packed_shots, unexplained
+
+
+@dataclasses.dataclass(frozen=True)
+class Report:
+    """How each shot of a batch was decoded.
+
+    Attributes:
+        predictions: uint8, (shots, observables).
+        corrections: uint8 sparse rows, (shots, columns of the decoder's `check_matrix`).
+        weights: float64, (shots,): the sum of log((1 - p) / p) over the correction's columns.
+    """
+
+    predictions: NDArray[np.uint8]
+    corrections: scipy.sparse.csr_matrix
+    weights: NDArray[np.float64]
+
+
+@dataclasses.dataclass(frozen=True)
+class Solutions:
+    """A search's answers: sparse rows over the graph's columns, and the report's other fields."""
+
+    corrections: scipy.sparse.csr_matrix
+    explained: NDArray[np.bool_]
+    details: dict[str, NDArray[Any]]
+
+
+ReportType = TypeVar("ReportType", bound=Report)
+
+
+class BatchDecoder(Generic[ReportType]):
+    """Subclasses search `_graph`, whose columns all touch a check and have 0 < p <= 1/2.
+
+    A column with p > 1/2 is assumed to have happened; the graph holds the chance that it did not.
+    """
+
+    _report_type: type[ReportType]
+
+    def __init__(self, model: ErrorModel) -> None:
+        self._model = model
+        with np.errstate(divide="ignore"):
+            self._log_odds = np.log1p(-model.priors) - np.log(model.priors)
+        visible = np.diff(model.check_matrix.indptr) > 0
+        self._searched = np.flatnonzero(visible & np.isfinite(self._log_odds))
+        self._graph = build_graph(
+            model.check_matrix[:, self._searched], np.abs(self._log_odds[self._searched])
+        )
+        assumed = (model.priors > 0.5).astype(np.uint8)
+        self._assumed = scipy.sparse.csr_matrix(assumed[None, :])
+        self._assumed_events = np.packbits(model.check_matrix @ assumed & 1, bitorder="little")
+        self._workspace_lock = threading.Lock()
+
+    @property
+    def check_matrix(self) -> scipy.sparse.csc_matrix:
+        """uint8, (detectors, columns). A model's equal mechanisms share one column."""
+        return self._model.check_matrix.copy()
+
+    @property
+    def observables_matrix(self) -> scipy.sparse.csc_matrix:
+        """uint8, (observables, columns)."""
+        return self._model.observables_matrix.copy()
+
+    @property
+    def priors(self) -> NDArray[np.float64]:
+        """The probability of each column."""
+        return self._model.priors.copy()
+
+    def decode(self, events: ArrayLike) -> NDArray[np.uint8]:
+        """One shot, of shape (detectors,), to its observable flips, of shape (observables,)."""
+        return self.decode_batch(self._one_shot(events))[0]
+
+    def decode_to_errors(self, events: ArrayLike) -> NDArray[np.uint8]:
+        """One shot to its correction: a zero or one for each column of `check_matrix`."""
+        return self.report(self._one_shot(events)).corrections.toarray()[0]
+
+    def decode_batch(
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+    ) -> NDArray[np.uint8]:
+        """Shots of shape (shots, detectors) to observable flips of shape (shots, observables).
+
+        Either side may be bit packed as Stim packs it: uint8, little-endian, eight to a byte.
+        """
+        flips = self.report(shots, bit_packed_shots=bit_packed_shots).predictions
+        return np.packbits(flips, axis=1, bitorder="little") if bit_packed_predictions else flips
+
+    def report(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> ReportType:
+        """Decodes as `decode_batch` does, and says how each shot went."""
+        pack = packed_shots if bit_packed_shots else pack_shots
+        events = pack(shots, self._model.num_detectors)
+        syndromes, inverse = distinct_shots(events ^ self._assumed_events)
+        with self._workspace_lock:
+            solutions = self._search(syndromes)
+        if not solutions.explained.all():
+            raise unexplained(int(np.argmin(solutions.explained[inverse])), events)
+
+        corrections = self._in_model_columns(solutions.corrections)
+        # uint8 sums wrap at 256, which keeps their parity.
+        flips = (corrections @ self._model.observables_matrix.T).toarray() & 1
+        return self._report_type(
+            predictions=flips[inverse],
+            corrections=corrections[inverse],
+            weights=(corrections @ self._log_odds)[inverse],
+            **{name: values[inverse] for name, values in solutions.details.items()},
+        )
+
+    def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
+        raise NotImplementedError
+
+    def _in_model_columns(self, found: scipy.sparse.csr_matrix) -> scipy.sparse.csr_matrix:
+        shots = found.shape[0]
+        corrections = scipy.sparse.csr_matrix(
+            (found.data, self._searched[found.indices], found.indptr),
+            shape=(shots, len(self._log_odds)),
+        )
+        if self._assumed.nnz:
+            assumed = self._assumed[np.zeros(shots, dtype=np.intp)]
+            corrections = (corrections != assumed).astype(np.uint8)
+        corrections.sort_indices()
+        return corrections
+
+    def _one_shot(self, events: ArrayLike) -> NDArray[Any]:
+        array = np.asarray(events)
+        if array.shape != (self._model.num_detectors,):
+            raise ValueError(
+                f"One shot must have shape ({self._model.num_detectors},), not {array.shape}. "
+                "For many shots, use decode_batch."
+            )
+        return array[None, :]

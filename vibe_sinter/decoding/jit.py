@@ -1,0 +1,70 @@
+"""How kernels are compiled, and where the machine code is cached."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.registry import cpu_target
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they can skip Numba's reference counting, which is slow in loops.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function that only other compiled functions call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A kernel that is always merged into its caller."""
+    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return cast(Function, compiled)
+
+
+def entry(function: Function) -> Function:
+    """A compiled function that Python calls. It is cached on disk with all that it calls.
+
+    Call it with one signature only: processes that cache different ones at once can mix them up.
+    """
+    folder = _cache_folder()
+    users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = folder or users_folder  # type: ignore[attr-defined]
+    try:
+        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """A writable folder for this source on this kind of CPU, if there is one.
+
+    Numba alone would miss a change to a kernel in another file than its entry, and would let the
+    different CPUs of a cluster write to one index.
+    """
+    package = Path(__file__).parent
+    target = cpu_target.target_context.codegen().magic_tuple()
+    digest = hashlib.sha256(repr((numba.__version__, target)).encode())
+    for source in sorted(package.rglob("*.py")):
+        digest.update(source.read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for parent in (os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", user_cache):
+        if parent and _is_writable(folder := Path(parent, "vibe-sinter", digest.hexdigest()[:16])):
+            return str(folder)
+    return None
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,36 @@
+"""VibeLSD as a sinter Decoder."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding.settings import VibeLSDSettings
+from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
+
+if TYPE_CHECKING:
+    from vibe_sinter.decoding.vibelsd import VibeLSD
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class VibeLSDDecoder(VibeLSDSettings, Decoder):
+    """The paper's decoder, for sinter. It takes the settings of `VibeLSD`."""
+
+    reports_clusters = True
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+        from vibe_sinter.decoding.vibelsd import VibeLSD
+
+        return _Compiled(VibeLSD.from_detector_error_model(dem, **dataclasses.asdict(self)))
+
+
+class _Compiled(CompiledDecoder):
+    def __init__(self, decoder: "VibeLSD") -> None:
+        self._decoder = decoder
+
+    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+        report = self._decoder.report(packed_events, bit_packed_shots=True)
+        predictions = np.packbits(report.predictions, axis=1, bitorder="little")
+        return Answers(predictions, lsd_clusters=report.largest_cluster)
