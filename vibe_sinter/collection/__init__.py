@@ -1,1 +1,1 @@
-"""From an experiment file to a results CSV: points, their batches, and the workers that run them."""
+"""From an experiment file to a results CSV: points, batches, and the workers that run them."""

@@ -70,14 +70,14 @@ def _axis(
 
 def _decoder_template(entry: object, budget: Budget) -> Point:
     """A point that has its decoder and budget, and no circuit yet."""
-    settings = dict(entry) if isinstance(entry, dict) else {"name": entry}
+    settings: dict[str, Any] = dict(entry) if isinstance(entry, dict) else {"name": entry}
     if "name" not in settings:
         raise ValueError(f"The key 'name' is missing from {entry!r}.")
     name = settings.pop("name")
     defaults = default_settings(name)
     # 1 and 1.0 are one setting, so they must be one identity.
     for key, value in settings.items():
-        kinds = type(defaults.get(key)), type(value)
+        kinds: tuple[type, type] = type(defaults.get(key)), type(value)
         if kinds == (float, int) or (kinds == (int, float) and value.is_integer()):
             settings[key] = kinds[0](value)
     sampler = make_sampler(name, settings)

@@ -23,16 +23,30 @@ def read_results(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
     """The rows of sinter CSV files, merged by `strong_id`.
 
     A folder stands for the `.csv` files directly in it, except those that hold some other kind of
-    table. A file that is named twice, or is an exact copy of another, counts once.
+    table. A file that is named twice counts once, and a copy of one is refused.
     """
     rows: list[sinter.TaskStats] = []
-    seen: set[bytes] = set()
-    for path, text in _texts(Path(path) for path in paths):
-        digest = hashlib.sha256(text.encode()).digest()
-        if digest not in seen:
-            seen.add(digest)
-            rows += parse_file(path, text).rows
+    homes: dict[object, Path] = {}
+    for path, text in dict(_texts(Path(path) for path in paths)).items():
+        own_rows = parse_file(path, text).rows
+        for mark in _copy_marks(text, own_rows):
+            if homes.setdefault(mark, path) != path:
+                raise ValueError(
+                    f"{homes[mark]} and {path} hold the same samples, which would count twice. "
+                    "Keep copies in another folder."
+                )
+        rows += own_rows
     return merge_rows(rows)
+
+
+def _copy_marks(text: str, rows: list[sinter.TaskStats]) -> Iterator[object]:
+    """Things that two files have in common only if one came from the other."""
+    if rows:
+        yield hashlib.sha256(text.encode()).digest()
+    for row in rows:
+        # Sinter rounds its times to milliseconds, so its rows can agree by chance. Ours cannot.
+        if row.seconds > 0.1 and row.seconds != round(row.seconds, 4):
+            yield row.strong_id, row.shots, row.errors, row.seconds
 
 
 def select_rows(
@@ -109,11 +123,11 @@ def _texts(paths: Iterable[Path]) -> Iterator[tuple[Path, str]]:
         if not path.exists():
             raise ValueError(f"There is no results file or folder {path}.")
         if not path.is_dir():
-            yield path, read_text(path, MAX_MEGABYTES)
+            yield path.resolve(), read_text(path, MAX_MEGABYTES)
             continue
         for file in sorted(path.iterdir()):
             if file.suffix.lower() == ".csv" and file.is_file() and not file.name.startswith("."):
                 text = read_text(file, MAX_MEGABYTES)
                 # A header's names, or a row's id: a damaged results file must not pass unnoticed.
                 if re.search(r"strong.id|json.metadata|\b[0-9a-f]{64}\b", text, re.IGNORECASE):
-                    yield file, text
+                    yield file.resolve(), text

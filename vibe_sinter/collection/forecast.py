@@ -1,0 +1,137 @@
+"""Predicts each point's failure rate and speed from its neighbours in distance and noise.
+
+The predictions steer the sampling and price what is left. They never enter the results.
+"""
+
+import collections
+import dataclasses
+import json
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import sinter
+from numpy.typing import NDArray
+
+from vibe_sinter.collection.points import Point
+
+Floats = NDArray[np.float64]
+
+_TYPICAL_THRESHOLD = 0.004
+_MAX_ANCHORS = 100  # the fit is cubic in these
+_MAX_HOPE = 2.0  # in e-folds of the failure rate
+
+
+@dataclasses.dataclass(frozen=True)
+class Forecast:
+    """What more sampling of a point should give.
+
+    Attributes:
+        failure_rate: failures a shot.
+        hopeful_rate: about one standard deviation more; doubt is a reason to try a point.
+        shot_seconds: the time a shot.
+    """
+
+    failure_rate: float
+    hopeful_rate: float
+    shot_seconds: float
+
+    def seconds_to_finish(self, point: Point, stats: sinter.AnonTaskStats) -> float:
+        """The time until the point meets all of its budgets."""
+        return max(
+            0.0,
+            *(
+                min(
+                    (budget.shots - stats.shots) * self.shot_seconds,
+                    (budget.failures - stats.errors) / self.failure_rate * self.shot_seconds,
+                    budget.seconds - stats.seconds,
+                )
+                for budget in point.budgets
+            ),
+        )
+
+
+def volume(point: Point) -> int:
+    """Qubits times rounds: the size of the decoding problem."""
+    return int(point.metadata["q"] * point.metadata["r"])
+
+
+def group_neighbours(points: Sequence[Point]) -> list[list[int]]:
+    """Indices of the points, grouped so that only size and noise strength vary in a group."""
+    groups = collections.defaultdict(list)
+    for index, point in enumerate(points):
+        labels = [point.metadata.get(key) for key in ("c", "b", "noise", "settings")]
+        groups[json.dumps([point.decoder, labels])].append(index)
+    return list(groups.values())
+
+
+def forecast(points: Sequence[Point], stats: Sequence[sinter.AnonTaskStats]) -> list[Forecast]:
+    """A forecast for each point of one group, given the statistics so far of each."""
+    shots, errors, seconds = np.array([(s.shots, s.errors, s.seconds) for s in stats], float).T
+    # The faults that it takes to fail, and the log of the noise relative to threshold.
+    faults = np.array([(point.metadata.get("d", 1) + 1) / 2 for point in points])
+    p = np.array([point.metadata.get("p", _TYPICAL_THRESHOLD) for point in points])
+    noise = np.log(np.maximum(p, 1e-12) / _TYPICAL_THRESHOLD)
+    rounds = np.array([point.metadata["r"] for point in points], float)
+    size = np.log(np.array([volume(point) for point in points], float) / 100)
+
+    log_rate, doubt = _log_round_rates(faults, noise, shots * rounds, errors)
+    # The neighbours' prediction weighs as much as one failure seen at the point itself.
+    rates = [
+        (errors + 1) / (shots + 1 / np.exp(np.clip(guess + np.log(rounds), -200, math.log(0.5))))
+        for guess in (log_rate, log_rate + np.minimum(doubt, _MAX_HOPE))
+    ]
+    speeds = _shot_seconds(size, noise, shots, seconds)
+    return [Forecast(*map(float, values)) for values in zip(*rates, speeds, strict=True)]
+
+
+def _log_round_rates(
+    faults: Floats, noise: Floats, rounds_run: Floats, errors: Floats
+) -> tuple[Floats, Floats]:
+    """Starts from the usual law, rate ~ (p / threshold)^faults, and lets the data bend it."""
+    prior = math.log(0.02) + 0.9 * faults * np.minimum(noise, 0)
+    trends = np.stack([np.full_like(noise, 1.5), 0.7 * faults, 0.5 * noise, 0.25 * faults * noise])
+    places = np.stack([faults / 2, noise / 1.2])
+    seen = np.log((errors + 0.5) / np.maximum(rounds_run, 1))
+    variance = 1 / (errors + 0.5) + 0.02
+    guess, doubt = _regress(prior, trends, places, seen, variance, known=errors > 0)
+    # A point with no failures says something only if failures were expected there.
+    surprising = (rounds_run > 0) & (errors == 0) & (seen < guess)
+    if surprising.any():
+        return _regress(prior, trends, places, seen, variance, known=(errors > 0) | surprising)
+    return guess, doubt
+
+
+def _shot_seconds(size: Floats, noise: Floats, shots: Floats, seconds: Floats) -> Floats:
+    prior = math.log(1e-5) + 1.3 * size + 0.6 * noise
+    trends = np.stack([np.full_like(noise, 3.0), 0.4 * size, 0.4 * noise, 0.1 * size * noise])
+    timed = (shots > 0) & (seconds > 0)
+    seen = np.log(np.where(timed, seconds / np.maximum(shots, 1), 1))
+    variance = 0.05 + 0.002 / np.maximum(seconds, 1e-6)  # very short runs are mostly overhead
+    guess, _ = _regress(prior, trends, np.stack([size / 2, noise / 1.2]), seen, variance, timed)
+    return np.exp(np.clip(np.where(timed, seen, guess), -25, 10))
+
+
+def _regress(
+    prior: Floats,
+    trends: Floats,
+    places: Floats,
+    seen: Floats,
+    variance: Floats,
+    known: NDArray[np.bool_],
+) -> tuple[Floats, Floats]:
+    """Gaussian process regression: the mean and standard deviation at every point.
+
+    The truth is `prior`, plus a standard normal multiple of each row of `trends`, plus a small
+    ripple that is smooth over unit steps in `places`. It is `seen`, with `variance`, where `known`.
+    """
+    ripple = 0.2
+    anchors = np.flatnonzero(known)
+    anchors = anchors[:: len(anchors) // _MAX_ANCHORS + 1]
+    separation = ((places[:, :, None] - places[:, None, anchors]) ** 2).sum(axis=0)
+    covariance = trends.T @ trends[:, anchors] + ripple * np.exp(-separation / 2)
+    weights = covariance @ np.linalg.pinv(
+        covariance[anchors] + np.diag(variance[anchors]), hermitian=True
+    )
+    left = (trends**2).sum(axis=0) + ripple - (weights * covariance).sum(axis=1)
+    return prior + weights @ (seen - prior)[anchors], np.sqrt(np.maximum(left, 0))
