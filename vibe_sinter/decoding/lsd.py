@@ -38,6 +38,7 @@ class Clusters(NamedTuple):
     """The row's best column that was not taken when last looked for."""
     pivot: NDArray[np.int64]
     growing: NDArray[np.int64]
+    answer: NDArray[np.int64]
     transform: NDArray[np.int64]
     residual: NDArray[np.int64]
     reduced: NDArray[np.int64]
@@ -49,7 +50,7 @@ def allocate_clusters(graph: Graph) -> Clusters:
     return Clusters(
         np.full(rows, NONE, dtype=np.int64),
         np.zeros(len(graph.priors), dtype=np.bool_),
-        *np.zeros((7, rows), dtype=np.int64),
+        *np.zeros((8, rows), dtype=np.int64),
         transform=np.zeros((rows, words), dtype=np.int64),  # untouched pages cost no memory
         residual=np.zeros(words, dtype=np.int64),
         reduced=np.zeros(words, dtype=np.int64),
@@ -62,9 +63,8 @@ def solve(
     fired: NDArray[np.int64],
     scores: NDArray[np.float32],
     work: Clusters,
-    answer: NDArray[np.int64],
 ) -> tuple[int, int]:
-    """Writes columns that produce the `fired` rows to the start of `answer`.
+    """Writes columns that produce the `fired` rows to the start of `work.answer`.
 
     Returns their number, or UNEXPLAINED, and the number of columns in the largest cluster.
     """
@@ -93,7 +93,7 @@ def solve(
     for slot in range(slots):
         largest = max(largest, work.size[slot])
         if _bit(work.residual, slot):
-            answer[count] = work.pivot[slot]
+            work.answer[count] = work.pivot[slot]
             count += 1
     _clear(graph, work, slots)
     return count, largest

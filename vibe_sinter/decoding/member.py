@@ -11,26 +11,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding import bp, lanes
+from vibe_sinter.decoding.graph import Graph
 from vibe_sinter.decoding.jit import entry, inline
 from vibe_sinter.decoding.schedule import Schedule
+from vibe_sinter.decoding.settings import VibeLSDSettings
 
 _IDLE = -1
 
 
 class Runs(NamedTuple):
-    """What a member is asked to do and what it found, by shot."""
+    """What the members so far have found, by shot."""
 
+    max_iterations: int
+    scale: int
     syndromes: NDArray[np.uint8]
     """Bit packed, (shots, bytes)."""
-    limits: NDArray[np.int64]
-    """The iterations allowed."""
-    converged_at: NDArray[np.int64]
-    """Set to the iteration that satisfied the syndrome; left alone if none did."""
+    sweeps: NDArray[np.int64]
+    converged: NDArray[np.int32]
     corrections: NDArray[np.uint8]
-    """Bit packed; must be zero, and is filled in on convergence."""
-    wants_llrs: NDArray[np.bool_]
+    """The lightest so far, bit packed. The earlier member wins a tie."""
+    weights: NDArray[np.int64]
     llr_sums: NDArray[np.float32]
-    """Where wanted, a run that does not converge adds its posteriors, scaled to unit length."""
+    """Until a member converges, each adds its last posteriors, scaled to unit length."""
+
+
+def allocate_runs(graph: Graph, syndromes: NDArray[np.uint8], settings: VibeLSDSettings) -> Runs:
+    shots, columns = len(syndromes), len(graph.priors)
+    return Runs(
+        max_iterations=int(settings.max_iterations),
+        scale=bp.fixed_point_scale(settings.scaling),
+        syndromes=syndromes,
+        sweeps=np.zeros(shots, dtype=np.int64),
+        converged=np.zeros(shots, dtype=np.int32),
+        corrections=np.zeros((shots, (columns + 7) // 8), dtype=np.uint8),
+        weights=np.full(shots, np.iinfo(np.int64).max),
+        llr_sums=np.zeros((shots, columns), dtype=np.float32),
+    )
 
 
 class LaneTable(NamedTuple):
@@ -46,17 +62,18 @@ def allocate_lane_table(columns: int) -> LaneTable:
 
 @entry
 def run_member(
+    graph: Graph,
     schedule: Schedule,
-    scale: int,
     queue: NDArray[np.int64],
     runs: Runs,
     state: bp.Messages,
     table: LaneTable,
-) -> int:
-    """Decodes the shots listed in `queue`. Returns the number of vector sweeps that it took."""
+) -> None:
+    """Runs BP on the shots listed in `queue`, and updates their entries in `runs`."""
+    scale = runs.scale
     width = lanes.NARROW if len(queue) <= lanes.NARROW else lanes.WIDE
     table.shot[:] = _IDLE
-    started = finished = sweeps = 0
+    started = finished = 0
     while finished < len(queue):
         fresh, keep = 0, False
         for lane in range(width):
@@ -69,28 +86,27 @@ def run_member(
                 fresh |= 1 << lane
             if shot != _IDLE:
                 table.iteration[lane] += 1
-                keep |= runs.wants_llrs[shot] and table.iteration[lane] == runs.limits[shot]
+                keep |= runs.converged[shot] == 0 and table.iteration[lane] == runs.max_iterations
 
         if width == lanes.NARROW:
             flips, unconverged = bp.sweep(lanes.narrow_zeros(), schedule, scale, state, fresh, keep)
         else:
             flips, unconverged = bp.sweep(lanes.wide_zeros(), schedule, scale, state, fresh, keep)
-        sweeps += 1
 
         for lane in range(width):
             shot = table.shot[lane]
             if shot == _IDLE:
                 continue
             if not (unconverged >> lane) & 1:
-                runs.converged_at[shot] = table.iteration[lane]
-                _read_correction(state, flips, lane, runs.corrections[shot])
-            elif table.iteration[lane] < runs.limits[shot]:
+                runs.converged[shot] += 1
+                _keep_if_lighter(graph, state, flips, lane, runs, shot)
+            elif table.iteration[lane] < runs.max_iterations:
                 continue
-            elif runs.wants_llrs[shot]:
+            elif runs.converged[shot] == 0:
                 _add_llrs(schedule, state.posteriors[lane::width], table.llrs, runs.llr_sums[shot])
+            runs.sweeps[shot] += table.iteration[lane]
             table.shot[lane] = _IDLE
             finished += 1
-    return sweeps
 
 
 @inline
@@ -101,11 +117,21 @@ def _load_syndrome(packed: NDArray[np.uint8], state: bp.Messages, lane: int) -> 
 
 
 @inline
-def _read_correction(state: bp.Messages, flips: int, lane: int, packed: NDArray[np.uint8]) -> None:
+def _keep_if_lighter(
+    graph: Graph, state: bp.Messages, flips: int, lane: int, runs: Runs, shot: int
+) -> None:
+    weight = 0
     for flip in range(flips):
-        if (state.flipped_lanes[flip] >> lane) & 1:
-            column = state.flipped_columns[flip]
-            packed[column >> 3] |= 1 << (column & 7)
+        weight += graph.weights[state.flipped_columns[flip]] * (
+            state.flipped_lanes[flip] >> lane & 1
+        )
+    if weight < runs.weights[shot]:
+        runs.weights[shot] = weight
+        runs.corrections[shot] = 0
+        for flip in range(flips):
+            if state.flipped_lanes[flip] >> lane & 1:
+                column = state.flipped_columns[flip]
+                runs.corrections[shot, column >> 3] |= 1 << (column & 7)
 
 
 @inline

@@ -12,7 +12,7 @@ from vibe_sinter.decoding import bp, lsd
 from vibe_sinter.decoding.decoder import BatchDecoder, Report, Solutions
 from vibe_sinter.decoding.graph import Graph
 from vibe_sinter.decoding.jit import entry
-from vibe_sinter.decoding.member import Runs, allocate_lane_table, run_member
+from vibe_sinter.decoding.member import allocate_lane_table, allocate_runs, run_member
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.schedule import build_schedule, random_order
 from vibe_sinter.decoding.settings import VibeLSDSettings
@@ -43,7 +43,7 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
     Build one with `from_detector_error_model` or `from_check_matrix`. Both take these settings:
 
         ensemble_size = 32: the number of members, each with its own random schedule (L).
-        max_candidates = 5: the likeliest of the first this many to converge is the answer (M).
+        max_candidates = 5: members run in turn until this many have converged (M).
         max_iterations = 20: the sweeps allowed to each member.
         scaling = 1.0: the factor on min-sum's check messages.
         seed = 0: picks the schedules.
@@ -96,87 +96,40 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         return cls(ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix), checked)
 
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
-        shot_bytes = len(self._graph.priors) * (4 + (self._candidates + 2) / 8) + 1
+        shot_bytes = 4.125 * len(self._graph.priors) + 1  # a float32 and a bit a column
         chunk = int(np.clip(_CHUNK_BYTES // shot_bytes, 1, _MAX_CHUNK_SHOTS))
         parts = np.array_split(syndromes, max(1, -(-len(syndromes) // chunk)))
-        corrections, converged, clusters = zip(*map(self._search_chunk, parts), strict=True)
-        largest = np.concatenate(clusters)
+        corrections, counts, clusters = zip(*map(self._search_chunk, parts), strict=True)
+        converged, largest = np.concatenate(counts), np.concatenate(clusters)
         return Solutions(
             scipy.sparse.vstack(corrections, format="csr"),
             explained=largest != lsd.UNEXPLAINED,
             details={
-                "converged": np.concatenate(converged),
-                "used_lsd": np.concatenate(converged) == 0,
+                "converged": converged,
+                "used_lsd": converged == 0,
                 "largest_cluster": largest,
             },
         )
 
-    @property
-    def _candidates(self) -> int:
-        return min(self._settings.max_candidates, self._settings.ensemble_size)
-
     def _search_chunk(
         self, syndromes: NDArray[np.uint8]
     ) -> tuple[scipy.sparse.csr_matrix, NDArray[np.int32], NDArray[np.int32]]:
-        columns = len(self._graph.priors)
-        llr_sums = np.zeros((len(syndromes), columns), dtype=np.float32)
-        finishes, candidates = self._race(syndromes, llr_sums)
-        converged = (finishes < self._never).sum(axis=1, dtype=np.int32)
-
-        weights = _sparse_rows(
-            candidates.reshape(finishes.size, -1 if finishes.size else 0), columns
-        )
-        weights = (weights @ self._graph.weights).reshape(finishes.shape)
-        best = np.lexsort((finishes, weights, finishes >= self._never), axis=1)[:, 0]
-        corrections = candidates[np.arange(len(syndromes)), best]
-
-        largest = np.zeros(len(syndromes), dtype=np.int32)
-        answer = np.empty(self._model.num_detectors, dtype=np.int64)
-        for shot in np.flatnonzero(converged == 0):
-            fired = np.flatnonzero(np.unpackbits(syndromes[shot], bitorder="little"))
-            count, size = _run_lsd(self._graph, fired, llr_sums[shot], self._clusters, answer)
-            largest[shot] = lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else size
-            chosen = answer[: max(count, 0)]
-            np.bitwise_or.at(corrections[shot], chosen >> 3, (1 << (chosen & 7)).astype(np.uint8))
-        return _sparse_rows(corrections, columns), converged, largest
-
-    @property
-    def _never(self) -> int:
-        return (self._settings.max_iterations + 1) * self._settings.ensemble_size
-
-    def _race(
-        self, syndromes: NDArray[np.uint8], llr_sums: NDArray[np.float32]
-    ) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
-        """For each shot, the finishing times and packed corrections of the first M to converge.
-
-        The paper's members run side by side. Here they run in turn, with the same outcome: a member
-        finishes at iteration * L + member, and may run only while it could still beat the Mth.
-        """
-        shots, members = len(syndromes), len(self._schedules)
-        width = (len(self._graph.priors) + 7) // 8
-        finishes = np.full((shots, self._candidates), self._never, dtype=np.int64)
-        candidates = np.zeros((shots, self._candidates, width), dtype=np.uint8)
-        found = np.zeros((shots, width), dtype=np.uint8)
-        sweeps_so_far = np.zeros(shots, dtype=np.int64)
-        scale = bp.fixed_point_scale(self._settings.scaling)
-        for member, schedule in enumerate(self._schedules):
-            limits = finishes.max(axis=1) // members - 1
+        runs = allocate_runs(self._graph, syndromes, self._settings)
+        for schedule in self._schedules:
             # Slow shots start first, so that the lanes drain together.
-            queue = np.lexsort((-sweeps_so_far, -limits))[: np.count_nonzero(limits)]
+            queue = np.argsort(-runs.sweeps)
+            queue = queue[runs.converged[queue] < self._settings.max_candidates]
             if not len(queue):
                 break
-            converged_at = np.zeros(shots, dtype=np.int64)
-            wants_llrs = finishes.min(axis=1) == self._never
-            runs = Runs(syndromes, limits, converged_at, found, wants_llrs, llr_sums)
-            run_member(schedule, scale, queue, runs, self._messages, self._lane_table)
+            run_member(self._graph, schedule, queue, runs, self._messages, self._lane_table)
 
-            sweeps_so_far += np.where(converged_at, converged_at, limits)
-            winners = np.flatnonzero(converged_at)
-            displaced = finishes[winners].argmax(axis=1)
-            finishes[winners, displaced] = converged_at[winners] * members + member
-            candidates[winners, displaced] = found[winners]
-            found[winners] = 0
-        return finishes, candidates
+        largest = np.zeros(len(syndromes), dtype=np.int32)
+        for shot in np.flatnonzero(runs.converged == 0):
+            fired = np.flatnonzero(np.unpackbits(syndromes[shot], bitorder="little"))
+            largest[shot] = _run_lsd(
+                self._graph, fired, runs.llr_sums[shot], self._clusters, runs.corrections[shot]
+            )
+        return _sparse_rows(runs.corrections, len(self._graph.priors)), runs.converged, largest
 
 
 @entry
@@ -185,9 +138,12 @@ def _run_lsd(
     fired: NDArray[np.int64],
     scores: NDArray[np.float32],
     work: lsd.Clusters,
-    answer: NDArray[np.int64],
-) -> tuple[int, int]:
-    return lsd.solve(graph, fired, scores, work, answer)
+    packed_correction: NDArray[np.uint8],
+) -> int:
+    count, largest = lsd.solve(graph, fired, scores, work)
+    for column in work.answer[: max(count, 0)]:
+        packed_correction[column >> 3] |= 1 << (column & 7)
+    return lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else largest
 
 
 def _sparse_rows(packed: NDArray[np.uint8], columns: int) -> scipy.sparse.csr_matrix:
