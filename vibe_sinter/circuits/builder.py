@@ -44,7 +44,7 @@ class Builder:
         return {self._results[qubit][-1 - skip] for qubit in qubits}
 
     def detector(
-        self, results: set[int], position: Point, basis: str, colour: int, *, time: int = 0
+        self, results: set[int], position: Point, basis: str, colour: int, *, time: float = 0
     ) -> None:
         """A detector at (x, y, t, k), where k is Chromobius's code for its basis and colour."""
         x, y = position
@@ -56,12 +56,12 @@ class Builder:
             self._lines.append(f"OBSERVABLE_INCLUDE(0) {self._lookbacks(results)}")
 
     def write_rounds(
-        self, rounds: int, write_round: Callable[[int], None], *, period: int = 1
+        self, rounds: int, write_round: Callable[[int], None], *, period: int = 1, opening: int = 1
     ) -> None:
-        """Calls `write_round(index)` for the first, the last and enough of the rounds between.
+        """Calls `write_round(index)` for the `opening` rounds, the last and enough between.
 
         Those between go in a REPEAT block, so they must repeat with `period` and look back no
-        further than one round. A round leaves its last layer open; this closes it.
+        more than `opening` rounds. A round leaves its last layer open; this closes all but one.
         """
 
         def write(indices: Iterable[int]) -> None:
@@ -71,15 +71,15 @@ class Builder:
                     self._lines.append("SHIFT_COORDS(0, 0, 1)")
                     self.tick()
 
-        repeats = (rounds - 2) // period
+        repeats = (rounds - opening - 1) // period
         if repeats < 2:
             write(range(rounds))
             return
-        write([0])
+        write(range(opening))
         self._lines.append(f"REPEAT {repeats} {{")
-        write(range(1, 1 + period))
+        write(range(opening, opening + period))
         self._lines.append("}")
-        write(range(1 + repeats * period, rounds))
+        write(range(opening + repeats * period, rounds))
 
     def circuit(self) -> stim.Circuit:
         return stim.Circuit("\n".join(self._lines))

@@ -6,7 +6,17 @@ from collections.abc import Callable
 import stim
 
 from vibe_sinter.checks import check_choice, check_integer
-from vibe_sinter.circuits import paired_layout, superdense, surface
+from vibe_sinter.circuits import (
+    bell_flagged,
+    hexagonal_layout,
+    midout,
+    midout_488,
+    paired_layout,
+    superdense,
+    surface,
+    tri_optimal,
+    xyz,
+)
 from vibe_sinter.circuits.geometry import Lattice
 from vibe_sinter.circuits.noise import NOISE_MODELS, add_noise, check_noise
 
@@ -37,8 +47,21 @@ class Family:
 
 
 FAMILIES = {
+    "bell_flagged": Family(
+        "Bell-flagged", bell_flagged.build, paired_layout.count_qubits, paired_layout.lattice
+    ),
+    "tri_optimal": Family(
+        "Tri-optimal", tri_optimal.build, tri_optimal.count_qubits, hexagonal_layout.lattice
+    ),
     "superdense": Family(
         "Superdense", superdense.build, paired_layout.count_qubits, paired_layout.lattice
+    ),
+    "midout": Family("Middle-out 6.6.6", midout.build, midout.count_qubits, midout.lattice),
+    "midout_488": Family(
+        "Middle-out 4.8.8", midout_488.build, midout_488.count_qubits, midout_488.lattice
+    ),
+    "xyz": Family(
+        "XYZ", xyz.build, xyz.count_qubits, hexagonal_layout.lattice, bases=("X",), min_rounds=2
     ),
     "surface": Family("Surface code", surface.build, surface.count_qubits, None),
 }

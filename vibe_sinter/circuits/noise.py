@@ -61,6 +61,9 @@ def add_noise(circuit: stim.Circuit, *, noise: str, p: float) -> stim.Circuit:
             model = stimflow.NoiseModel.si1000(p)
         else:
             model = stimflow.NoiseModel.uniform_depolarizing(p)
+            # Stimflow would treat these as plain measurements, with no flip after the reset.
+            for gate, flip in (("MR", "X_ERROR"), ("MRX", "Z_ERROR"), ("MRY", "X_ERROR")):
+                model.gate_rules[gate] = stimflow.NoiseRule(after={flip: p}, flip_result=p)
         return model.noisy_circuit(circuit, system_qubit_indices=qubits)
     except (NotImplementedError, ValueError) as error:
         raise ValueError(f"{noise} noise does not cover this circuit: {error}") from error

@@ -1,0 +1,51 @@
+"""The Bell-flagged circuit, after Baireuther and others (arXiv:1804.02926).
+
+A round has a Z half and an X half. In each, one ancilla of a face's Bell pair reads the check, and
+the other is a flag: it fires when a fault on the pair may have spread to several data qubits.
+"""
+
+import stim
+
+from vibe_sinter.circuits.builder import Builder
+from vibe_sinter.circuits.paired_layout import bell_layer, data_layers, paired_faces
+
+
+def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
+    faces = paired_faces(distance)
+    data = sorted({site for face in faces for site in face.data})
+    ancillas = {basis: [face.ancilla(basis) for face in faces] for basis in "XZ"}
+    builder = Builder(data + ancillas["X"] + ancillas["Z"])
+
+    def write_half(check_basis: str, flag_basis: str, *, first_round: bool) -> None:
+        for basis in "XZ":
+            builder.reset(basis, ancillas[basis])
+        builder.tick()
+        for layer in [bell_layer(faces), *data_layers(faces, check_basis), bell_layer(faces)]:
+            builder.cx_layer(layer)
+        for basis in "XZ":
+            builder.measure(basis, ancillas[basis])
+        for face in faces:
+            check, flag = face.ancilla(check_basis), face.ancilla(flag_basis)
+            results = builder.latest([check])
+            if not first_round:
+                results ^= builder.latest([check], skip=2)  # the result between was a flag
+            if not first_round or check_basis == memory_basis:
+                builder.detector(results, check, check_basis, face.colour)
+            builder.detector(builder.latest([flag]), flag, flag_basis, face.colour, time=0.5)
+
+    def write_round(index: int) -> None:
+        builder.reset(memory_basis, data if index == 0 else [])
+        write_half("Z", "X", first_round=index == 0)
+        builder.tick()
+        write_half("X", "Z", first_round=index == 0)
+        if index == rounds - 1:
+            builder.measure(memory_basis, data)
+            for face in faces:
+                check = face.ancilla(memory_basis)
+                last_reading = builder.latest([check], skip=1 if memory_basis == "Z" else 0)
+                results = builder.latest(face.data) ^ last_reading
+                builder.detector(results, check, memory_basis, face.colour, time=1)
+            builder.include_in_observable(builder.latest((x, y) for x, y in data if y == 0))
+
+    builder.write_rounds(rounds, write_round)
+    return builder.circuit()

@@ -1,0 +1,67 @@
+"""The tri-optimal circuit of Lee, Li and Bartlett (arXiv:2404.07482).
+
+Each face has a Z ancilla and an X ancilla. They visit its corners in the same order, the X ancilla
+one layer behind, so a round is seven CX layers and one layer that measures and resets.
+"""
+
+import stim
+
+from vibe_sinter.circuits.builder import Builder
+from vibe_sinter.circuits.geometry import Point
+from vibe_sinter.circuits.hexagonal_layout import Hexagon, hexagons, lattice
+
+_ORDER = ["west", "north-west", "north-east", "south-west", "south-east", "east"]
+
+
+def _ancilla(face: Hexagon, basis: str) -> Point:
+    x, y = face.centre
+    return (x + 0.25 if basis == "X" else x - 0.25, y)
+
+
+def _cx_layers(faces: list[Hexagon]) -> list[list[tuple[Point, Point]]]:
+    layers: list[list[tuple[Point, Point]]] = [[] for _ in range(len(_ORDER) + 1)]
+    for face in faces:
+        for corner, site in face.corners.items():
+            slot = _ORDER.index(corner)
+            layers[slot].append((site, _ancilla(face, "Z")))
+            layers[slot + 1].append((_ancilla(face, "X"), site))
+    return layers
+
+
+def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
+    faces = hexagons(distance)
+    data = lattice(distance).qubits
+    ancillas = {basis: [_ancilla(face, basis) for face in faces] for basis in "XZ"}
+    layers = _cx_layers(faces)
+    builder = Builder([*data, *ancillas["X"], *ancillas["Z"]])
+
+    def write_round(index: int) -> None:
+        for layer in layers:
+            builder.cx_layer(layer)
+        for basis in "XZ":
+            builder.measure(basis, ancillas[basis], reset=True)
+        for face in faces:
+            for basis in "XZ" if index else memory_basis:
+                ancilla = _ancilla(face, basis)
+                results = builder.latest([ancilla])
+                if index:
+                    results ^= builder.latest([ancilla], skip=1)
+                builder.detector(results, ancilla, basis, face.colour)
+
+    builder.reset(memory_basis, data)
+    for basis in "XZ":
+        builder.reset(basis, ancillas[basis])
+    builder.tick()
+    builder.write_rounds(rounds, write_round)
+    builder.tick()
+    builder.measure(memory_basis, data)
+    for face in faces:
+        ancilla = _ancilla(face, memory_basis)
+        results = builder.latest([ancilla, *face.corners.values()])
+        builder.detector(results, ancilla, memory_basis, face.colour, time=1)
+    builder.include_in_observable(builder.latest((x, y) for x, y in data if y == 0))
+    return builder.circuit()
+
+
+def count_qubits(distance: int) -> int:
+    return (3 * distance**2 - 1) // 2
