@@ -1,0 +1,40 @@
+"""Chromobius, the Möbius matching decoder of Gidney and Jones (arXiv:2312.08813)."""
+
+import dataclasses
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding.shots import packed_shots
+from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
+from vibe_sinter.plugin.baselines.requirements import check_size, colour_annotations
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ChromobiusDecoder(Decoder):
+    """Needs colour annotations, and errors that split into basic colour code errors."""
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+        return _CompiledChromobius(dem)
+
+
+class _CompiledChromobius(CompiledDecoder):
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        import chromobius
+
+        check_size("chromobius", dem)
+        colour_annotations("chromobius", dem)
+        self._num_detectors = dem.num_detectors
+        try:
+            self._decoder = chromobius.compile_decoder_for_dem(dem)
+        except ValueError as error:
+            reason = " ".join(line.strip() for line in str(error).splitlines()[:2])
+            raise ValueError(
+                "chromobius cannot decode this model: it needs every error to split into basic "
+                f"X and Z errors of a colour code. It reports: {reason}"
+            ) from error
+
+    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+        shots = packed_shots(packed_events, self._num_detectors)
+        return Answers(self._decoder.predict_obs_flips_from_dets_bit_packed(shots))

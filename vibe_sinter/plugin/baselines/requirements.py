@@ -1,0 +1,47 @@
+"""What baselines need of an error model. Each check says which decoder needs it, and why."""
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding.model import MAX_OBSERVABLES, ErrorModel
+
+_MAX_DETECTORS = 1_000_000
+
+
+def check_size(name: str, dem: stim.DetectorErrorModel) -> None:
+    """Refuses a model that would exhaust memory once its loops were unrolled."""
+    if not isinstance(dem, stim.DetectorErrorModel):
+        raise ValueError(f"{name} needs a stim.DetectorErrorModel, not a {type(dem).__name__}.")
+    for what, count, limit in (
+        ("detectors", dem.num_detectors, _MAX_DETECTORS),
+        ("observables", dem.num_observables, MAX_OBSERVABLES),
+        ("error mechanisms", dem.num_errors, 50 * _MAX_DETECTORS),
+    ):
+        if count > limit:
+            raise ValueError(f"The model has {count:,} {what}; {name} takes at most {limit:,}.")
+
+
+def unlikely_errors(name: str, dem: stim.DetectorErrorModel) -> ErrorModel:
+    """The model as matrices, if no mechanism is more likely to happen than not."""
+    model = ErrorModel.from_detector_error_model(dem)
+    if (model.priors > 0.5).any():
+        raise ValueError(
+            f"{name} needs error probabilities of at most 0.5, and this model has one of "
+            f"{model.priors.max():g}. vibelsd takes any."
+        )
+    return model
+
+
+def colour_annotations(name: str, dem: stim.DetectorErrorModel) -> NDArray[np.int8]:
+    """Each detector's fourth coordinate: colour + 3 * (basis is Z), or -1 to ignore it."""
+    annotations = np.empty(dem.num_detectors, dtype=np.int8)
+    for detector, coordinates in dem.get_detector_coordinates().items():
+        if len(coordinates) < 4 or coordinates[3] not in range(-1, 6):
+            raise ValueError(
+                f"{name} needs each detector's basis and colour as its fourth coordinate (0, 1, 2 "
+                "for red, green, blue X; 3, 4, 5 for Z; -1 to ignore it), but "
+                f"D{detector} has coordinates {tuple(coordinates)}."
+            )
+        annotations[detector] = coordinates[3]
+    return annotations
