@@ -38,6 +38,7 @@ class FitRefused(ValueError):
 TOO_FEW_SIZES = "fewer than two distances have usable failures"
 ABOVE_THRESHOLD = "above threshold"
 UNRESOLVED = "no clear fall with distance"
+NOT_STRAIGHT = "the points are far from a line"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,7 +83,7 @@ def fit_footprint(
 
     Raises:
         ValueError: the rows are not one curve, fewer than two sizes have failures, or the rate
-            does not clearly fall as the code grows.
+            does not clearly fall along a line as the code grows.
     """
     points = points_of(rows)
     if any(point.qubits is None or point.rounds is None for point in points):
@@ -119,9 +120,12 @@ def fit_curve(points: Sequence[Point], factor: float = FOOTPRINT_FACTOR) -> Foot
 
     spare = len(sizes) - 2
     dispersion = max(1.0, 2 * found.fun / max(spare, 1))
-    edge = _region_edge(half_deviance, best, axes, found.fun + drop * dispersion)
+    edge = _region_edge(half_deviance, best, axes, found.fun + drop)
     if edge[1].max() >= 0:
         raise FitRefused(UNRESOLVED)
+    edge = best[:, None] + math.sqrt(dispersion) * (edge - best[:, None])
+    if edge[1].max() >= 0:
+        raise FitRefused(NOT_STRAIGHT)
     return FootprintFit(sizes, float(dispersion), (float(best[0]), float(best[1])), edge)
 
 

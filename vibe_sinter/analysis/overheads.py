@@ -39,15 +39,18 @@ def footprint_curves(points: Iterable[Point]) -> list[Curve]:
     return curves
 
 
-def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
-    """For each decoder, the curve that needs fewest qubits; all of its curves if none has a fit.
+def smallest_footprint(curves: Iterable[Curve]) -> Curve | None:
+    """Ranks by the top of each interval, so that a loose fit can't win by luck."""
+    needs = [(curve.fit.qubits_for(RANKING_TARGET).high, curve) for curve in curves if curve.fit]
+    return min(needs, key=lambda need: need[0])[1] if needs else None
 
-    Curves are ranked by the top of their interval, so that a loose fit can't win by luck.
-    """
+
+def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
+    """For each decoder, the curve that needs fewest qubits; all of its curves if none has a fit."""
     kept = []
     for rivals in grouped(curves, lambda curve: curve.first.variant).values():
-        needs = [(c.fit.qubits_for(RANKING_TARGET).high, c) for c in rivals if c.fit]
-        kept += [min(needs, key=lambda need: need[0])[1]] if needs else rivals
+        best = smallest_footprint(rivals)
+        kept += [best] if best else rivals
     return kept
 
 

@@ -28,8 +28,9 @@ def panel_grid(title: str, panel_titles: Sequence[str]) -> tuple[Figure, list[Ax
         )
     columns = 1 if count == 1 else 2 if count <= 4 else 3
     rows = math.ceil(count / columns)
-    width, height = (6.6, 4.4) if count == 1 else (4.9, 3.6)
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    width, height = (6.6, 5.0) if count == 1 else (5.0, 4.1)
+    figure = Figure(figsize=(width * columns, height * rows))
+    figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.07)
     if title:
         figure.suptitle(wrapped(title, width * columns * 0.75), fontweight="bold")
     panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
@@ -95,6 +96,10 @@ def draw_upper_bound(axes: Axes, x: float, bound: float, line: Style) -> None:
     hollow = changed(line, linestyle="", markerfacecolor="white", markeredgewidth=0.8)
     axes.plot([x], [bound], **changed(UPPER_BOUND, color=line["color"]))
     axes.plot([x], [bound], **hollow)
+
+
+def interval_note(factor: float) -> str:
+    return f"Bands and bars: likelihood within a factor of {factor:,.0f} of the best."
 
 
 def left_out_note(count: int, needs: str) -> str:

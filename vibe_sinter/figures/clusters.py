@@ -34,8 +34,10 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
             clusters = counted[point]
             marker = lines[point.variant]["marker"]
             _draw_column(axes, place, clusters, colours[point.family], marker)
+            name = variants[point.variant].removesuffix(" (count_clusters=true)")
+            name = canvas.wrapped(name, 4 / len(own))
             labels.append(
-                f"{variants[point.variant]}\n{clusters.calls:,} calls in {clusters.shots:,} shots\n"
+                f"{name}\n{clusters.calls:,} calls in {clusters.shots:,} shots\n"
                 f"mean {clusters.mean:.0f}, largest {max(clusters.sizes):,}"
             )
         axes.set_xticks(range(len(own)), labels)

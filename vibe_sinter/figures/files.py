@@ -38,8 +38,9 @@ def write_figure(spec: FigureSpec, points: Sequence[Point], folder: Path) -> lis
 
     folder.mkdir(parents=True, exist_ok=True)
     png_path, pdf_path = folder / f"{spec.name}.png", folder / f"{spec.name}.pdf"
-    # A palette makes the file a third of the size.
     image = Image.open(full_colour).convert("RGB")
-    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(png_path, dpi=(_PNG_DPI, _PNG_DPI))
+    # A palette makes the file a third of the size; this one keeps the colours of thin lines.
+    image = image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2000)
+    image.save(png_path, dpi=(_PNG_DPI, _PNG_DPI))
     pdf_path.write_bytes(pdf.getvalue())
     return [png_path, pdf_path]

@@ -18,7 +18,6 @@ from vibe_sinter.figures import canvas, names, style
 from vibe_sinter.figures.spec import FigureSpec, allows
 
 _MAX_REACH = 10  # the axis ends by this multiple of the largest circuit sampled
-_QUBIT_TICKS = (10, 25, 50, 100, 200, 300, 400, 600, 800, 1000, 1500, 2000, 3000, 5000, 10_000)
 
 
 class _Panel(NamedTuple):
@@ -62,7 +61,8 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
         if not own and not published:
             canvas.mark_empty(axes)
             continue
-        reach = _reach(own, published)
+        sizes = [p.qubits or 0 for c in own for p in c.points] + [p.qubits for p in published]
+        reach = _reach(own, max(sizes))
         rates = [point.rate for point in published]
         for curve in own:
             rates += _draw_points(axes, curve, line_of(curve))
@@ -73,18 +73,15 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
             axes.plot([point.qubits for point in quotes], [point.rate for point in quotes], **line)
             legend[f"{decoder.capitalize()}, {SOURCES[source]}"] = line
         canvas.set_rate_axis(axes, rates)
-        _set_qubit_axis(axes, reach)
+        _set_qubit_axis(axes, 0.6 * min(sizes), reach)
 
-    note = (
-        f"Bars and bands hold what is within a factor of {FOOTPRINT_FACTOR:.0f} of the greatest "
-        "likelihood."
-    )
+    note = canvas.interval_note(FOOTPRINT_FACTOR)
     if any(curve.fit for curve in curves):
         legend["Extrapolation"] = style.EXTRAPOLATED
     if any(point.errors == 0 for curve in curves for point in curve.points):
-        legend["No failures: upper bound"] = style.UPPER_BOUND
+        legend["No failures: upper bound"] = style.UPPER_BOUND_KEY
     if not all(curve.fit for curve in curves):
-        note += " Points without a line are too few to fit, or do not clearly fall."
+        note += " Points without a line do not support a fit."
     if spec.best_circuit:
         note += " Each decoder is shown on its best circuit."
     lacking = sum(not (point.qubits and point.rounds) for point in points)
@@ -119,10 +116,8 @@ def _published(spec: FigureSpec, panel: _Panel) -> list[PublishedPoint]:
     ]
 
 
-def _reach(curves: Sequence[Curve], published: Sequence[PublishedPoint]) -> float:
+def _reach(curves: Sequence[Curve], largest: int) -> float:
     """The axis's end: past every point, and to where the middle fit meets the last target."""
-    sizes = [point.qubits or 0 for curve in curves for point in curve.points]
-    largest = max(sizes + [point.qubits for point in published])
     needs = [curve.fit.qubits_for(TARGETS[-1]).best for curve in curves if curve.fit]
     wanted = 1.2 * float(np.median(needs)) if needs else 0
     return min(max(wanted, 1.1 * largest), _MAX_REACH * largest)
@@ -157,12 +152,11 @@ def _draw_fit(axes: Axes, curve: Curve, line: style.Style, reach: float) -> list
     return [max(bests[-1], TARGETS[-1])]
 
 
-def _set_qubit_axis(axes: Axes, reach: float) -> None:
+def _set_qubit_axis(axes: Axes, start: float, reach: float) -> None:
     axes.set_xscale("function", functions=(lambda q: np.sqrt(np.maximum(q, 0)), np.square))
-    axes.set_xlim(0, reach)
-    ticks = [0]
-    for tick in _QUBIT_TICKS:
-        if tick <= reach and math.sqrt(tick) - math.sqrt(ticks[-1]) > math.sqrt(reach) / 12:
-            ticks.append(tick)
-    axes.xaxis.set_major_locator(ticker.FixedLocator(ticks))
+    axes.set_xlim(start, reach)
+    # Even steps bunch up on this scale, so the first step is split further.
+    even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=True).tick_values(0, reach)
+    ticks = {*even, even[1] // 2, even[1] // 10}
+    axes.xaxis.set_major_locator(ticker.FixedLocator(sorted(ticks)))
     axes.set_xlabel("Physical qubits (square-root scale)")

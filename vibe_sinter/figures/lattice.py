@@ -1,19 +1,21 @@
-"""A colour code's lattice, as its circuit generator lays it out."""
+"""A colour code's lattice, from its circuit generator."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from vibe_sinter.analysis.points import Point
 from vibe_sinter.circuits import lattice
-from vibe_sinter.circuits.geometry import Lattice
+from vibe_sinter.circuits.geometry import BLUE, GREEN, RED, Lattice
 from vibe_sinter.figures import canvas, names, style
 from vibe_sinter.figures.spec import FigureSpec
 
-# Red, green and blue that also differ in lightness.
-_FACE_COLOURS = ("#D55E00", "#9BDDC0", "#3D8FCC")
+# They differ in lightness as well as hue.
+_FACE_COLOURS = {RED: "#D55E00", GREEN: "#9BDDC0", BLUE: "#3D8FCC"}
+_HALF_SIDE = 1 - math.sqrt(0.5)  # of the squares between regular octagons whose centres are 2 apart
 
 
 def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
@@ -24,19 +26,28 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
         f"{len(code.qubits)} data qubits, {len(code.faces)} faces"
     )
     figure, (axes,) = canvas.panel_grid(spec.title, [title])
-    draw_faces(axes, code)
-    x, y = np.transpose(code.qubits)
-    size = min(7, 50 / distance)
-    axes.plot(x, y, "o", markersize=size, color="white", markeredgecolor=style.INK)
+    places = _places(code)
+    for face in code.faces:
+        corners = np.array([places[qubit] for qubit in face.qubits])
+        colour = _FACE_COLOURS[face.colour]
+        axes.fill(*corners.T, facecolor=colour, edgecolor=style.INK, linewidth=1)
+        if len(corners) == 2:  # it has no area to fill
+            axes.plot(*corners.T, color=colour, linewidth=6)
+    x, y = np.transpose(list(places.values()))
+    axes.plot(x, y, "o", markersize=min(7, 50 / distance), color="white", markeredgecolor=style.INK)
+    axes.set_aspect("equal")
+    axes.set_axis_off()
     return figure
 
 
-def draw_faces(axes: Axes, code: Lattice, alpha: float = 1) -> None:
-    for face in code.faces:
-        corners = np.array(face.qubits, dtype=np.float64)
-        colour = _FACE_COLOURS[face.colour]
-        axes.fill(*corners.T, facecolor=colour, edgecolor=style.INK, linewidth=1, alpha=alpha)
-        if len(corners) == 2:  # it has no area to fill
-            axes.plot(*corners.T, color=colour, linewidth=6, alpha=alpha)
-    axes.set_aspect("equal")
-    axes.set_axis_off()
+def _places(code: Lattice) -> dict[tuple[float, float], NDArray[np.float64]]:
+    """The circuit's own positions, except that a brick wall's octagons are opened out."""
+    if all(len(face.qubits) != 8 for face in code.faces):
+        return {qubit: np.array(qubit) for qubit in code.qubits}
+    places = {(x, y): np.array([x, y / 2]) for x, y in code.qubits}
+    octagon_colours = {face.colour for face in code.faces if len(face.qubits) > 4}
+    for square in (face for face in code.faces if face.colour not in octagon_colours):
+        centre = np.mean([places[qubit] for qubit in square.qubits], axis=0)
+        for qubit in square.qubits:
+            places[qubit] = centre + _HALF_SIDE * np.sign(places[qubit] - centre)
+    return places

@@ -18,7 +18,7 @@ DECODERS = {
     "pymatching": "PyMatching",
     "pymatching-correlated": "Correlated PyMatching",
 }
-_NOISE = {"si1000": "SI1000 noise", "uniform": "uniform noise", "": ""}
+_NOISE = {"si1000": "SI1000 noise", "uniform": "Uniform noise", "": ""}
 
 
 def family_name(family: str) -> str:

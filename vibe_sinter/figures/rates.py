@@ -14,6 +14,8 @@ from vibe_sinter.analysis.rates import RATE_FACTOR
 from vibe_sinter.figures import canvas, names, style
 from vibe_sinter.figures.spec import FigureSpec, allows
 
+_BAND_FAILURES = 10  # with fewer, a band would wash over every other curve, so a bar is drawn
+
 
 class _Panel(NamedTuple):
     family: str
@@ -62,8 +64,8 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
         label = f"{names.DECODERS.get(point.decoder, point.decoder.capitalize())}, "
         legend[label + SOURCES[point.source]] = style.published_style(point.source, point.decoder)
     if any(point.errors == 0 for point in drawable):
-        legend["No failures: upper bound"] = style.UPPER_BOUND
-    note = f"Bands hold the rates within a factor of {RATE_FACTOR:,.0f} of the greatest likelihood."
+        legend["No failures: upper bound"] = style.UPPER_BOUND_KEY
+    note = canvas.interval_note(RATE_FACTOR)
     if quoted:
         note += " Large hollow markers are read off published figures."
     note += canvas.left_out_note(len(points) - len(drawable), "a 'p' above zero")
@@ -104,23 +106,25 @@ def _published(spec: FigureSpec, panel: _Panel, own: Sequence[Point]) -> list[Pu
 def _draw_curve(axes: Axes, curve: Sequence[Point], line: style.Style) -> list[float]:
     """Draws one distance and decoder, and returns the rates that the axis has to hold."""
     colour = line["color"]
-    measured = [(point.p or 0, point.rate()) for point in curve if point.errors]
-    bounds = [(point.p or 0, point.rate().high) for point in curve if not point.errors]
-    if measured:
-        ps, rates = zip(*measured, strict=True)
-        lows, bests, highs = zip(*rates, strict=True)
-        axes.plot(ps, bests, **line)
-        if len(measured) > 1:
+    rates = {point: point.rate() for point in curve}
+    measured = [point for point in curve if point.errors]
+    axes.plot([p.p or 0 for p in measured], [rates[p].best for p in measured], **line)
+    for plenty, group in itertools.groupby(curve, lambda point: point.errors >= _BAND_FAILURES):
+        run = [(point.p or 0, *rates[point]) for point in group]
+        if plenty and len(run) > 1:
+            ps, lows, _, highs = zip(*run, strict=True)
             axes.fill_between(ps, lows, highs, color=colour, alpha=style.BAND_ALPHA, linewidth=0)
-        else:
-            canvas.draw_interval(axes, ps[0], lows[0], highs[0], colour)
-    for p, bound in bounds:
-        canvas.draw_upper_bound(axes, p, bound, line)
-    return [rate.best for _, rate in measured] + [bound for _, bound in bounds]
+            continue
+        for p, low, best, high in run:
+            if best:
+                canvas.draw_interval(axes, p, low, high, colour)
+            else:
+                canvas.draw_upper_bound(axes, p, high, line)
+    return [rate.best or rate.high for rate in rates.values()]
 
 
 def _set_p_axis(axes: Axes, ps: Sequence[float]) -> None:
-    low, high = min(ps) / 1.2, max(ps) * 1.2
+    low, high = min(ps) / 1.2, max(ps) * 1.3
     axes.set_xscale("log")
     axes.set_xlim(low, high)
     if high / low < 5:  # too narrow to be sure of holding two round numbers

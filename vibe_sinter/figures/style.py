@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.path import Path
 
 from vibe_sinter.analysis.points import Variant
@@ -44,6 +45,15 @@ _FAMILY_COLOURS = {
     "surface": "#000000",
 }
 _SPARE_COLOURS = ("#882255", "#999933", "#332288", "#44AA99", "#AA4499", "#117733")
+# From Paul Tol's discrete rainbow, for panels that hold a single family.
+_DISTANCE_COLOURS = {
+    3: "#882E72",
+    5: "#1965B0",
+    7: "#7BAFDE",
+    9: "#4EB265",
+    11: "#F4A736",
+    13: "#DC050C",
+}
 
 _DECODER_LINES = {
     "vibelsd": ((), "o"),
@@ -64,6 +74,10 @@ _PUBLISHED_MARKERS = {"baireuther": "s", "chamberland": "D", "koutsioumpas": "o"
 EXTRAPOLATED: Style = {"linestyle": (0, (3, 3)), "linewidth": 0.8, "marker": ""}
 _ARROW = Path([(0, 0), (0, -1), (-0.22, -0.7), (0, -1), (0.22, -0.7), (0, -1)])
 UPPER_BOUND: Style = {"linestyle": "", "marker": _ARROW, "markersize": 20, "markeredgewidth": 0.8}
+UPPER_BOUND_KEY: Style = UPPER_BOUND | {
+    "marker": Path(_ARROW.vertices + np.array([0, 0.5])),
+    "markersize": 9,
+}
 
 
 def changed(style: Style, **changes: Any) -> Style:
@@ -76,10 +90,12 @@ def family_colours(families: Iterable[str]) -> dict[str, str]:
 
 
 def distance_colours(distances: Iterable[int]) -> dict[int, Any]:
-    """Dark to light with distance, the same in every figure that stays within d = 3 to 13."""
-    ordered = sorted({*distances, *range(3, 14, 2)})
+    """The same in every figure that keeps to the usual distances; otherwise dark to light."""
+    ordered = sorted(set(distances))
+    if _DISTANCE_COLOURS.keys() >= set(ordered):
+        return _DISTANCE_COLOURS
     ramp = matplotlib.colormaps["plasma"]
-    return {d: ramp(0.86 * place / (len(ordered) - 1)) for place, d in enumerate(ordered)}
+    return {d: ramp(0.86 * place / max(1, len(ordered) - 1)) for place, d in enumerate(ordered)}
 
 
 def variant_styles(variants: Iterable[Variant]) -> dict[Variant, Style]:

@@ -1,0 +1,69 @@
+"""Looks up the points and fits that bear on the paper's claims."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from vibe_sinter.analysis.clusters import Clusters, clusters_of
+from vibe_sinter.analysis.footprint import ABOVE_THRESHOLD
+from vibe_sinter.analysis.overheads import Curve, footprint_curves, smallest_footprint
+from vibe_sinter.analysis.points import Point
+
+PAPER_DECODERS = ("vibelsd", "vibelsd-64")
+MIN_SIZES = 3  # two points always lie on a line, so they say nothing of how far it can be trusted
+
+
+class Side(NamedTuple):
+    """One side of a comparison of footprints.
+
+    Attributes:
+        best: the smallest footprint among those fitted well enough to judge by.
+        complete: whether every circuit that the side could use has such a fit.
+    """
+
+    best: Curve | None
+    complete: bool
+
+
+class Evidence:
+    """Only X memories of d rounds count, as in the paper, and decoders at their defaults."""
+
+    def __init__(self, points: Iterable[Point]) -> None:
+        self._memories = [p for p in points if (p.basis, p.round_rule) == ("X", "d")]
+        self.points = [point for point in self._memories if not point.variant.settings]
+        self._curves = footprint_curves(self.points)
+
+    def rates(self, family: str, noise: str, decoder: str) -> dict[tuple[int, float], Point]:
+        """The points by distance and p."""
+        return {
+            (point.distance or 0, point.p or 0): point
+            for point in self.points
+            if (point.family, point.noise, point.variant.decoder) == (family, noise, decoder)
+        }
+
+    def curves(
+        self, noise: str, p: float, decoders: Sequence[str], families: Sequence[str]
+    ) -> list[Curve]:
+        return [
+            curve
+            for curve in self._curves
+            if (curve.first.noise, curve.first.p) == (noise, p)
+            and curve.first.variant.decoder in decoders
+            and curve.first.family in families
+        ]
+
+    def side(self, noise: str, p: float, decoders: Sequence[str], *families: str) -> Side:
+        curves = self.curves(noise, p, decoders, families)
+        sound = [c for c in curves if c.fit and len(c.fit.measured_qubits) >= MIN_SIZES]
+        return Side(smallest_footprint(sound), {c.first.family for c in sound} == set(families))
+
+    def above_threshold(self, family: str, noise: str, p: float) -> bool:
+        curves = self.curves(noise, p, ["vibelsd"], [family])
+        return any(curve.refusal == ABOVE_THRESHOLD for curve in curves)
+
+    def clusters(self, decoder: str) -> Clusters | None:
+        """The counts for the paper's cluster figure."""
+        for point in self._memories:
+            setting = (point.family, point.noise, point.distance, point.p, *point.variant[:2])
+            if setting == ("superdense", "si1000", 9, 0.001, decoder, "count_clusters=true"):
+                return clusters_of(point)
+        return None

@@ -1,0 +1,107 @@
+"""The verdicts of docs/paper.md must follow the data, in either direction."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+from analysis.made_up import exact_curve, row
+
+from vibe_sinter.analysis.points import points_of
+
+ROOT = Path(__file__).parents[2]
+YES, NO, BEYOND = "reproduced", "not reproduced", "beyond our data"
+
+
+@pytest.fixture
+def page(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    return importlib.import_module("docs.paper_tables.page")
+
+
+@pytest.fixture
+def verdict(page):
+    def find(rows, claim):
+        lines = "\n".join(page.tables_of(points_of(rows)).values()).splitlines()
+        (line,) = (line for line in lines if line.startswith(f"| {claim}"))
+        return line.split("|")[-2].strip()
+
+    return find
+
+
+def test_without_data_every_claim_is_beyond_it(page):
+    tables = page.tables_of([])
+    for name in ("rates", "footprints", "clusters"):
+        assert {line.split("|")[-2].strip() for line in tables[name].splitlines()[2:]} == {BEYOND}
+
+
+@pytest.mark.parametrize(
+    ("ours", "expected"),
+    [((50, 50, 50), YES), ((50, 50, 190), BEYOND), ((50, 50, 50, 400), NO), ((210,) * 4, BEYOND)],
+)
+def test_rates_against_a_rival(verdict, ours, expected):
+    rows = []
+    for d, errors in zip((3, 5, 7, 9), ours, strict=False):
+        rows += [row(d, errors, 10**d), row(d, 200, 10**d, "chromobius")]
+    assert verdict(rows, "VibeLSD fails less than Chromobius: Superdense, SI1000") == expected
+
+
+def test_rates_above_threshold_do_not_count(verdict):
+    rows = [row(d, 100 * d * d // 4) for d in (3, 5, 7)] + [row(3, 5, decoder="chromobius")]
+    assert verdict(rows, "VibeLSD fails less than Chromobius: Superdense, SI1000") == BEYOND
+
+
+@pytest.mark.parametrize(
+    ("errors", "shots", "expected"),
+    [
+        (271, 10**5, YES),
+        (27, 10**4, BEYOND),
+        (380, 10**5, BEYOND),
+        (500, 10**5, NO),
+        (0, 10**5, NO),
+    ],
+)
+def test_a_published_point(verdict, errors, shots, expected):
+    assert verdict([row(5, errors, shots)], "VibeLSD | 5 ") == expected
+
+
+@pytest.mark.parametrize(
+    ("slope", "distances", "expected"),
+    [(0.7, (3, 5, 7), YES), (0.55, (3, 5, 7), BEYOND), (0.4, (3, 5, 7), NO), (0.7, (3, 5), BEYOND)],
+)
+def test_footprints(verdict, slope, distances, expected):
+    rows = exact_curve(distances, slope=slope, c="xyz") + exact_curve(
+        c="surface", decoder="pymatching"
+    )
+    assert verdict(rows, "SI1000 noise, p = 0.001: XYZ beats the surface code") == expected
+
+
+def test_a_side_cannot_lose_while_one_of_its_circuits_lacks_data(verdict):
+    claim = "SI1000 noise, p = 0.001: comparable to the surface code"
+    rows = exact_curve(c="surface", decoder="pymatching") + exact_curve(slope=0.4)
+    rest = exact_curve(slope=0.4, c="midout") + exact_curve(slope=0.4, c="bell_flagged")
+    assert verdict(rows, claim) == BEYOND
+    assert verdict(rows + rest, claim) == NO
+    assert verdict(rows[:3] + exact_curve(slope=0.53), claim) == YES
+
+
+@pytest.mark.parametrize(("size", "calls", "expected"), [(5, 301, YES), (90, 3000, NO)])
+def test_clusters(verdict, size, calls, expected):
+    settings = {"count_clusters": True}
+    rival = {"lsd_cluster=10": 800, "lsd_cluster=50": 638}
+    rows = [
+        row(9, 0, 5000, settings=settings, counts={f"lsd_cluster={size}": calls}),
+        row(9, 0, 5000, "bplsd", settings=settings, counts=rival),
+    ]
+    for claim in ("VibeLSD calls LSD on", "VibeLSD calls LSD less", "VibeLSD's largest"):
+        assert verdict(rows, claim) == expected
+    assert verdict(rows, "BP+LSD calls it") == YES
+
+
+def test_filling_the_page_replaces_the_tables_and_nothing_else(page):
+    text = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    empty, full = page.tables_of([]), page.tables_of(points_of(exact_curve()))
+    filled = page.fill_page(text, full)
+    assert all(table in filled for table in full.values())
+    assert page.fill_page(filled, empty) == page.fill_page(text, empty) != filled
+    with pytest.raises(ValueError, match="should mark"):
+        page.fill_page(text.replace("table: qubits", "table: other"), full)

@@ -1,0 +1,94 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import sinter
+import stim
+from analysis.made_up import exact_curve, row
+
+from vibe_sinter.cli.main import main
+from vibe_sinter.collection.experiment import load_experiment
+
+EXPERIMENT = """
+budget = { shots = 100 }
+
+[[grid]]
+families = "superdense"
+distances = [3, 5, 7]
+noise = "si1000"
+p = 0.001
+decoders = "vibelsd"
+
+[[figure]]
+kind = "footprint"
+name = "mine"
+"""
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study.toml").write_text(EXPERIMENT)
+
+
+def write_rows(path, rows):
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("\n".join([sinter.CSV_HEADER, *(each.to_csv_line() for each in rows), ""]))
+
+
+def figures_in(folder):
+    return sorted(path.name for path in (folder / "figures").iterdir())
+
+
+def test_an_experiment_draws_only_its_own_rows(tmp_path, capsys):
+    revision = load_experiment("study.toml").points[0].metadata["rev"]
+    others = exact_curve(decoder="chromobius") + exact_curve(rev=revision + 1)
+    write_rows(tmp_path / "kept" / "rows.csv", exact_curve(rev=revision) + others)
+    assert main(["plot", "study.toml", "--out", "kept", "--table"]) == 0
+    assert figures_in(tmp_path / "kept") == ["mine.pdf", "mine.png"]
+    printed = capsys.readouterr().out
+    assert "mine.png" in printed
+    assert printed.count("| Superdense") == printed.count("~937") == 1
+
+
+def test_an_experiment_without_results_is_drawn_empty_with_a_warning(tmp_path, capsys):
+    (tmp_path / "out").mkdir()
+    assert main(["plot", "study.toml"]) == 0
+    assert "study has no results" in capsys.readouterr().err
+    assert figures_in(tmp_path / "out") == ["mine.pdf", "mine.png"]
+
+
+def test_a_file_from_sinter_collect_plots(tmp_path):
+    files = []
+    for d in (3, 5):
+        files.append(f"d={d},r={d},p=0.05,q={2 * d - 1}.stim")
+        stim.Circuit.generated(
+            "repetition_code:memory", distance=d, rounds=d, after_clifford_depolarization=0.05
+        ).to_file(files[-1])
+    options = "--decoders pymatching --metadata_func auto --max_shots 2000 --processes 1 --quiet"
+    sinter_command = Path(sys.executable).with_name("sinter")
+    command = ["collect", "--circuits", *files, "--save_resume_filepath", "stats.csv"]
+    subprocess.run([sinter_command, *command, *options.split()], check=True)
+    assert main(["plot", "stats.csv"]) == 0
+    assert figures_in(tmp_path / "out")[1::2] == ["stats-footprint.png", "stats-rates.png"]
+
+
+@pytest.mark.parametrize(
+    ("sources", "message"),
+    [
+        (["missing.csv"], "no results file"),
+        (["study.toml"], "no results file or folder out"),
+        (["quik"], "Did you mean 'quick'"),
+        (["bare.csv"], "--metadata_func auto"),
+        (["typo.toml"], "typo: [[figure]] 1: Unknown kind 'footprnt'"),
+        (["study.toml", "copy.toml", "--out", "."], "Two figures are named 'mine'"),
+    ],
+)
+def test_mistakes_are_explained_before_anything_is_drawn(tmp_path, capsys, sources, message):
+    write_rows(tmp_path / "bare.csv", [row(p=None, q=None)])
+    (tmp_path / "typo.toml").write_text(EXPERIMENT.replace("footprint", "footprnt"))
+    (tmp_path / "copy.toml").write_text(EXPERIMENT)
+    assert main(["plot", *sources]) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.rglob("*.png"))
