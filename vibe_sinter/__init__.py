@@ -8,16 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vibe_sinter.circuits import add_noise, memory_circuit
+    from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
     from vibe_sinter.decoding.vibelsd import VibeLSD
     from vibe_sinter.plugin.registry import sinter_decoders, sinter_samplers
     from vibe_sinter.plugin.sampler import DecoderSampler
-    from vibe_sinter.plugin.vibelsd import VibeLSDDecoder
+    from vibe_sinter.plugin.vibelsd import VibeLSDDecoder, VibeLSDPlusDecoder
 
 # Sinter's workers import this package as they start, so each name loads on first use.
 _HOMES = {
     "DecoderSampler": "plugin.sampler",
     "VibeLSD": "decoding.vibelsd",
     "VibeLSDDecoder": "plugin.vibelsd",
+    "VibeLSDPlus": "decoding.plus.decoder",
+    "VibeLSDPlusDecoder": "plugin.vibelsd",
     "add_noise": "circuits",
     "memory_circuit": "circuits",
     "sinter_decoders": "plugin.registry",
@@ -28,6 +31,8 @@ __all__ = [
     "DecoderSampler",
     "VibeLSD",
     "VibeLSDDecoder",
+    "VibeLSDPlus",
+    "VibeLSDPlusDecoder",
     "add_noise",
     "memory_circuit",
     "sinter_decoders",

@@ -55,6 +55,13 @@ def fixed_point_scale(scaling: float) -> int:
 
 
 @inline
+def load_syndrome(packed: NDArray[np.uint8], state: Messages, lane: int) -> None:
+    for row in range(len(state.syndrome)):
+        bit = (packed[row >> 3] >> (row & 7)) & 1
+        state.syndrome[row] = state.syndrome[row] & ~(1 << lane) | bit << lane
+
+
+@inline
 def combine(left: Vector, right: Vector) -> Vector:
     """The product of the signs times the smaller magnitude."""
     return lanes.maximum(lanes.minimum(left, right), lanes.negate(lanes.maximum(left, right)))
@@ -80,7 +87,7 @@ def sweep(
         posterior = _update_column(like, schedule, scale, state, first, end)
         if keep_posteriors:
             store(state.posteriors, step, posterior)
-        flipped = lanes.not_positive(posterior)
+        flipped = lanes.at_most(posterior, splat(like, 0))
         if flipped:
             state.flipped_columns[flips] = schedule.columns[step]
             state.flipped_lanes[flips] = flipped

@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from vibe_sinter.decoding.graph import build_graph
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.shots import distinct_shots, pack_shots, packed_shots, unexplained
 
@@ -30,7 +29,7 @@ class Report:
 
 @dataclasses.dataclass(frozen=True)
 class Solutions:
-    """A search's answers: sparse rows over the graph's columns, and the report's other fields."""
+    """A search's answers: sparse rows over the searched columns, and the report's other fields."""
 
     corrections: scipy.sparse.csr_matrix
     explained: NDArray[np.bool_]
@@ -41,9 +40,9 @@ ReportType = TypeVar("ReportType", bound=Report)
 
 
 class BatchDecoder(Generic[ReportType]):
-    """Subclasses search `_graph`, whose columns all touch a check and have 0 < p <= 1/2.
+    """Subclasses search `_searched_model()`, whose columns all touch a check and have 0 < p <= 1/2.
 
-    A column with p > 1/2 is assumed to have happened; the graph holds the chance that it did not.
+    A column with p > 1/2 is assumed to have happened; the search may undo that.
     """
 
     _report_type: type[ReportType]
@@ -54,9 +53,6 @@ class BatchDecoder(Generic[ReportType]):
             self._log_odds = np.log1p(-model.priors) - np.log(model.priors)
         visible = np.diff(model.check_matrix.indptr) > 0
         self._searched = np.flatnonzero(visible & np.isfinite(self._log_odds))
-        self._graph = build_graph(
-            model.check_matrix[:, self._searched], np.abs(self._log_odds[self._searched])
-        )
         assumed = (model.priors > 0.5).astype(np.uint8)
         self._assumed = scipy.sparse.csr_matrix(assumed[None, :])
         self._assumed_events = np.packbits(model.check_matrix @ assumed & 1, bitorder="little")
@@ -117,6 +113,16 @@ class BatchDecoder(Generic[ReportType]):
             corrections=corrections[inverse],
             weights=(corrections @ self._log_odds)[inverse],
             **{name: values[inverse] for name, values in solutions.details.items()},
+        )
+
+    def _searched_model(
+        self,
+    ) -> tuple[scipy.sparse.csc_matrix, scipy.sparse.csc_matrix, NDArray[np.float64]]:
+        """The check matrix, observables matrix and log-odds of the columns to search."""
+        return (
+            self._model.check_matrix[:, self._searched],
+            self._model.observables_matrix[:, self._searched],
+            np.abs(self._log_odds[self._searched]),
         )
 
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:

@@ -28,6 +28,11 @@ def inline(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def view(function: Function) -> Function:
+    """A helper that returns part of an array, which a kernel with no reference counts cannot."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def entry(function: Function) -> Function:
     """A compiled function that Python calls. It is cached on disk with all that it calls.
 

@@ -80,6 +80,11 @@ def negate(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def toggle(typing: Any, vector: Any, bits: Any) -> Any:
+    return vector(vector, vector), lambda _, builder, __, arguments: builder.xor(*arguments)
+
+
+@intrinsic
 def times_fraction(typing: Any, vector: Any, fraction: Any) -> Any:
     """vector * fraction / 2^15, rounded to the nearest, with halves rounded up."""
 
@@ -131,15 +136,29 @@ def store(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     return types.void(array, types.intp, vector), emit
 
 
+def _mask(builder: Any, relation: str, left: Any, right: Any) -> Any:
+    flags = builder.icmp_signed(relation, left, right)
+    return builder.zext(builder.bitcast(flags, ir.IntType(left.type.count)), _INT64)
+
+
 @intrinsic
-def not_positive(typing: Any, vector: Any) -> Any:
-    """The mask of lanes that are zero or less."""
+def at_most(typing: Any, left: Any, right: Any) -> Any:
+    """The mask of lanes where left <= right."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = builder.icmp_signed("<=", arguments[0], ir.Constant(arguments[0].type, None))
-        return builder.zext(builder.bitcast(flags, ir.IntType(vector.width)), _INT64)
+        return _mask(builder, "<=", *arguments)
 
-    return types.int64(vector), emit
+    return types.int64(left, left), emit
+
+
+@intrinsic
+def overlap(typing: Any, left: Any, right: Any) -> Any:
+    """The mask of lanes where the two have a set bit in common."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _mask(builder, "!=", builder.and_(*arguments), ir.Constant(arguments[0].type, None))
+
+    return types.int64(left, left), emit
 
 
 @intrinsic
@@ -162,3 +181,19 @@ def lowest_bit(typing: Any, mask: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(1))
 
     return types.int64(types.int64), emit
+
+
+@intrinsic
+def count_bits(typing: Any, mask: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic
+def smallest(typing: Any, vector: Any) -> Any:
+    """The minimum over the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        least = _call(builder, f"llvm.vector.reduce.smin.v{vector.width}i16", _INT16, arguments[0])
+        return builder.sext(least, _INT64)
+
+    return types.int64(vector), emit

@@ -20,6 +20,8 @@ from vibe_sinter.decoding.lanes import lowest_bit
 NONE = -1
 UNEXPLAINED = -1
 
+Scores = NDArray[np.float32] | NDArray[np.int16]
+
 
 class Clusters(NamedTuple):
     """LSD's workspace. `solve` leaves it ready for the next shot."""
@@ -61,7 +63,7 @@ def allocate_clusters(graph: Graph) -> Clusters:
 def solve(
     graph: Graph,
     fired: NDArray[np.int64],
-    scores: NDArray[np.float32],
+    scores: Scores,
     work: Clusters,
 ) -> tuple[int, int]:
     """Writes columns that produce the `fired` rows to the start of `work.answer`.
@@ -116,7 +118,7 @@ def _add_into(target: NDArray[np.int64], source: NDArray[np.int64], words: int) 
 
 
 @inline
-def _precedes(graph: Graph, scores: NDArray[np.float32], column: int, other: int) -> bool:
+def _precedes(graph: Graph, scores: Scores, column: int, other: int) -> bool:
     """Equal scores go to the likelier column, and then to the first."""
     if other == NONE or scores[column] != scores[other]:
         return other == NONE or scores[column] < scores[other]
@@ -124,7 +126,7 @@ def _precedes(graph: Graph, scores: NDArray[np.float32], column: int, other: int
 
 
 @kernel
-def _best_of_row(graph: Graph, scores: NDArray[np.float32], work: Clusters, row: int) -> int:
+def _best_of_row(graph: Graph, scores: Scores, work: Clusters, row: int) -> int:
     best = NONE
     for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
         column = np.int64(graph.columns[edge])
@@ -135,7 +137,7 @@ def _best_of_row(graph: Graph, scores: NDArray[np.float32], work: Clusters, row:
 
 @inline
 def _open_slot(
-    graph: Graph, scores: NDArray[np.float32], work: Clusters, row: int, slot: int
+    graph: Graph, scores: Scores, work: Clusters, row: int, slot: int
 ) -> None:
     """Makes the row a cluster of its own."""
     work.slot_of_row[row] = work.cluster[slot] = work.ring[slot] = slot
@@ -168,7 +170,7 @@ def _is_solved(work: Clusters, name: int) -> bool:
 
 
 @inline
-def _best_neighbour(graph: Graph, scores: NDArray[np.float32], work: Clusters, name: int) -> int:
+def _best_neighbour(graph: Graph, scores: Scores, work: Clusters, name: int) -> int:
     best, slot = NONE, name
     while True:
         if work.candidate[slot] != NONE and work.taken[work.candidate[slot]]:
@@ -182,7 +184,7 @@ def _best_neighbour(graph: Graph, scores: NDArray[np.float32], work: Clusters, n
 
 @inline
 def _take(
-    graph: Graph, scores: NDArray[np.float32], work: Clusters, name: int, column: int, slots: int
+    graph: Graph, scores: Scores, work: Clusters, name: int, column: int, slots: int
 ) -> int:
     """Adds the column to the cluster. Returns the new number of slots."""
     work.taken[column] = True

@@ -79,7 +79,7 @@ def run_member(
         for lane in range(width):
             if table.shot[lane] == _IDLE and started < len(queue):
                 table.shot[lane], table.iteration[lane] = queue[started], 0
-                _load_syndrome(runs.syndromes[queue[started]], state, lane)
+                bp.load_syndrome(runs.syndromes[queue[started]], state, lane)
                 started += 1
             shot = table.shot[lane]
             if shot == _IDLE or table.iteration[lane] == 0:
@@ -107,13 +107,6 @@ def run_member(
             runs.sweeps[shot] += table.iteration[lane]
             table.shot[lane] = _IDLE
             finished += 1
-
-
-@inline
-def _load_syndrome(packed: NDArray[np.uint8], state: bp.Messages, lane: int) -> None:
-    for row in range(len(state.syndrome)):
-        bit = (packed[row >> 3] >> (row & 7)) & 1
-        state.syndrome[row] = state.syndrome[row] & ~(1 << lane) | bit << lane
 
 
 @inline

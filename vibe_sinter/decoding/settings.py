@@ -23,3 +23,13 @@ class VibeLSDSettings:
         check_integer("max_iterations", self.max_iterations, 1, 10_000)
         check_number("scaling", self.scaling, 0.01, 1)
         check_integer("seed", self.seed, 0, MAX_SEED)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class VibeLSDPlusSettings:
+    effort: float = 1.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_number("effort", self.effort, 0.125, 16)
+        check_integer("seed", self.seed, 0, MAX_SEED)

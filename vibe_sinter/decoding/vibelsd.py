@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vibe_sinter.decoding import bp, lsd
 from vibe_sinter.decoding.decoder import BatchDecoder, Report, Solutions
-from vibe_sinter.decoding.graph import Graph
+from vibe_sinter.decoding.graph import Graph, build_graph
 from vibe_sinter.decoding.jit import entry
 from vibe_sinter.decoding.member import allocate_lane_table, allocate_runs, run_member
 from vibe_sinter.decoding.model import ErrorModel
@@ -57,7 +57,8 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
 
     def __init__(self, model: ErrorModel, settings: VibeLSDSettings) -> None:
         super().__init__(model)
-        graph = self._graph
+        checks, _, log_odds = self._searched_model()
+        self._graph = graph = build_graph(checks, log_odds)
         if settings.ensemble_size * len(graph.rows) > MAX_SCHEDULE_EDGES:
             raise ValueError(
                 f"{settings.ensemble_size} members of {len(graph.rows):,} edges each are over the "

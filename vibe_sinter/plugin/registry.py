@@ -8,18 +8,19 @@ import sinter
 
 from vibe_sinter.checks import check_choice
 from vibe_sinter.plugin.base import Decoder
+from vibe_sinter.plugin.baselines import BASELINES, MATCHING
 from vibe_sinter.plugin.sampler import DecoderSampler
-from vibe_sinter.plugin.vibelsd import VibeLSDDecoder
+from vibe_sinter.plugin.vibelsd import VibeLSDDecoder, VibeLSDPlusDecoder
 
 PLUGIN_DECODERS: dict[str, Decoder] = {
     "vibelsd": VibeLSDDecoder(),
     "vibelsd-64": VibeLSDDecoder(ensemble_size=64, max_candidates=7, max_iterations=25),
+    "vibelsd-plus": VibeLSDPlusDecoder(),
+    **BASELINES,
 }
 
-# Sinter has these names built in, so the plugin leaves them alone; experiments can use both sets.
-MATCHING_DECODERS: dict[str, Decoder] = {}
-
-DECODERS = PLUGIN_DECODERS | MATCHING_DECODERS
+# Sinter has the matching decoders built in, so the plugin leaves those names alone.
+DECODERS = PLUGIN_DECODERS | MATCHING
 
 
 def sinter_decoders() -> dict[str, sinter.Decoder]:

@@ -1,4 +1,4 @@
-"""VibeLSD as a sinter Decoder."""
+"""VibeLSD and VibeLSD-plus as sinter Decoders."""
 
 import dataclasses
 from typing import TYPE_CHECKING
@@ -7,10 +7,11 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.settings import VibeLSDSettings
+from vibe_sinter.decoding.settings import VibeLSDPlusSettings, VibeLSDSettings
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 
 if TYPE_CHECKING:
+    from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
     from vibe_sinter.decoding.vibelsd import VibeLSD
 
 
@@ -26,11 +27,24 @@ class VibeLSDDecoder(VibeLSDSettings, Decoder):
         return _Compiled(VibeLSD.from_detector_error_model(dem, **dataclasses.asdict(self)))
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class VibeLSDPlusDecoder(VibeLSDPlusSettings, Decoder):
+    """VibeLSD-plus, for sinter. It takes the settings of `VibeLSDPlus`."""
+
+    reports_clusters = True
+    reports_confidence = True
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+        from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
+
+        return _Compiled(VibeLSDPlus.from_detector_error_model(dem, **dataclasses.asdict(self)))
+
+
 class _Compiled(CompiledDecoder):
-    def __init__(self, decoder: "VibeLSD") -> None:
+    def __init__(self, decoder: "VibeLSD | VibeLSDPlus") -> None:
         self._decoder = decoder
 
     def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
         report = self._decoder.report(packed_events, bit_packed_shots=True)
         predictions = np.packbits(report.predictions, axis=1, bitorder="little")
-        return Answers(predictions, lsd_clusters=report.largest_cluster)
+        return Answers(predictions, report.largest_cluster, getattr(report, "confidences", None))

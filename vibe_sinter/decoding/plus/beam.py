@@ -1,0 +1,221 @@
+"""A beam search for the lightest change to a valid answer, in each logical class.
+
+It passes over the shortlist once, and either leaves or toggles each column. A state is the set of
+checks that its toggles have upset, and the observables that they have flipped. Of two ways to one
+state only the lighter goes on, so far-apart choices cost their sum and not their product. A state
+dies when a check that it has upset meets its last column.
+
+States sit in vector lanes, 32 to a block. Place 0 holds "nothing upset" and never dies, so the
+search always ends with an answer, and one no heavier than it started with.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding import lanes
+from vibe_sinter.decoding.jit import inline, kernel
+from vibe_sinter.decoding.lanes import WIDE, Vector, add, load, lowest_bit, select, splat, store
+from vibe_sinter.decoding.plus.trellis import COST_UNIT, Trellis
+
+NO_TOGGLES = -1
+_FAR = 32767
+_FULL_BLOCK = (1 << WIDE) - 1
+_TIGHTEN = COST_UNIT // 2
+_RELAX = COST_UNIT // 4
+
+
+class States(NamedTuple):
+    costs: NDArray[np.int16]
+    """Weight so far plus outlook, relative to the best state of the step before."""
+    upset: NDArray[np.int16]
+    """(words, places): a bit for each of the trellis's slots."""
+    keys: NDArray[np.int64]
+    """The XOR of the toggled columns' keys, which identifies the state."""
+    paths: NDArray[np.int32]
+    """The last toggle, as a row of the beam's `toggles`."""
+
+
+class Beam(NamedTuple):
+    states: States
+    children: States
+    """The states that toggle in this step, while they wait for a place."""
+    alive: NDArray[np.int64]
+    spawning: NDArray[np.int64]
+    """Lane masks, by block."""
+    toggled_costs: NDArray[np.int16]
+    parents: NDArray[np.uint32]
+    place_of_key: NDArray[np.uint16]
+    """A hash table that may forget, which costs a duplicate state at worst."""
+    toggles: NDArray[np.int32]
+    """Rows of (step, previous toggle). When they run out, so do new states."""
+
+
+def allocate_beam(width: int, rows: int, toggles: int) -> Beam:
+    blocks, words = width // WIDE + 1, rows // 16 + 1  # the spare block staggers cache sets
+
+    def states() -> States:
+        return States(
+            costs=lanes.vector_rows(blocks),
+            upset=lanes.vector_rows(words * blocks).reshape(words, -1),
+            keys=np.zeros(blocks * WIDE, dtype=np.int64),
+            paths=np.zeros(blocks * WIDE, dtype=np.int32),
+        )
+
+    return Beam(
+        states=states(),
+        children=states(),
+        alive=np.zeros(blocks, dtype=np.int64),
+        spawning=np.zeros(blocks, dtype=np.int64),
+        toggled_costs=lanes.vector_rows(blocks),
+        parents=np.zeros(blocks * WIDE, dtype=np.uint32),
+        place_of_key=np.zeros(16 << (width - 1).bit_length(), dtype=np.uint16),
+        toggles=np.zeros((toggles, 2), dtype=np.int32),
+    )
+
+
+@kernel
+def search(
+    trellis: Trellis,
+    keys: NDArray[np.int64],
+    steps: int,
+    slots: int,
+    width: int,
+    margin: int,
+    beam: Beam,
+) -> None:
+    """Keeps at most `width` states, within `margin` of the best. Leaves the last ones in `beam`."""
+    like, states, words = lanes.wide_zeros(), beam.states, (slots + 15) >> 4
+    table = beam.place_of_key[: 16 << _bits_to_hold(width)]
+    table[:] = 0  # what an earlier shot left could change which merges are found
+    beam.alive[:] = 0
+    beam.alive[0], states.costs[0], states.keys[0], states.paths[0] = 1, 0, 0, NO_TOGGLES
+    states.upset[:words, 0] = 0
+    blocks, best, toggles, slack = 1, 0, 0, margin
+    for step in range(steps):
+        best = _price(like, trellis, step, best, blocks, beam)
+        slack = min(slack + _RELAX, margin)
+        while _prune(like, best + slack, blocks, beam) >= width and slack > 0:
+            slack -= _TIGHTEN
+        beam.alive[0] |= 1
+        children = _list_parents(keys[trellis.columns[step]], blocks, beam)
+        if children and toggles + children <= len(beam.toggles):
+            _copy_upset(trellis, step, words, children, beam)
+            blocks = _place(step, toggles, words, children, blocks, width // WIDE, table, beam)
+            toggles += children
+        while beam.alive[blocks - 1] == 0:
+            blocks -= 1
+
+
+@inline
+def _bits_to_hold(count: int) -> int:
+    bits = 0
+    while 1 << bits < count:
+        bits += 1
+    return bits
+
+
+@inline
+def _price(like: Vector, trellis: Trellis, step: int, best: int, blocks: int, beam: Beam) -> int:
+    """Works out each state's cost if it leaves the column and if it toggles. Returns the least."""
+    first, end = trellis.starts[step], trellis.starts[step + 1]
+    toggling = trellis.costs[step] - best
+    for edge in range(first, end):
+        toggling += trellis.after[edge]
+    toggling = max(-_FAR, min(toggling, _FAR))
+    far = least = splat(like, _FAR)
+    for block in range(blocks):
+        costs = load(like, beam.states.costs, block)
+        left, toggled = add(costs, splat(like, max(-best, -_FAR))), add(costs, splat(like, toggling))
+        may_leave = may_toggle = beam.alive[block]
+        for edge in range(first, end):
+            slot, before, after = trellis.slots[edge], trellis.before[edge], trellis.after[edge]
+            word = load(like, beam.states.upset[slot >> 4], block)
+            upset = lanes.overlap(word, splat(like, 1 << (slot & 15)))
+            left = select(upset, add(left, splat(like, after - before)), left)
+            toggled = select(upset, add(toggled, splat(like, -after - before)), toggled)
+            may_leave &= ~(upset & trellis.closes[edge])
+            may_toggle &= upset | ~trellis.closes[edge]
+        left, toggled = select(may_leave, left, far), select(may_toggle, toggled, far)
+        store(beam.states.costs, block, left)
+        store(beam.toggled_costs, block, toggled)
+        least = lanes.minimum(least, lanes.minimum(left, toggled))
+    return lanes.smallest(least)
+
+
+@inline
+def _prune(like: Vector, limit: int, blocks: int, beam: Beam) -> int:
+    """Marks the states that may leave or toggle at no more than `limit`, and counts them."""
+    bound, count = splat(like, max(-_FAR, min(limit, _FAR - 1))), 0
+    for block in range(blocks):
+        beam.alive[block] = lanes.at_most(load(like, beam.states.costs, block), bound)
+        beam.spawning[block] = lanes.at_most(load(like, beam.toggled_costs, block), bound)
+        count += lanes.count_bits(beam.alive[block] | beam.spawning[block] << WIDE)
+    return count
+
+
+@inline
+def _list_parents(key: int, blocks: int, beam: Beam) -> int:
+    count = 0
+    for block in range(blocks):
+        mask = beam.spawning[block]
+        while mask:
+            parent = np.uint64(block * WIDE + lowest_bit(mask))
+            beam.parents[count] = parent
+            beam.children.costs[count] = beam.toggled_costs[parent]
+            beam.children.keys[count] = beam.states.keys[parent] ^ key
+            beam.children.paths[count] = beam.states.paths[parent]
+            mask &= mask - 1
+            count += 1
+    return count
+
+
+@inline
+def _copy_upset(trellis: Trellis, step: int, words: int, children: int, beam: Beam) -> None:
+    for word in range(words):
+        for child in range(children):
+            beam.children.upset[word, child] = beam.states.upset[word, beam.parents[child]]
+    like = lanes.wide_zeros()
+    for edge in range(trellis.starts[step], trellis.starts[step + 1]):
+        slot = trellis.slots[edge]
+        row, bit = beam.children.upset[slot >> 4], splat(like, 1 << (slot & 15))
+        for block in range((children + WIDE - 1) // WIDE):
+            store(row, block, lanes.toggle(load(like, row, block), bit))
+
+
+@inline
+def _place(
+    step: int,
+    toggles: int,
+    words: int,
+    children: int,
+    blocks: int,
+    most_blocks: int,
+    table: NDArray[np.uint16],
+    beam: Beam,
+) -> int:
+    """Merges each child with its equal or gives it a free place. Returns the blocks in use."""
+    states, free = beam.states, 0
+    for child in range(children):
+        key = beam.children.keys[child]
+        bucket = np.uint64(key & (len(table) - 1))
+        place = np.uint64(table[bucket])
+        if states.keys[place] == key and beam.alive[place >> 5] >> np.int64(place & 31) & 1:
+            if states.costs[place] <= beam.children.costs[child]:
+                continue
+        else:
+            while free < most_blocks and beam.alive[free] == _FULL_BLOCK:
+                free += 1
+            if free == most_blocks:
+                continue
+            lane = lowest_bit(~beam.alive[free])
+            place, blocks = np.uint64(free * WIDE + lane), max(blocks, free + 1)
+            beam.alive[free] |= 1 << lane
+            states.keys[place], table[bucket] = key, place
+            for word in range(words):
+                states.upset[word, place] = beam.children.upset[word, child]
+        states.costs[place], states.paths[place] = beam.children.costs[child], toggles + child
+        beam.toggles[toggles + child, 0] = step
+        beam.toggles[toggles + child, 1] = beam.children.paths[child]
+    return blocks

@@ -1,0 +1,189 @@
+"""Takes shots through the three stages: BP on the core, LSD, and beam searches where in doubt."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding import bp, lanes, lsd
+from vibe_sinter.decoding.graph import WEIGHT_UNIT
+from vibe_sinter.decoding.jit import entry, inline, kernel
+from vibe_sinter.decoding.lanes import Vector, load, store
+from vibe_sinter.decoding.plus import answers as kept
+from vibe_sinter.decoding.plus import beam, shortlist, trellis
+from vibe_sinter.decoding.plus.answers import BEST, NO_WEIGHT, RIVAL
+from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.recipe import Passes, Recipe
+
+_ALL_LANES = -1
+_MOST_TOGGLES = 1 << 24
+
+
+class Beliefs(NamedTuple):
+    """BP on the core, for one vector of shots."""
+
+    sweeps: int
+    scale: int
+    messages: bp.Messages
+    lowest: NDArray[np.int16]
+    """Vectors of each column's lowest posterior after the first sweep."""
+    lane_lowest: NDArray[np.int16]
+    """One lane of that, and then an entry for "no part"."""
+
+
+class Workspace(NamedTuple):
+    fired: NDArray[np.int64]
+    clusters: lsd.Clusters
+    answers: kept.Answers
+    slabs: shortlist.Slabs
+    trellis: trellis.Trellis
+    notes: trellis.RowNotes
+    beam: beam.Beam
+
+
+class Results(NamedTuple):
+    """By shot, except for `columns`, which holds the corrections end to end."""
+
+    columns: NDArray[np.int32]
+    sizes: NDArray[np.int32]
+    confidences: NDArray[np.float64]
+    largest_cluster: NDArray[np.int32]
+    searches: NDArray[np.int32]
+
+
+def allocate(plan: Plan, recipe: Recipe) -> tuple[Beliefs, Workspace]:
+    rows, columns, core = len(plan.whole.row_starts) - 1, len(plan.keys), len(plan.in_whole)
+    width = max((one.width for one in recipe.passes), default=lanes.WIDE)
+    beliefs = Beliefs(
+        recipe.sweeps,
+        bp.fixed_point_scale(recipe.scaling),
+        bp.allocate_messages(plan.core),
+        lanes.vector_rows(core),
+        np.full(core + 1, np.iinfo(np.int16).min, dtype=np.int16),
+    )
+    return beliefs, Workspace(
+        np.zeros(rows, dtype=np.int64),
+        lsd.allocate_clusters(plan.core),
+        kept.allocate_answers(columns),
+        shortlist.allocate_slabs(plan),
+        *trellis.allocate_trellis(plan.whole),
+        beam.allocate_beam(width, rows, min(columns * width, _MOST_TOGGLES)),
+    )
+
+
+@entry
+def decode_shots(
+    plan: Plan,
+    passes: Passes,
+    syndromes: NDArray[np.uint8],
+    beliefs: Beliefs,
+    work: Workspace,
+    results: Results,
+) -> int:
+    """Decodes bit-packed shots for as long as `results.columns` has room. Returns how many."""
+    done = written = 0
+    while done < len(syndromes) and written + lanes.WIDE * len(plan.keys) <= len(results.columns):
+        shots = syndromes[done : done + lanes.WIDE]
+        for lane in range(len(shots)):
+            bp.load_syndrome(shots[lane], beliefs.messages, lane)
+        if len(shots) <= lanes.NARROW:
+            width, outcome = lanes.NARROW, _propagate(lanes.narrow_zeros(), plan, beliefs)
+        else:
+            width, outcome = lanes.WIDE, _propagate(lanes.wide_zeros(), plan, beliefs)
+
+        for lane in range(len(shots)):
+            posteriors = beliefs.messages.posteriors[lane::width]
+            largest = _first_answer(plan, beliefs.messages, outcome, lane, posteriors, work)
+            results.largest_cluster[done] = largest
+            results.searches[done] = _improve(
+                plan, passes, posteriors, beliefs.lowest[lane::width], beliefs.lane_lowest, work
+            )
+            written = _record(plan, work.answers, results, done, written)
+            done += 1
+    return done
+
+
+@entry
+def score_columns(plan: Plan, lowest: NDArray[np.int16], scores: NDArray[np.int64]) -> None:
+    for column in range(len(scores)):
+        scores[column] = shortlist.score(plan, lowest, column)
+
+
+@kernel
+def _propagate(like: Vector, plan: Plan, beliefs: Beliefs) -> tuple[int, int]:
+    """Runs a fixed number of sweeps, so that no lane's result depends on the others."""
+    state, outcome = beliefs.messages, (0, 0)
+    for sweep in range(beliefs.sweeps):
+        fresh = _ALL_LANES if sweep == 0 else 0
+        outcome = bp.sweep(like, plan.schedule, beliefs.scale, state, fresh, sweep > 0)
+        for column in range(len(plan.in_whole) if sweep else 0):
+            posterior = load(like, state.posteriors, column)
+            if sweep > 1:
+                posterior = lanes.minimum(posterior, load(like, beliefs.lowest, column))
+            store(beliefs.lowest, column, posterior)
+    return outcome
+
+
+@inline
+def _first_answer(
+    plan: Plan,
+    state: bp.Messages,
+    outcome: tuple[int, int],
+    lane: int,
+    posteriors: NDArray[np.int16],
+    work: Workspace,
+) -> int:
+    """Takes BP's answer if it converged, or else LSD's. Returns the size of the largest cluster."""
+    flips, unconverged = outcome
+    kept.empty(work.answers, BEST, 0)
+    kept.empty(work.answers, RIVAL, NO_WEIGHT)
+    if not unconverged >> lane & 1:
+        for flip in range(flips):
+            if state.flipped_lanes[flip] >> lane & 1:
+                kept.toggle(plan, work.answers, BEST, plan.in_whole[state.flipped_columns[flip]])
+        return 0
+    fired = 0
+    for row in range(len(state.syndrome)):
+        if state.syndrome[row] >> lane & 1:
+            work.fired[fired] = row
+            fired += 1
+    count, largest = lsd.solve(plan.core, work.fired[:fired], posteriors, work.clusters)
+    for column in work.clusters.answer[: max(count, 0)]:
+        kept.toggle(plan, work.answers, BEST, plan.in_whole[column])
+    return lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else largest
+
+
+@inline
+def _improve(
+    plan: Plan,
+    passes: Passes,
+    posteriors: NDArray[np.int16],
+    strided_lowest: NDArray[np.int16],
+    lowest: NDArray[np.int16],
+    work: Workspace,
+) -> int:
+    """Searches ever harder while doubt remains. Returns the number of searches."""
+    for level in range(len(passes.widths)):
+        if not shortlist.choose_slabs(plan, passes, level, posteriors, work.answers, work.slabs):
+            return level
+        for column in range(len(plan.in_whole) if level == 0 else 0):
+            lowest[column] = strided_lowest[column]
+        steps = shortlist.fill_shortlist(
+            plan, passes.cutoffs[level], lowest, work.answers, work.slabs, work.trellis
+        )
+        slots = trellis.lay_out(plan.whole, work.trellis, steps, work.notes)
+        width, margin = passes.widths[level], passes.margins[level]
+        beam.search(work.trellis, plan.keys, steps, slots, width, margin, work.beam)
+        kept.harvest(plan, work.trellis, work.beam, work.answers)
+    return len(passes.widths)
+
+
+@inline
+def _record(plan: Plan, answers: kept.Answers, results: Results, shot: int, written: int) -> int:
+    for column in kept.columns_of(answers, BEST):
+        results.columns[written] = plan.original[column]
+        written += 1
+    results.sizes[shot] = answers.sizes[BEST]
+    gap = (answers.weights[RIVAL] - answers.weights[BEST]) / WEIGHT_UNIT
+    results.confidences[shot] = np.inf if answers.weights[RIVAL] == NO_WEIGHT else gap
+    return written

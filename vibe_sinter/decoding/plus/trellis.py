@@ -1,0 +1,132 @@
+"""Lays a shortlist out for the beam search, with a guess at what each upset check will cost."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding.graph import WEIGHT_UNIT, Graph
+from vibe_sinter.decoding.jit import inline, kernel, view
+
+COST_UNIT = 64
+"""The beam's costs are int16, in this many steps to a nat."""
+
+_MOST_COST = 64 * COST_UNIT
+_QUIET_CHECK_COST = 2 * COST_UNIT
+_UNSEEN = -1
+
+
+class Trellis(NamedTuple):
+    """Step s decides `columns[s]`, whose edges are `starts[s]` up to `starts[s + 1]`."""
+
+    columns: NDArray[np.uint32]
+    chosen: NDArray[np.bool_]
+    """Whether the answer being improved has the column."""
+    costs: NDArray[np.int16]
+    """The change of weight on toggling the column."""
+    starts: NDArray[np.uint32]
+    slots: NDArray[np.uint32]
+    """By edge: its check's bit in a state. A slot is reused once its check has no columns left."""
+    before: NDArray[np.int16]
+    after: NDArray[np.int16]
+    """By edge: the outlook, or cost still to come, of its check being upset, around this step."""
+    closes: NDArray[np.int8]
+    """By edge: all ones if it is its check's last, and otherwise zero."""
+
+
+class RowNotes(NamedTuple):
+    """Scratch space by check, which `lay_out` leaves as it found it."""
+
+    fired: NDArray[np.int8]
+    parity: NDArray[np.int8]
+    cheapest: NDArray[np.int16]
+    slot: NDArray[np.int32]
+    spare_slots: NDArray[np.int32]
+
+
+def allocate_trellis(graph: Graph) -> tuple[Trellis, RowNotes]:
+    rows, columns, edges = len(graph.row_starts) - 1, len(graph.priors), len(graph.rows)
+    trellis = Trellis(
+        columns=np.zeros(columns + 1, dtype=np.uint32),
+        chosen=np.zeros(columns, dtype=np.bool_),
+        costs=np.zeros(columns, dtype=np.int16),
+        starts=np.zeros(columns + 1, dtype=np.uint32),
+        slots=np.zeros(edges, dtype=np.uint32),
+        before=np.zeros(edges, dtype=np.int16),
+        after=np.zeros(edges, dtype=np.int16),
+        closes=np.zeros(edges, dtype=np.int8),
+    )
+    notes = RowNotes(
+        fired=np.zeros(rows, dtype=np.int8),
+        parity=np.zeros(rows, dtype=np.int8),
+        cheapest=np.zeros(rows, dtype=np.int16),
+        slot=np.full(rows, _UNSEEN, dtype=np.int32),
+        spare_slots=np.zeros(rows, dtype=np.int32),
+    )
+    return trellis, notes
+
+
+@kernel
+def lay_out(graph: Graph, trellis: Trellis, steps: int, notes: RowNotes) -> int:
+    """Fills in the trellis from its first `columns` and `chosen`. Returns the slots used."""
+    for step in range(steps):
+        rows = _rows(graph, trellis.columns[step])
+        trellis.starts[step + 1] = trellis.starts[step] + len(rows)
+        if trellis.chosen[step]:
+            for row in rows:
+                notes.fired[row] ^= 1
+
+    slots = spare = 0
+    for step in range(steps - 1, -1, -1):
+        rows, first = _rows(graph, trellis.columns[step]), np.int64(trellis.starts[step])
+        for place, row in enumerate(rows):
+            trellis.closes[first + place] = -(notes.slot[row] == _UNSEEN)
+            if notes.slot[row] == _UNSEEN:
+                notes.slot[row], notes.cheapest[row] = 0, _MOST_COST
+        _look_ahead(graph, trellis, step, notes)
+
+    for step in range(steps):
+        rows, first = _rows(graph, trellis.columns[step]), np.int64(trellis.starts[step])
+        for place, row in enumerate(rows):
+            if notes.cheapest[row] != _UNSEEN:  # the check's first edge
+                notes.cheapest[row] = _UNSEEN
+                notes.slot[row] = notes.spare_slots[spare - 1] if spare else slots
+                slots, spare = slots + (spare == 0), max(spare - 1, 0)
+            trellis.slots[first + place] = notes.slot[row]
+        for place, row in enumerate(rows):
+            if trellis.closes[first + place]:
+                notes.spare_slots[spare] = notes.slot[row]
+                spare += 1
+                notes.slot[row], notes.fired[row], notes.parity[row] = _UNSEEN, 0, 0
+    return slots
+
+
+@view
+def _rows(graph: Graph, column: int) -> NDArray[np.uint32]:
+    return graph.rows[graph.column_starts[column] : graph.column_starts[column + 1]]
+
+
+@inline
+def _look_ahead(graph: Graph, trellis: Trellis, step: int, notes: RowNotes) -> None:
+    """Prices a check that needs a flip at its cheapest share of any column still to come.
+
+    A column's weight is shared among its fired checks, and each quiet check adds to it. Where the
+    answer's own later columns would flip the check, upsetting it saves that price instead.
+    """
+    column = trellis.columns[step]
+    rows, first = _rows(graph, column), np.int64(trellis.starts[step])
+    weight = min((graph.weights[column] * COST_UNIT + WEIGHT_UNIT // 2) // WEIGHT_UNIT, _MOST_COST)
+    trellis.costs[step] = -weight if trellis.chosen[step] else weight
+    fired = 0
+    for row in rows:
+        fired += notes.fired[row]
+    burden = weight + _QUIET_CHECK_COST * (len(rows) - fired)
+    fired_share = np.int64(burden / max(fired, 1))
+    quiet_share = np.int64((burden - _QUIET_CHECK_COST) / (fired + 1))
+    for place, row in enumerate(rows):
+        trellis.after[first + place] = notes.cheapest[row] * (1 - 2 * notes.parity[row])
+        trellis.after[first + place] &= ~trellis.closes[first + place]
+        share = fired_share if notes.fired[row] else quiet_share
+        notes.cheapest[row] = min(notes.cheapest[row], share)
+        notes.parity[row] ^= trellis.chosen[step]
+        trellis.before[first + place] = notes.cheapest[row] * (1 - 2 * notes.parity[row])
