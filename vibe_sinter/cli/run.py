@@ -8,7 +8,6 @@ import re
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from vibe_sinter.checks import check_integer
 from vibe_sinter.cli.progress import ProgressLine

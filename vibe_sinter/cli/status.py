@@ -12,7 +12,7 @@ from vibe_sinter.cli.tables import (
     point_cells,
 )
 from vibe_sinter.collection.experiment import load_experiment
-from vibe_sinter.collection.results import read_results, superseded_rows
+from vibe_sinter.collection.results import read_results, select_rows, superseded_rows
 from vibe_sinter.collection.standing import Standing, standings
 
 _STATES = ("done", "started", "missing")
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     points = all_points([load_experiment(name) for name in arguments.experiments])
     rows = read_results(arguments.out) if arguments.out.exists() else []
-    groups = standings(points, rows)
+    groups = standings(points, select_rows(points, rows))
     everything = [standing for group in groups for standing in group]
     if arguments.points:
         headings = [*POINT_HEADINGS, "shots", "failures", "state"]

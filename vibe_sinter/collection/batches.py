@@ -1,6 +1,7 @@
 """The unit of work, and what a worker does with it, whether it is local or on a cluster."""
 
 import dataclasses
+import functools
 import math
 import threading
 import time
@@ -91,10 +92,14 @@ def run_batch(batch: Batch) -> Outcome:
             return Failed(f"{kind}{error}")
 
 
+# Decoders share circuits, which are small to keep and slow to make.
+_family_circuit = functools.lru_cache(maxsize=512)(circuits.memory_circuit)
+
+
 def circuit_of(point: Point) -> stim.Circuit:
     labels = point.metadata
     if point.circuit_text is None:
-        return circuits.memory_circuit(
+        return _family_circuit(
             labels["c"],
             distance=labels["d"],
             rounds=labels["r"],
@@ -142,4 +147,4 @@ def _sample(compiled: _Compiled, batch: Batch) -> sinter.AnonTaskStats:
         compiled.shots += stats.shots
         compiled.errors += stats.errors
         compiled.shots_a_second = stats.shots / max(stats.seconds, 1e-9)
-    return total
+    return dataclasses.replace(total, seconds=round(total.seconds, 6))  # as the file will have it

@@ -65,16 +65,22 @@ def parse_sheet(text: str) -> Sheet:
         if not line.strip(' \t,;|"\xa0\x1a') or line.startswith("#"):
             continue
         unterminated = number == len(lines)
+        if unterminated and HEADER.startswith(line.replace(" ", "")):
+            break  # a header, whole or cut, with no rows under it
         try:
             if new_header := _parse_header(line):
                 header = new_header
                 sheet.other_columns |= set(header.names) - {*COLUMNS, ""}
             elif header is not None:
-                sheet.rows.append(_parse_row(line, header, unterminated))
-            elif "{" in line or line.count(",") >= len(_REQUIRED) - 1:  # otherwise, a title
+                row = _parse_row(line, header)
+                if unterminated and _lacks_last_cell(line, row, header):
+                    sheet.cut_line = number
+                else:
+                    sheet.rows.append(row)
+            elif len(re.findall(r"[^,;\t|]+", line)) >= len(_REQUIRED):  # fewer make a title
                 raise ValueError(f"Expected sinter's header first: {HEADER.strip()}")
         except (ValueError, csv.Error) as error:
-            if not (unterminated and _may_be_cut(line, header)):
+            if not (unterminated and header is not None and _may_be_cut(line, header)):
                 raise ValueError(f"line {number}: {error}") from None
             sheet.cut_line = number
     if header is None and text.strip() and not HEADER.startswith(text.replace(" ", "")):
@@ -101,7 +107,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _parse_row(line: str, header: _Header, unterminated: bool) -> sinter.TaskStats:
+def _parse_row(line: str, header: _Header) -> sinter.TaskStats:
     values = _split(line, header.delimiter)
     if line.count('"') % 2:
         raise ValueError("A quotation mark is never closed. Was the line cut short?")
@@ -117,7 +123,9 @@ def _parse_row(line: str, header: _Header, unterminated: bool) -> sinter.TaskSta
     if errors + discards > shots:
         raise ValueError(f"{errors} errors and {discards} discards exceed {shots} shots.")
     strong_id = cells["strong_id"]
-    row = sinter.TaskStats(
+    if not strong_id.isprintable():
+        raise ValueError(f"strong_id has a control character: {strong_id[:80]!r}.")
+    return sinter.TaskStats(
         shots=shots,
         errors=errors,
         discards=discards,
@@ -127,37 +135,32 @@ def _parse_row(line: str, header: _Header, unterminated: bool) -> sinter.TaskSta
         json_metadata=_json("json_metadata", cells["json_metadata"]),
         custom_counts=_custom_counts(cells.get("custom_counts", "")),
     )
-    if unterminated and _lacks_its_end(line, row, header, cells):
-        raise ValueError("The line stops before custom_counts.")
-    return row
 
 
-def _lacks_its_end(
-    line: str, row: sinter.TaskStats, header: _Header, cells: dict[str, str]
-) -> bool:
-    """Tells a line cut just before its last cell from a whole one that only lacks a newline."""
-    if header.names[-1] != "custom_counts" or cells.get("custom_counts"):
+def _lacks_last_cell(line: str, row: sinter.TaskStats, header: _Header) -> bool:
+    """Tells a line cut just before its custom counts from a whole one that lacks a newline."""
+    if header.names[-1] != "custom_counts":
         return False
-    # Sinter pads its lines and may leave the cell empty; `format_row` does neither.
-    ours = not line.startswith(" ") and row.strong_id == strong_id_of(
-        row.decoder, row.json_metadata
-    )
-    return ours or "custom_counts" not in cells
-
-
-def _may_be_cut(line: str, header: _Header | None) -> bool:
-    """Whether a faulty last line could be the start of a good one, rather than a mistake."""
-    if HEADER.startswith(line.replace(" ", "")):
+    values = _split(line, header.delimiter)
+    if len(values) < len(header.names):
         return True
-    if header is None:
-        return False
+    # Sinter pads its lines and may leave the cell empty; `format_row` does neither.
+    ours = row.strong_id == strong_id_of(row.decoder, row.json_metadata)
+    return ours and not line.startswith(" ") and not values[-1]
+
+
+def _may_be_cut(line: str, header: _Header) -> bool:
+    """Whether a faulty last line could be the start of a good one, rather than a mistake."""
     try:
         values = _split(line, header.delimiter)
     except csv.Error:
         return False
     if len(values) != len(header.names):
         return len(values) < len(header.names)
-    return line.count('"') % 2 == 1 or not values[-1].endswith("}")
+    last = values[-1]
+    if not last:
+        return header.names[-1] in _REQUIRED or line.count('"') % 2 == 1
+    return last.startswith("{") and (line.count('"') % 2 == 1 or not last.endswith("}"))
 
 
 def _number(name: str, text: str, header: _Header) -> decimal.Decimal:

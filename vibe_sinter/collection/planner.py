@@ -22,6 +22,7 @@ from vibe_sinter.collection.points import Point
 MAX_BATCH_SECONDS = 10.0  # about what a crash can cost each worker
 _SHORT_BATCH_SECONDS = 0.5
 _WORTHWHILE_FAILURES = 3
+_LEAST_GRANT = 0.05  # seconds; less would mostly go on saving the row
 _TINY_SECONDS = 1e-3
 
 
@@ -47,7 +48,7 @@ class Planner:
         self._seed = secrets.randbits(63)
         self._volumes = np.array([volume(point) for point in points], float)
         # Setting up takes time in proportion to volume. These totals start as a modest guess.
-        self._setup_seconds, self._setup_volume = 2.0, 10_000.0
+        self._setup_seconds, self._setup_volume = 5.0, 10_000.0
 
         # For each point, with running batches counted as finished:
         self._spent = np.zeros(len(points))  # seconds so far
@@ -130,7 +131,7 @@ class Planner:
         # Joining other workers at a point has to save more time than it takes.
         startable = (setups < seconds_left) & ((self._running == 0) | (self._needed > setups))
         needed = np.where(startable, self._needed, 0)
-        least_visit = np.maximum(np.where(setups > 0, setups + self._spent / 4, 0), _TINY_SECONDS)
+        least_visit = np.maximum(np.where(setups > 0, setups + self._spent / 4, 0), _LEAST_GRANT)
 
         def grants_at(allowance: float) -> Floats:
             room = allowance - self._spent

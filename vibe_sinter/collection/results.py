@@ -54,8 +54,16 @@ def select_rows(
 ) -> list[sinter.TaskStats]:
     """The row of each point that has one, in the points' order. Generates no circuits."""
     by_id = {row.strong_id: row for row in merge_rows(rows)}
-    wanted = dict.fromkeys(point.strong_id for point in points)
-    return [by_id[strong_id] for strong_id in wanted if strong_id in by_id]
+    selected = {}
+    for point in points:
+        if (row := by_id.get(point.strong_id)) is not None:
+            if (row.decoder, row.json_metadata) != (point.decoder, point.metadata):
+                raise ValueError(
+                    f"The row with strong_id {row.strong_id} was sampled as {point}, but has "
+                    f"been edited to {row.decoder} {row.json_metadata}. Undo the edit."
+                )
+            selected[point.strong_id] = row
+    return list(selected.values())
 
 
 def superseded_rows(

@@ -63,7 +63,7 @@ def collect(
                 "but not counted.",
                 len(superseded),
             )
-        run = _Run(points, Planner(points, rows), pool, journal)
+        run = _Run(points, Planner(points, select_rows(points, rows)), pool, journal)
         while run.planner.has_work and not should_stop():
             seconds_left = time_limit - (time.monotonic() - start)
             if not run.step(seconds_left):

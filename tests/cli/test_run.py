@@ -1,0 +1,205 @@
+import io
+import os
+import random
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+import sinter
+import stim
+from collection.toys import wait_until
+
+from vibe_sinter.cli.main import main
+from vibe_sinter.cli.run import parse_duration
+from vibe_sinter.collection.results import read_results
+
+SURFACE = """
+[[grid]]
+families = "surface"
+distances = 3
+noise = "uniform"
+p = [0.004, 0.008]
+decoders = "pymatching"
+budget = { shots = 5000 }
+"""
+FIGURE = '[[figure]]\nkind = "rates"\nname = "mine"\n'
+RUN = [sys.executable, "-m", "vibe_sinter", "run", "--workers", "1", "--no-figures"]
+
+
+@pytest.fixture(autouse=True)
+def studies(tmp_path, monkeypatch):
+    """`many.toml` has 150 very quick points, and `endless.toml` one that outlasts any test."""
+    monkeypatch.chdir(tmp_path)
+    for name, noise in (("noisy", 0.1), ("quiet", 1e-9)):
+        stim.Circuit.generated(
+            "repetition_code:memory", distance=3, rounds=2, before_measure_flip_probability=noise
+        ).to_file(f"{name}.stim")
+    grid = '[[grid]]\ndecoders = "pymatching"\ncircuits = [{}]\nbudget = {{ shots = {} }}'
+    many = ", ".join(f'{{ file = "noisy.stim", c = "copy {n}" }}' for n in range(150))
+    (tmp_path / "many.toml").write_text(grid.format(many, 5000))
+    (tmp_path / "endless.toml").write_text(grid.format('{ file = "quiet.stim", d = 99 }', 1e15))
+    (tmp_path / "surface.toml").write_text(SURFACE + FIGURE)
+
+
+@pytest.fixture
+def start():
+    """Starts runs in their own process groups, as a shell would."""
+    processes = []
+
+    def start(*words, **options):
+        command = [*RUN, *words]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        processes.append(subprocess.Popen(command, text=True, process_group=0, **pipes, **options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def saved_text():
+    try:
+        with open("out/stats.csv") as file:
+            return file.read()
+    except FileNotFoundError:
+        return ""
+
+
+def whole_rows():
+    """By sinter's reader, so that ours is not its own witness."""
+    text = saved_text()
+    return sinter.read_stats_from_csv_files(io.StringIO(text[: text.rindex("\n") + 1]))
+
+
+def assert_resumes_to_the_exact_budget(kept):
+    assert main(["run", "many.toml", "--workers", "1", "--no-figures"]) == 0
+    final = [row for row in whole_rows() if row.json_metadata["c"] != "quiet"]
+    assert [row.shots for row in final] == [5000] * 150
+    finished = [row for row in kept if row.shots == 5000]
+    assert finished
+    assert {(row.strong_id, row.errors) for row in finished} <= {
+        (row.strong_id, row.errors) for row in final
+    }
+
+
+def test_a_run_ends_with_rates_results_and_figures(capsys, tmp_path):
+    assert main(["run", "surface.toml", "--workers", "1"]) == 0
+    output = capsys.readouterr()
+    rows = sinter.read_stats_from_csv_files("out/stats.csv")
+    assert len(rows) == saved_text().count("\n") - 1 == 2
+    for row in rows:
+        rate = sinter.shot_error_rate_to_piece_error_rate(row.errors / 5000, pieces=3)
+        [line] = [line for line in output.out.splitlines() if f" {row.json_metadata['p']} " in line]
+        assert line.split()[-3:] == ["5,000", str(row.errors), f"{rate:.2e}"]
+    assert "Results: out/stats.csv" in output.out
+    assert "Figure: out/figures/mine.png" in output.out
+    assert (tmp_path / "out/figures/mine.png").read_bytes().startswith(b"\x89PNG")
+    assert "/2 points done" in output.err
+
+
+def test_studies_share_the_samples_of_a_common_point(tmp_path):
+    (tmp_path / "other.toml").write_text(SURFACE.replace("0.004", "0.002").replace("5000", "7000"))
+    assert main(["run", "surface.toml", "other.toml", "--workers", "1", "--no-figures"]) == 0
+    shots = {row.json_metadata["p"]: row.shots for row in whole_rows()}
+    assert shots == {0.002: 7000, 0.004: 5000, 0.008: 7000}
+    assert not (tmp_path / "out/figures").exists()
+
+
+def test_the_time_limit_ends_a_run_and_no_failures_give_a_bound(capsys):
+    assert main(["run", "endless.toml", "--workers", "1", "--time", "2s"]) == 0
+    output = capsys.readouterr().out
+    assert "0 of 1 points have met their budgets" in output
+    assert output.count("< ") == len(whole_rows())
+
+
+def test_a_refused_point_is_reported_while_the_others_finish(tmp_path, capsys):
+    (tmp_path / "plain.stim").write_text(
+        "X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    refused = '[[grid]]\ncircuits = "plain.stim"\ndecoders = "chromobius"\nbudget = { shots = 9 }'
+    (tmp_path / "mixed.toml").write_text(SURFACE + refused)
+    assert main(["run", "mixed.toml", "--workers", "1", "--no-figures"]) == 1
+    assert "Could not sample:\n  c=plain,r=1 chromobius" in capsys.readouterr().err
+    assert [row.shots for row in whole_rows()] == [5000, 5000]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (SURFACE + FIGURE.replace("rates", "rate"), [], "Did you mean 'rates'"),
+        (SURFACE + FIGURE, ["surface.toml"], "Two figures are named 'mine'"),
+        (SURFACE + SURFACE.replace("noise", "nosie"), [], "[[grid]] 2: Unknown key 'nosie'"),
+        (SURFACE, ["--time", "soon"], "--time must be a duration"),
+        (SURFACE, ["--workers", "0"], "--workers must be"),
+        (SURFACE, ["--out", "surface.toml"], "is a file"),
+    ],
+    ids=range(6),
+)
+def test_mistakes_stop_a_run_before_it_samples(tmp_path, capsys, text, options, message):
+    (tmp_path / "bad.toml").write_text(text)
+    assert main(["run", "bad.toml", *options]) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_durations():
+    texts = ["90", "90s", "1.5M", "1h30m", "2d"]
+    assert [parse_duration(text) for text in texts] == [90, 90, 90, 5400, 172_800]
+    for text in ("", "0", "-5", "1,5h", "1h30", "nan", "5ms", "1.2.3"):
+        with pytest.raises(ValueError, match="--time"):
+            parse_duration(text)
+
+
+def test_signals_at_random_moments_lose_no_whole_row(start):
+    delays = random.Random(0)
+    kept = []
+    for number in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
+        enough = saved_text().count("\n") + 3
+        process = start("many.toml", "endless.toml")
+        wait_until(lambda enough=enough: saved_text().count("\n") >= enough)
+        time.sleep(delays.uniform(0, 0.03))
+        os.killpg(process.pid, number)
+        _, errors = process.communicate(timeout=60)  # workers share the pipes, so they left too
+        assert "Traceback" not in errors
+        if number != signal.SIGKILL:
+            assert process.returncode == 128 + number
+            assert "run again to resume" in errors
+        shots = {row.strong_id: row.shots for row in whole_rows()}
+        assert all(shots[row.strong_id] >= row.shots for row in kept)
+        kept = whole_rows()
+    assert_resumes_to_the_exact_budget(kept)
+
+
+def test_a_full_disk_gives_a_clear_error_and_a_readable_file(start, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # or the limit would cut .pyc files short
+
+    def fill_up_at(size):
+        return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    # The first run fills the disk in the middle of a row; the second has no room even to combine.
+    texts = []
+    for size in (3000, 1000):
+        process = start("many.toml", preexec_fn=fill_up_at(size))
+        _, errors = process.communicate(timeout=120)
+        assert process.returncode == 2
+        assert "Cannot write" in errors
+        assert "Traceback" not in errors
+        assert os.listdir("out") == ["stats.csv"]
+        texts.append(saved_text())
+    assert texts[0] == texts[1]
+    assert texts[0].endswith("\n")
+    assert_resumes_to_the_exact_budget(whole_rows())
+
+
+def test_a_second_run_on_the_same_results_is_refused(start, capsys):
+    first = start("endless.toml")
+    wait_until(lambda: saved_text().count("\n") >= 2)
+    assert main(["run", "surface.toml"]) == 2
+    assert "Another run is writing" in capsys.readouterr().err
+    assert main(["status", "endless.toml"]) == 0
+    assert first.poll() is None
+    assert [row.json_metadata["c"] for row in read_results("out")] == ["quiet"]

@@ -1,0 +1,168 @@
+"""Runs against a real scheduler and two worker processes, all on loopback."""
+
+import contextlib
+import json
+import math
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+from collection.toys import RecordingPool, read_diary, toy_point, wait_until
+
+from vibe_sinter.cli.main import main
+from vibe_sinter.collection import dask_pool, planner
+from vibe_sinter.collection.batches import Sampled
+from vibe_sinter.collection.dask_pool import DaskPool
+from vibe_sinter.collection.points import Budget
+from vibe_sinter.collection.results import read_results
+from vibe_sinter.collection.runner import collect
+
+pytest.importorskip("distributed")
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+STUDY = """
+[[grid]]
+families = "surface"
+distances = 3
+noise = "uniform"
+p = [0.005, 0.01]
+decoders = "pymatching"
+budget = { shots = 100_000 }
+"""
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+
+    def start(self, *words):
+        process = subprocess.Popen(
+            [sys.executable, "-m", "dask", *words, *LOOPBACK],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            cwd=self.folder,
+        )
+        self.processes.append(process)
+        return process
+
+    def start_scheduler(self):
+        file = self.folder / "scheduler.json"
+        self.scheduler = self.start("scheduler", "--port", "0", "--scheduler-file", str(file))
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+
+    def top_up_workers(self):
+        alive = sum(process.poll() is None for process in self.processes[1:])
+        for _ in range(2 - alive):
+            options = ["--nthreads", "1", "--no-nanny", "--local-directory", str(self.folder)]
+            self.start("worker", self.address, *options)
+
+    def stop(self):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    cluster = Cluster(tmp_path_factory.mktemp("cluster"))
+    try:
+        cluster.start_scheduler()
+        yield cluster
+    finally:
+        cluster.stop()
+
+
+@pytest.fixture
+def pool(cluster, monkeypatch):
+    monkeypatch.setattr(dask_pool, "CONNECT_SECONDS", 60)  # the machine may be busy
+    monkeypatch.setattr(planner, "MAX_BATCH_SECONDS", 0.1)
+    cluster.top_up_workers()
+    with contextlib.closing(RecordingPool(DaskPool(cluster.address))) as pool:
+        wait_until(lambda: len(pool.workers()) == 2)
+        yield pool
+
+
+def test_rates_agree_with_a_local_run(cluster, pool, tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY)
+    rows = {}
+    for name, where in {"local": "--workers=1", "dask": f"--scheduler={cluster.address}"}.items():
+        words = ["run", str(tmp_path / "study.toml"), "--no-figures", where]
+        assert main([*words, "--out", str(tmp_path / name)]) == 0
+        rows[name] = sorted(read_results(tmp_path / name), key=lambda row: row.strong_id)
+    assert len(rows["dask"]) == 2
+    for local, dask in zip(rows["local"], rows["dask"], strict=True):
+        assert (local.strong_id, local.shots) == (dask.strong_id, dask.shots)
+        assert local.errors > 1000
+        assert abs(local.errors - dask.errors) < 6 * math.sqrt(local.errors + dask.errors)
+
+
+def test_batches_have_their_own_seeds_and_reuse_compiled_decoders(pool, tmp_path):
+    diary = tmp_path / "diary"
+    point = toy_point(budget=Budget(shots=20_000), shot_seconds=1e-4, diary=diary)
+    assert collect([point], tmp_path, pool).rows[0].shots == 20_000
+    assert len({batch.seed for batch in pool.batches}) == len(pool.batches) > 6
+    first_shots = [digest for _, digest in read_diary(diary, "shots")]
+    assert len(set(first_shots)) == len(first_shots)
+    compilers = [pid for pid, _ in read_diary(diary, "compile")]
+    assert len(set(compilers)) == len(compilers) == 2
+
+
+def test_a_refusal_comes_back_from_the_cluster(pool, tmp_path):
+    refused = toy_point(refusal="No.")
+    report = collect([refused, toy_point()], tmp_path, pool)
+    assert (report.failed, report.rows[0].shots) == ({refused: "No."}, 1000)
+
+
+def test_killing_a_worker_neither_loses_nor_doubles_a_batch(cluster, pool, tmp_path):
+    (tmp_path / "trap").touch()
+    point = toy_point(
+        p=1, budget=Budget(shots=10_000), shot_seconds=1e-4, dies_once=tmp_path / "trap"
+    )
+    report = collect([point], tmp_path, pool)
+    assert [process.poll() for process in cluster.processes].count(-9) == 1
+    assert [type(outcome) for outcome in pool.outcomes] == [Sampled] * len(pool.batches)
+    assert (report.rows[0].shots, report.rows[0].errors, report.failed) == (10_000, 10_000, {})
+
+
+def test_a_run_waits_for_workers_and_reports_a_scheduler_that_dies(tmp_path, monkeypatch):
+    monkeypatch.setattr(dask_pool, "CONNECT_SECONDS", 3)
+    cluster = Cluster(tmp_path)
+    worker_counts = []
+
+    def kill_scheduler(progress):
+        worker_counts.append(progress.workers)
+        if len(worker_counts) == 3:
+            cluster.stop()
+
+    try:
+        cluster.start_scheduler()
+        with (
+            contextlib.closing(DaskPool(cluster.address)) as pool,
+            pytest.raises(ConnectionError, match="Lost the Dask scheduler"),
+        ):
+            collect([toy_point()], tmp_path, pool, on_progress=kill_scheduler)
+    finally:
+        cluster.stop()
+    assert worker_counts[:3] == [0, 0, 0]
+
+
+def test_an_unreachable_scheduler_is_an_error_before_anything_is_written(
+    tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setattr(dask_pool, "CONNECT_SECONDS", 0.5)
+    (tmp_path / "study.toml").write_text(STUDY)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))  # never listening, and nobody else can
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        words = ["run", str(tmp_path / "study.toml"), "--out", str(tmp_path / "out")]
+        assert main([*words, "--scheduler", address]) == 2
+    assert f"No Dask scheduler answers at {address}" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_without_dask_the_error_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ImportError, match=r"vibe-sinter\[dask\]"):
+        DaskPool("unused")

@@ -1,0 +1,95 @@
+import contextlib
+import os
+import sys
+
+import pytest
+import sinter
+from collection.toys import RecordingPool, read_diary, toy_point
+
+from vibe_sinter.collection import local_pool, runner
+from vibe_sinter.collection.local_pool import LocalPool, available_cpus
+from vibe_sinter.collection.points import Budget
+from vibe_sinter.collection.runner import collect
+
+
+@pytest.fixture
+def pool():
+    with contextlib.closing(RecordingPool(LocalPool(2))) as pool:
+        yield pool
+
+
+def test_a_rerun_samples_only_what_is_missing(pool, tmp_path):
+    [row] = collect([toy_point(budget=Budget(shots=30_000))], tmp_path, pool).rows
+    assert row.shots == 30_000
+    assert row.errors == pytest.approx(3000, abs=320)  # six standard deviations
+    pool.outcomes.clear()
+    assert collect([toy_point(budget=Budget(shots=20_000))], tmp_path, pool).rows == [row]
+    report = collect([toy_point(budget=Budget(shots=30_500))], tmp_path, pool)
+    assert sum(outcome.stats.shots for outcome in pool.outcomes) == 500
+    assert report.rows[0].shots == 30_500
+    assert len({batch.seed for batch in pool.batches}) == len(pool.batches)
+
+
+def test_other_files_in_the_folder_count_but_are_not_copied(pool, tmp_path):
+    point = toy_point()
+    earlier = point.row(sinter.AnonTaskStats(shots=900, errors=90, seconds=1))
+    (tmp_path / "cluster.csv").write_text(f"{sinter.CSV_HEADER}\n{earlier}\n")
+    assert collect([point], tmp_path, pool).rows[0].shots == 1000
+    assert sinter.read_stats_from_csv_files(tmp_path / "stats.csv")[0].shots == 100
+
+
+def test_each_batch_is_on_disk_as_soon_as_it_ends(pool, tmp_path):
+    agreed = []
+
+    def compare(progress):
+        saved = sinter.read_stats_from_csv_files(tmp_path / "stats.csv")
+        received = sum(outcome.stats.shots for outcome in pool.outcomes)
+        agreed.append(sum(row.shots for row in saved) == received == progress.shots)
+
+    collect([toy_point(name) for name in "abcdef"], tmp_path, pool, on_progress=compare)
+    assert len(agreed) >= 3
+    assert all(agreed)
+
+
+def test_a_dead_worker_is_replaced_and_its_shots_are_made_up(pool, tmp_path, caplog):
+    (tmp_path / "trap").touch()
+    report = collect([toy_point(p=1, dies_once=tmp_path / "trap")], tmp_path, pool)
+    assert (report.rows[0].shots, report.rows[0].errors, report.failed) == (1000, 1000, {})
+    assert "A worker died (signal 9)" in caplog.text
+
+
+def test_points_that_kill_or_are_refused_are_reported_and_the_rest_finish(pool, tmp_path):
+    deadly, refused, good = toy_point(always_dies=True), toy_point(refusal="No."), toy_point()
+    report = collect([deadly, refused, good], tmp_path, pool)
+    assert [(row.strong_id, row.shots) for row in report.rows] == [(good.strong_id, 1000)]
+    assert report.failed.keys() == {deadly, refused}
+    assert "A worker died" in report.failed[deadly]
+    assert report.failed[refused] == "No."
+
+
+def test_the_time_limit_ends_a_run_even_if_a_decoder_is_stuck(pool, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_GRACE_SECONDS", 0.1)
+    report = collect([toy_point(shot_seconds=1000)], tmp_path, pool, time_limit=1)
+    assert (len(pool.batches), report.rows) == (1, [])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has CPU affinity")
+def test_workers_keep_to_the_cpus_that_the_run_was_given(pool, tmp_path):
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(allowed)})
+    try:
+        assert available_cpus() == 1
+        collect([toy_point(name, diary=tmp_path / "diary") for name in "ab"], tmp_path, pool)
+    finally:
+        os.sched_setaffinity(0, allowed)
+    workers = {pid for pid, _ in read_diary(tmp_path / "diary", "compile")}
+    assert [os.sched_getaffinity(pid) for pid in workers] == [{max(allowed)}] * 2
+
+
+@pytest.mark.parametrize(("quota", "most"), [("150000 100000", 2), ("max 100000", 64)])
+def test_a_containers_quota_limits_the_workers(tmp_path, monkeypatch, quota, most):
+    (tmp_path / "cpu.max").write_text(quota)
+    monkeypatch.setattr(local_pool, "_CONTAINER_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    assert available_cpus() == most

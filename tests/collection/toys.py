@@ -1,0 +1,106 @@
+"""Tiny circuits and decoders that misbehave on request. Workers import this module too."""
+
+import dataclasses
+import hashlib
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+from vibe_sinter.collection.points import Budget, Point
+from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
+from vibe_sinter.plugin.sampler import DecoderSampler
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ToyDecoder(Decoder):
+    """Always predicts no flip, so a point fails exactly as often as its observable flips."""
+
+    refusal: str = ""
+    always_dies: bool = False
+    dies_once: str = ""  # the first process to remove this file dies in the middle of a batch
+    diary: str = ""  # a file that gets a line for each compilation and each call
+    shot_seconds: float = 0.0
+
+    def compile_decoder_for_dem(self, *, dem):
+        if self.refusal:
+            raise ValueError(self.refusal)
+        self.note("compile -")
+        return _CompiledToy(self)
+
+    def note(self, text):
+        if self.diary:
+            with open(self.diary, "a") as file:
+                file.write(f"{os.getpid()} {text}\n")
+
+
+class _CompiledToy(CompiledDecoder):
+    def __init__(self, options):
+        self.options = options
+        self.calls = 0
+
+    def answer(self, packed_events):
+        self.calls += 1
+        if self.options.always_dies or (self.calls > 2 and _claim(self.options.dies_once)):
+            os.kill(os.getpid(), signal.SIGKILL)
+        self.options.note(f"shots {hashlib.sha256(packed_events[0].tobytes()).hexdigest()}")
+        time.sleep(self.options.shot_seconds * len(packed_events))
+        return Answers(np.zeros((len(packed_events), 1), dtype=np.uint8))
+
+
+def _claim(path):
+    try:
+        os.unlink(path)
+    except FileNotFoundError:
+        return False
+    return True
+
+
+def toy_point(name="toy", *, p=0.1, budget=None, **settings):
+    """Its observable flips with probability p. Its 64 detectors are coins, to tell shots apart."""
+    coins = " ".join(map(str, range(1, 65)))
+    detectors = "".join(f"DETECTOR rec[-{k}]\n" for k in range(1, 65))
+    circuit = (
+        f"X_ERROR({p}) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
+        f"X_ERROR(0.5) {coins}\nM {coins}\n{detectors}"
+    )
+    settings = {key: str(v) if isinstance(v, Path) else v for key, v in settings.items()}
+    return Point(
+        decoder="toy",
+        metadata={"c": name, "r": 1, "q": 65, "p": p, "rev": 1, "settings": settings},
+        sampler=DecoderSampler(ToyDecoder(**settings)),
+        budgets=(budget or Budget(shots=1000),),
+        circuit_text=circuit,
+    )
+
+
+def read_diary(path, event):
+    """(process id, detail) for each line about `event`."""
+    lines = [line.split() for line in path.read_text().splitlines()]
+    return [(int(pid), detail) for pid, kind, detail in lines if kind == event]
+
+
+class RecordingPool:
+    """Passes everything on to `pool`, and keeps each batch and outcome."""
+
+    def __init__(self, pool):
+        self.pool, self.batches, self.outcomes = pool, [], []
+        self.workers, self.close = pool.workers, pool.close
+
+    def submit(self, worker, batch):
+        self.batches.append(batch)
+        self.pool.submit(worker, batch)
+
+    def wait(self, timeout):
+        outcomes = self.pool.wait(timeout)
+        self.outcomes += outcomes.values()
+        return outcomes
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
