@@ -26,6 +26,7 @@ class _CompiledChromobius(CompiledDecoder):
         check_size("chromobius", dem)
         colour_annotations("chromobius", dem)
         self._num_detectors = dem.num_detectors
+        self._prediction_bytes = (dem.num_observables + 7) // 8
         try:
             self._decoder = chromobius.compile_decoder_for_dem(dem)
         except ValueError as error:
@@ -37,4 +38,6 @@ class _CompiledChromobius(CompiledDecoder):
 
     def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
         shots = packed_shots(packed_events, self._num_detectors)
+        if shots.size == 0:  # Chromobius rejects the strides of an empty array
+            return Answers(np.zeros((len(shots), self._prediction_bytes), dtype=np.uint8))
         return Answers(self._decoder.predict_obs_flips_from_dets_bit_packed(shots))

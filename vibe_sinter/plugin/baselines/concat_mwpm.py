@@ -25,9 +25,9 @@ _Mechanisms = dict[tuple[_Nodes, _Nodes], float]  # (detectors, observables) to 
 
 _BATCH_CELLS = 1 << 22  # shots times mechanisms: the matchings pass unpacked arrays between them
 
-# The share of the error probability that may fit no colour's graphs. It is a few per cent where X and
-# Z checks are separate, and a fifth or more where they are not.
-_MAX_UNMATCHABLE = 0.1
+# The share of the error probability that may fit no colour's graphs. It is a few per cent where X
+# and Z checks are separate, and about a fifth where they are not.
+_MAX_UNMATCHABLE = 0.125
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -64,6 +64,7 @@ class _CompiledConcatMwpm(CompiledDecoder):
 
     def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
         shots = packed_shots(packed_events, self._model.num_detectors)
+        self._model.check_explainable(shots)
         flips = np.zeros((len(shots), self._model.num_observables), dtype=np.uint8)
         for rows, targets, sector in self._sectors:
             for start in range(0, len(shots), sector.batch):
@@ -91,8 +92,8 @@ class _Sector:
         flips, weights = zip(*(stages.decode(events) for stages in self._stages), strict=True)
         if np.isinf(np.min(weights, axis=0)).any():
             raise ValueError(
-                "concat-mwpm finds no matching, in any colour, that explains a shot. Check that "
-                "the shots and the model come from the same circuit."
+                "concat-mwpm does not suit this model: one shot needs, in every colour, an error "
+                "that flips too many detectors to be an edge."
             )
         return np.array(flips)[np.argmin(weights, axis=0), np.arange(len(events))]
 
