@@ -1,0 +1,70 @@
+from pathlib import Path
+
+import pytest
+import sinter
+import stim
+
+from vibe_sinter.circuits import FAMILIES, memory_circuit
+from vibe_sinter.cli.main import main
+
+SAMPLES = Path(__file__).parents[2] / "circuits"
+
+
+def write(folder, flags):
+    return main(["circuits", "--out", str(folder), *flags.split()])
+
+
+def assert_named_for_its_circuit(path):
+    metadata = sinter.comma_separated_key_values(str(path))
+    assert list(metadata) == ["c", "d", "r", "b", "noise", "p", "q"]
+    expected = memory_circuit(
+        metadata["c"],
+        distance=metadata["d"],
+        rounds=metadata["r"],
+        basis=metadata["b"],
+        noise=None if metadata["noise"] == "none" else metadata["noise"],
+        p=metadata["p"],
+    )
+    assert stim.Circuit.from_file(path).approx_equals(expected, atol=1e-12)
+    assert metadata["q"] == expected.num_qubits
+    return metadata
+
+
+def test_names_are_sinter_metadata(tmp_path, capsys):
+    folder = tmp_path / "new, ünusual" / "folder"
+    flags = "--families midout --distances 3 --rounds 2 4d --noise si1000 none --p 1e-5 0.001"
+    assert write(folder, flags) == 0
+    paths = sorted(folder.iterdir())
+    assert sorted(map(Path, capsys.readouterr().out.splitlines())) == paths
+    found = [(m["r"], m["p"]) for m in map(assert_named_for_its_circuit, paths)]
+    assert sorted(found) == [(r, p) for r in (2, 12) for p in (0, 1e-5, 0.001)]
+
+
+def test_by_default_every_family_that_has_the_basis(tmp_path):
+    assert write(tmp_path, "--distances 3 --noise none --bases Z") == 0
+    written = {assert_named_for_its_circuit(path)["c"] for path in tmp_path.iterdir()}
+    assert written == FAMILIES.keys() - {"xyz"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--distances 3 4", "odd"),
+        ("--families surface midot", "Did you mean 'midout'"),
+        ("--families xyz --bases X Z", "Allowed: X."),
+        ("--noise SI1000", "Allowed: uniform, si1000, none"),
+        ("--p 0.3", "from 0 to 0.2"),
+        ("--rounds d4", "like 4d"),
+    ],
+)
+def test_a_bad_flag_writes_nothing(tmp_path, capsys, flags, message):
+    assert write(tmp_path, flags) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_committed_samples_are_current():
+    paths = list(SAMPLES.glob("*.stim"))
+    assert paths
+    for path in paths:
+        assert_named_for_its_circuit(path)
