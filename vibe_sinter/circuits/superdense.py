@@ -36,6 +36,8 @@ def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
             flippers ^= servers[basis][site]
         return builder.latest(flippers)
 
+    # Chromobius's error rate depends on the order of the detectors; this is the published order.
+    checks = sorted((face.ancilla(basis), basis, face) for face in faces for basis in "XZ")
     # What each check must read next, as a parity of results; absent while it is still random.
     expected: dict[Point, set[int]] = {face.ancilla(memory_basis): set() for face in faces}
 
@@ -59,14 +61,12 @@ def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
             builder.measure(basis, ancillas[basis])
         builder.measure(memory_basis, data if last else [])
 
-        for face in faces:
-            for basis in "XZ":
-                ancilla = face.ancilla(basis)
-                result = builder.latest([ancilla])
-                if ancilla in expected:
-                    builder.detector(result ^ expected[ancilla], ancilla, basis, face.colour)
-                flips = by_products(basis, face.data) if basis == disturbed else set()
-                expected[ancilla] = result ^ flips
+        for ancilla, basis, face in checks:
+            result = builder.latest([ancilla])
+            if ancilla in expected:
+                builder.detector(result ^ expected[ancilla], ancilla, basis, face.colour)
+            flips = by_products(basis, face.data) if basis == disturbed else set()
+            expected[ancilla] = result ^ flips
         if memory_basis == disturbed:
             builder.include_in_observable(by_products(memory_basis, logical))
         if last:
