@@ -85,8 +85,8 @@ def solve(
                     _clear(graph, work, slots)
                     return UNEXPLAINED, 0
                 slots = _take(graph, scores, work, name, column, slots)
-        growing = 0
-        for name in range(len(fired)):
+        names, growing = work.growing[:growing], 0
+        for name in names:
             if work.cluster[name] == name and not _is_solved(work, name):
                 work.growing[growing] = name
                 growing += 1

@@ -74,13 +74,21 @@ def _copy(plan: Plan, answers: Answers, source: int, target: int) -> None:
 @kernel
 def harvest(plan: Plan, trellis: Trellis, beam: Beam, answers: Answers) -> None:
     """Weighs the beam's last states exactly, and keeps those that beat the best or the rival."""
+    # The rival shares an improvement within the class, or the gap would grow with every one.
+    same_class = beam.states.paths[0]
+    if answers.weights[RIVAL] != NO_WEIGHT:
+        if _change(plan, trellis, beam.toggles, same_class, answers, RIVAL) < 0:
+            _apply(plan, trellis, beam.toggles, same_class, answers, RIVAL)
+
     _copy(plan, answers, BEST, _START)
     for block in range(len(beam.alive)):
         mask = beam.alive[block]
         while mask:
             place = block * WIDE + lowest_bit(mask)
             mask &= mask - 1
-            weight = answers.weights[_START] + _change(plan, trellis, beam, place)
+            path = beam.states.paths[place]
+            change = _change(plan, trellis, beam.toggles, path, answers, _START)
+            weight = answers.weights[_START] + change
             other_class = answers.keys[_START] ^ beam.states.keys[place] != answers.keys[BEST]
             if weight < answers.weights[BEST]:
                 if other_class:
@@ -91,18 +99,35 @@ def harvest(plan: Plan, trellis: Trellis, beam: Beam, answers: Answers) -> None:
             else:
                 continue
             _copy(plan, answers, _START, which)
-            path = beam.states.paths[place]
-            while path != NO_TOGGLES:
-                toggle(plan, answers, which, trellis.columns[beam.toggles[path, 0]])
-                path = beam.toggles[path, 1]
+            _apply(plan, trellis, beam.toggles, path, answers, which)
     empty(answers, _START, 0)
 
 
 @inline
-def _change(plan: Plan, trellis: Trellis, beam: Beam, place: int) -> int:
-    change, path = 0, beam.states.paths[place]
+def _change(
+    plan: Plan,
+    trellis: Trellis,
+    toggles: NDArray[np.int32],
+    path: int,
+    answers: Answers,
+    which: int,
+) -> int:
+    change = 0
     while path != NO_TOGGLES:
-        step, path = beam.toggles[path, 0], beam.toggles[path, 1]
-        weight = plan.whole.weights[trellis.columns[step]]
-        change += -weight if trellis.chosen[step] else weight
+        column, path = trellis.columns[toggles[path, 0]], toggles[path, 1]
+        change += plan.whole.weights[column] * (1 - 2 * (answers.members[column] >> which & 1))
     return change
+
+
+@inline
+def _apply(
+    plan: Plan,
+    trellis: Trellis,
+    toggles: NDArray[np.int32],
+    path: int,
+    answers: Answers,
+    which: int,
+) -> None:
+    while path != NO_TOGGLES:
+        toggle(plan, answers, which, trellis.columns[toggles[path, 0]])
+        path = toggles[path, 1]

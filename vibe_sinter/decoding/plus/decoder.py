@@ -61,8 +61,7 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         self._plan = make_plan(checks, observables, log_odds, is_z, seed)
         self._beliefs, self._workspace = shot.allocate(self._plan, recipe)
         self._columns = np.zeros(lanes.WIDE * len(log_odds) + (1 << 16), dtype=np.int32)
-        self._passes = in_kernel_units(recipe, 0)
-        self._passes = in_kernel_units(recipe, self._quiet_score())
+        self._passes = in_kernel_units(recipe, self._plan.core)
 
     @classmethod
     def from_detector_error_model(
@@ -87,15 +86,6 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         model = ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix)
         is_z = np.zeros(model.num_detectors, dtype=np.bool_)
         return cls(model, is_z, Recipe().at_effort(checked.effort), checked.seed)
-
-    def _quiet_score(self) -> float:
-        """The 1st percentile of the columns' scores when nothing fired: the scale for cutoffs."""
-        self._search(np.zeros((1, (self._model.num_detectors + 7) // 8), dtype=np.uint8))
-        lowest = self._beliefs.lane_lowest
-        lowest[:-1] = self._beliefs.lowest[:: lanes.NARROW][: len(lowest) - 1]
-        scores = np.zeros(len(self._plan.keys), dtype=np.int64)
-        shot.score_columns(self._plan, lowest, scores)
-        return float(np.percentile(scores, 1)) if len(scores) else 0.0
 
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
         shots = len(syndromes)

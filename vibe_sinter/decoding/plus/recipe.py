@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.graph import MESSAGE_UNIT, WEIGHT_UNIT
+from vibe_sinter.decoding.graph import MESSAGE_UNIT, WEIGHT_UNIT, Graph
 from vibe_sinter.decoding.lanes import WIDE
 from vibe_sinter.decoding.plus.trellis import COST_UNIT
 
@@ -19,7 +19,7 @@ class Pass:
     Attributes:
         doubt: it runs around places where the answer is doubted by more than this,
         gap: and where a rival within this of the answer differs from it.
-        cutoff: it takes columns that score below this multiple of a quiet shot's 1st percentile.
+        cutoff: it takes columns that score below this multiple of a typical fault's weight.
         width: the most states that the beam keeps.
         margin: how far behind the best a state may fall.
     """
@@ -43,11 +43,11 @@ class Recipe:
     sweeps: int = 4
     scaling: float = 0.7
     sure: float = 2.0
-    reach: int = 3
+    reach: int = 4
     passes: tuple[Pass, ...] = (
-        Pass(doubt=0, gap=0, cutoff=0.75, width=64, margin=14),
-        Pass(doubt=5, gap=14, cutoff=1.0, width=256, margin=14),
-        Pass(doubt=20, gap=7, cutoff=1.25, width=1024, margin=16),
+        Pass(doubt=0, gap=0, cutoff=1.6, width=64, margin=14),
+        Pass(doubt=5, gap=14, cutoff=2.2, width=256, margin=14),
+        Pass(doubt=20, gap=7, cutoff=2.8, width=1024, margin=20),
     )
 
     def at_effort(self, effort: float) -> "Recipe":
@@ -77,8 +77,10 @@ class Passes(NamedTuple):
     margins: NDArray[np.int64]
 
 
-def in_kernel_units(recipe: Recipe, quiet_score: float) -> Passes:
+def in_kernel_units(recipe: Recipe, core: Graph) -> Passes:
+    chances = np.exp(-core.priors / MESSAGE_UNIT)
+    typical = np.average(core.priors, weights=chances) if len(chances) else 0
     table = np.array([dataclasses.astuple(one) for one in recipe.passes]).reshape(-1, 5)
-    units = (MESSAGE_UNIT, WEIGHT_UNIT, quiet_score, 1, COST_UNIT)
+    units = (MESSAGE_UNIT, WEIGHT_UNIT, typical, 1, COST_UNIT)
     fields = (np.rint(values).astype(np.int64) for values in (table * units).T)
     return Passes(round(recipe.sure * MESSAGE_UNIT), recipe.reach, *fields)

@@ -17,11 +17,12 @@ _DISPUTED = 1 << 40
 class Slabs(NamedTuple):
     doubt: NDArray[np.int64]
     searched: NDArray[np.bool_]
+    """Has one more entry, always false, to end the last run."""
 
 
 def allocate_slabs(plan: Plan) -> Slabs:
     count = len(plan.slab_starts) - 1
-    return Slabs(np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.bool_))
+    return Slabs(np.zeros(count, dtype=np.int64), np.zeros(count + 1, dtype=np.bool_))
 
 
 @kernel
@@ -51,14 +52,14 @@ def choose_slabs(
     slabs.searched[:] = False
     any_searched = False
     for slab in range(len(slabs.doubt)):
-        first, end = max(slab - passes.reach, 0), slab + passes.reach + 1
+        first, end = max(slab - passes.reach, 0), min(slab + passes.reach + 1, len(slabs.doubt))
         if slabs.doubt[slab] and slabs.doubt[first:end].sum() > passes.doubts[level]:
             slabs.searched[first:end] = any_searched = True
     return any_searched
 
 
 @inline
-def score(plan: Plan, lowest: NDArray[np.int16], column: int) -> int:
+def _score(plan: Plan, lowest: NDArray[np.int16], column: int) -> int:
     """Low for a column that BP came near to choosing.
 
     A column in two parts scores as its less likely part, plus half of any odds against the other.
@@ -73,16 +74,15 @@ def fill_shortlist(
     cutoff: int,
     lowest: NDArray[np.int16],
     answers: Answers,
-    slabs: Slabs,
+    first_slab: int,
+    end_slab: int,
     trellis: Trellis,
 ) -> int:
-    """Lists the searched slabs' low-scoring columns and the answers' own. Returns how many."""
+    """Lists these slabs' low-scoring columns and the answers' own. Returns how many."""
     steps = 0
-    for slab in range(len(slabs.searched)):
-        if slabs.searched[slab]:
-            for column in range(plan.slab_starts[slab], plan.slab_starts[slab + 1]):
-                trellis.columns[np.uint64(steps)] = column
-                steps += (score(plan, lowest, column) < cutoff) | (answers.members[column] != 0)
+    for column in range(plan.slab_starts[first_slab], plan.slab_starts[end_slab]):
+        trellis.columns[np.uint64(steps)] = column
+        steps += (_score(plan, lowest, column) < cutoff) | (answers.members[column] != 0)
     for step in range(steps):
         trellis.chosen[step] = answers.members[trellis.columns[step]] >> BEST & 1
     return steps

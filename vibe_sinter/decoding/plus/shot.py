@@ -27,8 +27,8 @@ class Beliefs(NamedTuple):
     messages: bp.Messages
     lowest: NDArray[np.int16]
     """Vectors of each column's lowest posterior after the first sweep."""
-    lane_lowest: NDArray[np.int16]
-    """One lane of that, and then an entry for "no part"."""
+    by_lane: NDArray[np.int16]
+    """The same as (lanes, columns + 1). The last entry is for "no part"."""
 
 
 class Workspace(NamedTuple):
@@ -59,7 +59,7 @@ def allocate(plan: Plan, recipe: Recipe) -> tuple[Beliefs, Workspace]:
         bp.fixed_point_scale(recipe.scaling),
         bp.allocate_messages(plan.core),
         lanes.vector_rows(core),
-        np.full(core + 1, np.iinfo(np.int16).min, dtype=np.int16),
+        np.full((lanes.WIDE, core + 1), np.iinfo(np.int16).min, dtype=np.int16),
     )
     return beliefs, Workspace(
         np.zeros(rows, dtype=np.int64),
@@ -90,23 +90,18 @@ def decode_shots(
             width, outcome = lanes.NARROW, _propagate(lanes.narrow_zeros(), plan, beliefs)
         else:
             width, outcome = lanes.WIDE, _propagate(lanes.wide_zeros(), plan, beliefs)
+        for column in range(len(plan.in_whole)):
+            for lane in range(len(shots)):
+                beliefs.by_lane[lane, column] = beliefs.lowest[np.uint64(column * width + lane)]
 
         for lane in range(len(shots)):
             posteriors = beliefs.messages.posteriors[lane::width]
-            largest = _first_answer(plan, beliefs.messages, outcome, lane, posteriors, work)
+            largest = _first_answer(plan, beliefs.messages, outcome, lane, beliefs.by_lane[lane], work)
             results.largest_cluster[done] = largest
-            results.searches[done] = _improve(
-                plan, passes, posteriors, beliefs.lowest[lane::width], beliefs.lane_lowest, work
-            )
+            results.searches[done] = _improve(plan, passes, posteriors, beliefs.by_lane[lane], work)
             written = _record(plan, work.answers, results, done, written)
             done += 1
     return done
-
-
-@entry
-def score_columns(plan: Plan, lowest: NDArray[np.int16], scores: NDArray[np.int64]) -> None:
-    for column in range(len(scores)):
-        scores[column] = shortlist.score(plan, lowest, column)
 
 
 @kernel
@@ -130,7 +125,7 @@ def _first_answer(
     state: bp.Messages,
     outcome: tuple[int, int],
     lane: int,
-    posteriors: NDArray[np.int16],
+    lowest: NDArray[np.int16],
     work: Workspace,
 ) -> int:
     """Takes BP's answer if it converged, or else LSD's. Returns the size of the largest cluster."""
@@ -147,7 +142,7 @@ def _first_answer(
         if state.syndrome[row] >> lane & 1:
             work.fired[fired] = row
             fired += 1
-    count, largest = lsd.solve(plan.core, work.fired[:fired], posteriors, work.clusters)
+    count, largest = lsd.solve(plan.core, work.fired[:fired], lowest, work.clusters)
     for column in work.clusters.answer[: max(count, 0)]:
         kept.toggle(plan, work.answers, BEST, plan.in_whole[column])
     return lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else largest
@@ -158,7 +153,6 @@ def _improve(
     plan: Plan,
     passes: Passes,
     posteriors: NDArray[np.int16],
-    strided_lowest: NDArray[np.int16],
     lowest: NDArray[np.int16],
     work: Workspace,
 ) -> int:
@@ -166,15 +160,19 @@ def _improve(
     for level in range(len(passes.widths)):
         if not shortlist.choose_slabs(plan, passes, level, posteriors, work.answers, work.slabs):
             return level
-        for column in range(len(plan.in_whole) if level == 0 else 0):
-            lowest[column] = strided_lowest[column]
-        steps = shortlist.fill_shortlist(
-            plan, passes.cutoffs[level], lowest, work.answers, work.slabs, work.trellis
-        )
-        slots = trellis.lay_out(plan.whole, work.trellis, steps, work.notes)
-        width, margin = passes.widths[level], passes.margins[level]
-        beam.search(work.trellis, plan.keys, steps, slots, width, margin, work.beam)
-        kept.harvest(plan, work.trellis, work.beam, work.answers)
+        cutoff, width, margin = passes.cutoffs[level], passes.widths[level], passes.margins[level]
+        first = 0
+        for end, searched in enumerate(work.slabs.searched):
+            if searched:
+                continue
+            if first < end:
+                steps = shortlist.fill_shortlist(
+                    plan, cutoff, lowest, work.answers, first, end, work.trellis
+                )
+                slots = trellis.lay_out(plan.whole, work.trellis, steps, work.notes)
+                beam.search(work.trellis, plan.keys, steps, slots, width, margin, work.beam)
+                kept.harvest(plan, work.trellis, work.beam, work.answers)
+            first = end + 1
     return len(passes.widths)
 
 
