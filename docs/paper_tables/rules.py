@@ -78,7 +78,7 @@ def lower_rates(ratios: Mapping[Place, Estimate]) -> Finding:
 def smaller_footprint(our_side: Side, their_side: Side, limit: float = 1) -> Finding:
     ours, theirs = our_side.best, their_side.best
     if not (ours and ours.fit and theirs and theirs.fit):
-        return Finding("failures at too few distances", BEYOND)
+        return Finding("a side has no fit to three distances", BEYOND)
     needs = ours.fit.qubits_for(RANKING_TARGET), theirs.fit.qubits_for(RANKING_TARGET)
     ratio = estimate_ratio(*needs)
     text = f"{ratio_text(ratio)} times the qubits: {_curve_name(ours)} over {_curve_name(theirs)}"

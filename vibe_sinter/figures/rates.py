@@ -43,16 +43,18 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
     lines = style.variant_styles(variants)
 
     figure, grid = canvas.panel_grid(spec.title, [panel.title for panel in panels])
+    # One range of rates for every panel, so that they can be compared by eye.
+    rates = [point.rate for point in quoted]
+    rates += [rate.best or rate.high for rate in (point.rate() for point in drawable)]
     for axes, (panel, own) in zip(grid, panels.items(), strict=True):
-        rates = [point.rate for point in published[panel]]
         for (d, variant), curve in grouped(own, lambda p: (p.distance or 0, p.variant)).items():
-            rates += _draw_curve(axes, curve, lines[variant] | {"color": colours[d]})
+            _draw_curve(axes, curve, lines[variant] | {"color": colours[d]})
         for (source, decoder, d), quotes in grouped(
             published[panel], lambda p: (p.source, p.decoder, p.distance)
         ).items():
             line = style.published_style(source, decoder, colours[d])
             axes.plot([p.p for p in quotes], [p.rate for p in quotes], **line)
-        if not rates:
+        if not own and not published[panel]:
             canvas.mark_empty(axes)
             continue
         canvas.set_rate_axis(axes, rates, "shot" if own and not panel.round_rule else "round")
@@ -103,8 +105,7 @@ def _published(spec: FigureSpec, panel: _Panel, own: Sequence[Point]) -> list[Pu
     ]
 
 
-def _draw_curve(axes: Axes, curve: Sequence[Point], line: style.Style) -> list[float]:
-    """Draws one distance and decoder, and returns the rates that the axis has to hold."""
+def _draw_curve(axes: Axes, curve: Sequence[Point], line: style.Style) -> None:
     colour = line["color"]
     rates = {point: point.rate() for point in curve}
     measured = [point for point in curve if point.errors]
@@ -120,7 +121,6 @@ def _draw_curve(axes: Axes, curve: Sequence[Point], line: style.Style) -> list[f
                 canvas.draw_interval(axes, p, low, high, colour)
             else:
                 canvas.draw_upper_bound(axes, p, high, line)
-    return [rate.best or rate.high for rate in rates.values()]
 
 
 def _set_p_axis(axes: Axes, ps: Sequence[float]) -> None:

@@ -1,0 +1,62 @@
+"""Runs each notebook at a small size, by overriding its cell tagged `parameters`."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import vibe_sinter
+
+nbformat = pytest.importorskip("nbformat")
+nbclient = pytest.importorskip("nbclient")
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+
+# The small settings, and something that the notebook must then print.
+SMALL = {
+    "1-first-comparison": (
+        "DISTANCES = [3]; ERROR_RATES = [0.002, 0.003]; MAX_SHOTS = 500; WORKERS = 1",
+        "d = 3, p = 0.003, vibelsd",
+    ),
+    "2-one-shot": ("DISTANCE = 3; SHOTS = 100; MEMBERS = 4", "4 members:"),
+    "3-your-own-circuit": (
+        "DISTANCES = [2, 4]; MAX_SHOTS = 50_000; MAX_FAILURES = 20; WORKERS = 1",
+        "1e-12 a round: about",
+    ),
+}
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def test_every_notebook_has_a_small_size():
+    assert [path.stem for path in NOTEBOOKS] == list(SMALL)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_is_saved_without_outputs_and_uses_only_public_names(path):
+    cells = code_cells(nbformat.read(path, as_version=4))
+    assert not any(cell.outputs or cell.execution_count for cell in cells)
+    for node in ast.walk(ast.parse("\n".join(cell.source for cell in cells))):
+        assert not isinstance(node, ast.ImportFrom)
+        if isinstance(node, ast.Import):
+            assert node.names[0].name in {"matplotlib.pyplot", "sinter", "stim", "vibe_sinter"}
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "vibe_sinter":
+            assert node.attr in vibe_sinter.__all__
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_runs_prints_and_draws(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    settings, expected = SMALL[path.stem]
+    notebook = nbformat.read(path, as_version=4)
+    (parameters,) = (c for c in notebook.cells if "parameters" in c.metadata.get("tags", ()))
+    parameters.source += f"\n{settings}"
+
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
+
+    outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
+    assert expected in "".join(output.get("text", "") for output in outputs)
+    assert any("image/png" in output.get("data", {}) for output in outputs)
