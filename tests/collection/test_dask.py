@@ -166,3 +166,9 @@ def test_without_dask_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ImportError, match=r"vibe-sinter\[dask\]"):
         DaskPool("unused")
+
+
+def test_an_empty_address_is_refused_before_dask_sees_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ValueError, match="address is empty"):
+        DaskPool(" ")

@@ -22,6 +22,8 @@ class DaskPool:
     """
 
     def __init__(self, address: str) -> None:
+        if not address.strip():  # an unset shell variable, for which Dask would guess a host
+            raise ValueError("The scheduler's address is empty.")
         try:
             import distributed
         except ImportError:

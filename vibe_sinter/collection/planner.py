@@ -89,7 +89,9 @@ class Planner:
         index = self._claims.pop(worker).index
         self._stats[index] += result.stats
         if result.setup_seconds:
-            self._setup_seconds += result.setup_seconds
+            # A worker's first setups also import and compile code, which later ones will not.
+            expected = self._volumes[index] * self._setup_seconds / self._setup_volume
+            self._setup_seconds += min(result.setup_seconds, 5 * expected)
             self._setup_volume += self._volumes[index]
         self._refit(self._neighbours[index])
 
