@@ -11,12 +11,13 @@ from vibe_sinter.decoding.plus.beam import NO_TOGGLES, Beam
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.trellis import Trellis
 
-BEST, RIVAL, _START = np.arange(3)  # Numba would compile each function anew for each plain int
+# NumPy integers, because Numba compiles a function anew for each plain constant.
+BEST, RIVAL, TRIAL, _START = np.arange(4)
 NO_WEIGHT = 1 << 62
 
 
 class Answers(NamedTuple):
-    """Indexed by BEST and RIVAL. A third answer holds what the last beam started from."""
+    """The best, its rival, a trial answer, and the one that the last beam started from."""
 
     columns: NDArray[np.uint32]
     sizes: NDArray[np.int64]
@@ -28,8 +29,8 @@ class Answers(NamedTuple):
 
 def allocate_answers(columns: int) -> Answers:
     return Answers(
-        np.zeros((3, columns), dtype=np.uint32),
-        *np.zeros((3, 3), dtype=np.int64),
+        np.zeros((4, columns), dtype=np.uint32),
+        *np.zeros((3, 4), dtype=np.int64),
         members=np.zeros(columns, dtype=np.uint8),
     )
 
@@ -72,62 +73,44 @@ def _copy(plan: Plan, answers: Answers, source: int, target: int) -> None:
 
 
 @kernel
-def harvest(plan: Plan, trellis: Trellis, beam: Beam, answers: Answers) -> None:
-    """Weighs the beam's last states exactly, and keeps those that beat the best or the rival."""
-    # The rival shares an improvement within the class, or the gap would grow with every one.
-    same_class = beam.states.paths[0]
-    if answers.weights[RIVAL] != NO_WEIGHT:
-        if _change(plan, trellis, beam.toggles, same_class, answers, RIVAL) < 0:
-            _apply(plan, trellis, beam.toggles, same_class, answers, RIVAL)
+def offer_trial(plan: Plan, answers: Answers) -> None:
+    """Keeps the TRIAL answer if it beats the best or the rival, and empties it."""
+    other_class = answers.keys[TRIAL] != answers.keys[BEST]
+    if answers.weights[TRIAL] < answers.weights[BEST]:
+        if other_class:
+            _copy(plan, answers, BEST, RIVAL)
+        _copy(plan, answers, TRIAL, BEST)
+    elif other_class and answers.weights[TRIAL] < answers.weights[RIVAL]:
+        _copy(plan, answers, TRIAL, RIVAL)
+    empty(answers, TRIAL, 0)
 
+
+@kernel
+def harvest(plan: Plan, trellis: Trellis, beam: Beam, answers: Answers) -> None:
+    """Offers each of the beam's last states, weighed exactly."""
     _copy(plan, answers, BEST, _START)
-    for block in range(len(beam.alive)):
-        mask = beam.alive[block]
+    if answers.weights[RIVAL] != NO_WEIGHT:
+        # The rival shares an improvement within the class, or the gap would grow with every one.
+        _offer_path(plan, trellis, beam.toggles, beam.states.paths[0], RIVAL, answers)
+    for block, mask in enumerate(beam.alive):
         while mask:
-            place = block * WIDE + lowest_bit(mask)
+            path = beam.states.paths[block * WIDE + lowest_bit(mask)]
+            _offer_path(plan, trellis, beam.toggles, path, _START, answers)
             mask &= mask - 1
-            path = beam.states.paths[place]
-            change = _change(plan, trellis, beam.toggles, path, answers, _START)
-            weight = answers.weights[_START] + change
-            other_class = answers.keys[_START] ^ beam.states.keys[place] != answers.keys[BEST]
-            if weight < answers.weights[BEST]:
-                if other_class:
-                    _copy(plan, answers, BEST, RIVAL)
-                which = BEST
-            elif other_class and weight < answers.weights[RIVAL]:
-                which = RIVAL
-            else:
-                continue
-            _copy(plan, answers, _START, which)
-            _apply(plan, trellis, beam.toggles, path, answers, which)
     empty(answers, _START, 0)
 
 
 @inline
-def _change(
+def _offer_path(
     plan: Plan,
     trellis: Trellis,
     toggles: NDArray[np.int32],
     path: int,
+    start: int,
     answers: Answers,
-    which: int,
-) -> int:
-    change = 0
-    while path != NO_TOGGLES:
-        column, path = trellis.columns[toggles[path, 0]], toggles[path, 1]
-        change += plan.whole.weights[column] * (1 - 2 * (answers.members[column] >> which & 1))
-    return change
-
-
-@inline
-def _apply(
-    plan: Plan,
-    trellis: Trellis,
-    toggles: NDArray[np.int32],
-    path: int,
-    answers: Answers,
-    which: int,
 ) -> None:
+    _copy(plan, answers, start, TRIAL)
     while path != NO_TOGGLES:
-        toggle(plan, answers, which, trellis.columns[toggles[path, 0]])
+        toggle(plan, answers, TRIAL, trellis.columns[toggles[path, 0]])
         path = toggles[path, 1]
+    offer_trial(plan, answers)

@@ -45,7 +45,7 @@ class Recipe:
     sure: float = 2.0
     reach: int = 4
     passes: tuple[Pass, ...] = (
-        Pass(doubt=0, gap=0, cutoff=1.6, width=64, margin=14),
+        Pass(doubt=0, gap=14, cutoff=1.6, width=64, margin=14),
         Pass(doubt=5, gap=14, cutoff=2.2, width=256, margin=14),
         Pass(doubt=20, gap=7, cutoff=2.8, width=1024, margin=20),
     )

@@ -10,7 +10,7 @@ from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.jit import entry, inline, kernel
 from vibe_sinter.decoding.lanes import Vector, load, store
 from vibe_sinter.decoding.plus import answers as kept
-from vibe_sinter.decoding.plus import beam, shortlist, trellis
+from vibe_sinter.decoding.plus import beam, pairs, shortlist, trellis
 from vibe_sinter.decoding.plus.answers import BEST, NO_WEIGHT, RIVAL
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.recipe import Passes, Recipe
@@ -33,6 +33,7 @@ class Beliefs(NamedTuple):
 
 class Workspace(NamedTuple):
     fired: NDArray[np.int64]
+    symptoms: pairs.Symptoms
     clusters: lsd.Clusters
     answers: kept.Answers
     slabs: shortlist.Slabs
@@ -63,6 +64,7 @@ def allocate(plan: Plan, recipe: Recipe) -> tuple[Beliefs, Workspace]:
     )
     return beliefs, Workspace(
         np.zeros(rows, dtype=np.int64),
+        pairs.index_symptoms(plan.whole),
         lsd.allocate_clusters(plan.core),
         kept.allocate_answers(columns),
         shortlist.allocate_slabs(plan),
@@ -96,9 +98,12 @@ def decode_shots(
 
         for lane in range(len(shots)):
             posteriors = beliefs.messages.posteriors[lane::width]
-            largest = _first_answer(plan, beliefs.messages, outcome, lane, beliefs.by_lane[lane], work)
+            lowest = beliefs.by_lane[lane]
+            fired = work.fired[: _list_fired(shots[lane], work.fired)]
+            largest = _first_answer(plan, beliefs.messages, outcome, lane, fired, lowest, work)
             results.largest_cluster[done] = largest
-            results.searches[done] = _improve(plan, passes, posteriors, beliefs.by_lane[lane], work)
+            pairs.offer_pairs(plan, work.symptoms, fired, work.answers)
+            results.searches[done] = _improve(plan, passes, posteriors, lowest, work)
             written = _record(plan, work.answers, results, done, written)
             done += 1
     return done
@@ -120,11 +125,24 @@ def _propagate(like: Vector, plan: Plan, beliefs: Beliefs) -> tuple[int, int]:
 
 
 @inline
+def _list_fired(packed: NDArray[np.uint8], fired: NDArray[np.int64]) -> int:
+    count = 0
+    for place, byte in enumerate(packed):
+        bits = np.int64(byte)
+        while bits:
+            fired[count] = 8 * place + lanes.lowest_bit(bits)
+            bits &= bits - 1
+            count += 1
+    return count
+
+
+@inline
 def _first_answer(
     plan: Plan,
     state: bp.Messages,
     outcome: tuple[int, int],
     lane: int,
+    fired: NDArray[np.int64],
     lowest: NDArray[np.int16],
     work: Workspace,
 ) -> int:
@@ -137,12 +155,7 @@ def _first_answer(
             if state.flipped_lanes[flip] >> lane & 1:
                 kept.toggle(plan, work.answers, BEST, plan.in_whole[state.flipped_columns[flip]])
         return 0
-    fired = 0
-    for row in range(len(state.syndrome)):
-        if state.syndrome[row] >> lane & 1:
-            work.fired[fired] = row
-            fired += 1
-    count, largest = lsd.solve(plan.core, work.fired[:fired], lowest, work.clusters)
+    count, largest = lsd.solve(plan.core, fired, lowest, work.clusters)
     for column in work.clusters.answer[: max(count, 0)]:
         kept.toggle(plan, work.answers, BEST, plan.in_whole[column])
     return lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else largest

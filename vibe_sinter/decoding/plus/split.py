@@ -23,9 +23,13 @@ def random_keys(detectors: int, observables: int) -> Keys:
     return Keys(keys[:detectors], keys[detectors:])
 
 
+def xor_by_column(starts: NDArray[np.integer], edge_keys: NDArray[np.int64]) -> NDArray[np.int64]:
+    running = np.concatenate(([0], np.bitwise_xor.accumulate(edge_keys)))
+    return running[starts[1:]] ^ running[starts[:-1]]
+
+
 def column_keys(matrix: scipy.sparse.csc_matrix, keys: NDArray[np.int64]) -> NDArray[np.int64]:
-    running = np.concatenate(([0], np.bitwise_xor.accumulate(keys[matrix.indices])))
-    return running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]]
+    return xor_by_column(matrix.indptr, keys[matrix.indices])
 
 
 def z_detectors(dem: stim.DetectorErrorModel) -> NDArray[np.bool_]:
