@@ -7,7 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from vibe_sinter.circuits import add_noise, memory_circuit
+    from vibe_sinter.analysis.footprint import fit_footprint
+    from vibe_sinter.circuits import add_noise, lattice, memory_circuit
     from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
     from vibe_sinter.decoding.vibelsd import VibeLSD
     from vibe_sinter.plugin.registry import sinter_decoders, sinter_samplers
@@ -22,6 +23,8 @@ _HOMES = {
     "VibeLSDPlus": "decoding.plus.decoder",
     "VibeLSDPlusDecoder": "plugin.vibelsd",
     "add_noise": "circuits",
+    "fit_footprint": "analysis.footprint",
+    "lattice": "circuits",
     "memory_circuit": "circuits",
     "sinter_decoders": "plugin.registry",
     "sinter_samplers": "plugin.registry",
@@ -34,6 +37,8 @@ __all__ = [
     "VibeLSDPlus",
     "VibeLSDPlusDecoder",
     "add_noise",
+    "fit_footprint",
+    "lattice",
     "memory_circuit",
     "sinter_decoders",
     "sinter_samplers",
