@@ -128,6 +128,10 @@ class BatchDecoder(Generic[ReportType]):
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
         raise NotImplementedError
 
+    def _load_kernels(self) -> None:
+        """Compiles now, so that the first batch's time says how fast the decoder is."""
+        self._search(np.zeros((1, len(self._assumed_events)), dtype=np.uint8))
+
     def _in_model_columns(self, found: scipy.sparse.csr_matrix) -> scipy.sparse.csr_matrix:
         shots = found.shape[0]
         corrections = scipy.sparse.csr_matrix(

@@ -9,28 +9,29 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.registry import cpu_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Index = int | np.integer[Any]
 
 # Kernels allocate nothing, so they can skip Numba's reference counting, which is slow in loops.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """A compiled function that only other compiled functions call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:
     """A kernel that is always merged into its caller."""
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    return cast(Function, compiled)
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def view(function: Function) -> Function:
     """A helper that returns part of an array, which a kernel with no reference counts cannot."""
-    return cast(Function, numba.njit(inline="always")(function))
+    return _compile(function, inline="always")
 
 
 def entry(function: Function) -> Function:
@@ -42,9 +43,13 @@ def entry(function: Function) -> Function:
     users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = folder or users_folder  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
+        return _compile(function, cache=bool(folder), nogil=True)
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 @functools.cache

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 from numpy.typing import NDArray
 
 WIDE = 32
@@ -34,6 +34,11 @@ class _VectorType(types.Type):
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector_type: _VectorType) -> None:
         super().__init__(manager, vector_type, ir.VectorType(_INT16, vector_type.width))
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's decorator, typed as kernels call the result: without the `typing` argument."""
+    return extending.intrinsic(definition)
 
 
 def vector_rows(rows: int) -> NDArray[np.int16]:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding.graph import Graph
-from vibe_sinter.decoding.jit import inline, kernel
+from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.lanes import lowest_bit
 
 NONE = -1
@@ -49,10 +49,11 @@ class Clusters(NamedTuple):
 def allocate_clusters(graph: Graph) -> Clusters:
     rows = len(graph.row_starts) - 1
     words = rows // 64 + 1
+    by_slot = ("row", "cluster", "ring", "size", "candidate", "pivot", "growing", "answer")
     return Clusters(
-        np.full(rows, NONE, dtype=np.int64),
-        np.zeros(len(graph.priors), dtype=np.bool_),
-        *np.zeros((8, rows), dtype=np.int64),
+        slot_of_row=np.full(rows, NONE, dtype=np.int64),
+        taken=np.zeros(len(graph.priors), dtype=np.bool_),
+        **{name: np.zeros(rows, dtype=np.int64) for name in by_slot},
         transform=np.zeros((rows, words), dtype=np.int64),  # untouched pages cost no memory
         residual=np.zeros(words, dtype=np.int64),
         reduced=np.zeros(words, dtype=np.int64),
@@ -118,7 +119,7 @@ def _add_into(target: NDArray[np.int64], source: NDArray[np.int64], words: int) 
 
 
 @inline
-def _precedes(graph: Graph, scores: Scores, column: int, other: int) -> bool:
+def _precedes(graph: Graph, scores: Scores, column: Index, other: Index) -> bool:
     """Equal scores go to the likelier column, and then to the first."""
     if other == NONE or scores[column] != scores[other]:
         return other == NONE or scores[column] < scores[other]
@@ -126,8 +127,8 @@ def _precedes(graph: Graph, scores: Scores, column: int, other: int) -> bool:
 
 
 @kernel
-def _best_of_row(graph: Graph, scores: Scores, work: Clusters, row: int) -> int:
-    best = NONE
+def _best_of_row(graph: Graph, scores: Scores, work: Clusters, row: Index) -> Index:
+    best: Index = NONE
     for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
         column = np.int64(graph.columns[edge])
         if _precedes(graph, scores, column, best) and not work.taken[column]:
@@ -136,9 +137,7 @@ def _best_of_row(graph: Graph, scores: Scores, work: Clusters, row: int) -> int:
 
 
 @inline
-def _open_slot(
-    graph: Graph, scores: Scores, work: Clusters, row: int, slot: int
-) -> None:
+def _open_slot(graph: Graph, scores: Scores, work: Clusters, row: Index, slot: int) -> None:
     """Makes the row a cluster of its own."""
     work.slot_of_row[row] = work.cluster[slot] = work.ring[slot] = slot
     work.row[slot] = row
@@ -183,9 +182,7 @@ def _best_neighbour(graph: Graph, scores: Scores, work: Clusters, name: int) -> 
 
 
 @inline
-def _take(
-    graph: Graph, scores: Scores, work: Clusters, name: int, column: int, slots: int
-) -> int:
+def _take(graph: Graph, scores: Scores, work: Clusters, name: int, column: int, slots: int) -> int:
     """Adds the column to the cluster. Returns the new number of slots."""
     work.taken[column] = True
     work.size[name] += 1

@@ -28,11 +28,13 @@ class VibeLSDReport(Report):
 
     Attributes:
         converged: how many members had converged when the ensemble stopped.
-        used_lsd: whether none had, so that LSD gave the answer.
+        iterations: how many all the members ran between them.
+        used_lsd: whether none converged, so that LSD gave the answer.
         largest_cluster: the columns in LSD's largest cluster; 0 if LSD did not run.
     """
 
     converged: NDArray[np.int32]
+    iterations: NDArray[np.int64]
     used_lsd: NDArray[np.bool_]
     largest_cluster: NDArray[np.int32]
 
@@ -72,6 +74,7 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         self._messages = bp.allocate_messages(graph)
         self._lane_table = allocate_lane_table(len(graph.priors))
         self._clusters = lsd.allocate_clusters(graph)
+        self._load_kernels()
 
     @classmethod
     def from_detector_error_model(cls, dem: stim.DetectorErrorModel, **settings: Any) -> "VibeLSD":
@@ -100,21 +103,17 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         shot_bytes = 4.125 * len(self._graph.priors) + 1  # a float32 and a bit a column
         chunk = int(np.clip(_CHUNK_BYTES // shot_bytes, 1, _MAX_CHUNK_SHOTS))
         parts = np.array_split(syndromes, max(1, -(-len(syndromes) // chunk)))
-        corrections, counts, clusters = zip(*map(self._search_chunk, parts), strict=True)
-        converged, largest = np.concatenate(counts), np.concatenate(clusters)
+        chunks = [self._search_chunk(part) for part in parts]
         return Solutions(
-            scipy.sparse.vstack(corrections, format="csr"),
-            explained=largest != lsd.UNEXPLAINED,
-            details={
-                "converged": converged,
-                "used_lsd": converged == 0,
-                "largest_cluster": largest,
+            scipy.sparse.vstack([one.corrections for one in chunks], format="csr"),
+            np.concatenate([one.explained for one in chunks]),
+            {
+                key: np.concatenate([one.details[key] for one in chunks])
+                for key in chunks[0].details
             },
         )
 
-    def _search_chunk(
-        self, syndromes: NDArray[np.uint8]
-    ) -> tuple[scipy.sparse.csr_matrix, NDArray[np.int32], NDArray[np.int32]]:
+    def _search_chunk(self, syndromes: NDArray[np.uint8]) -> Solutions:
         runs = allocate_runs(self._graph, syndromes, self._settings)
         for schedule in self._schedules:
             # Slow shots start first, so that the lanes drain together.
@@ -127,14 +126,21 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         largest = np.zeros(len(syndromes), dtype=np.int32)
         for shot in np.flatnonzero(runs.converged == 0):
             fired = np.flatnonzero(np.unpackbits(syndromes[shot], bitorder="little"))
-            largest[shot] = _run_lsd(
+            largest[shot] = run_lsd(
                 self._graph, fired, runs.llr_sums[shot], self._clusters, runs.corrections[shot]
             )
-        return _sparse_rows(runs.corrections, len(self._graph.priors)), runs.converged, largest
+        details: dict[str, NDArray[Any]] = {
+            "converged": runs.converged,
+            "iterations": runs.sweeps,
+            "used_lsd": runs.converged == 0,
+            "largest_cluster": largest,
+        }
+        corrections = _sparse_rows(runs.corrections, len(self._graph.priors))
+        return Solutions(corrections, largest != lsd.UNEXPLAINED, details)
 
 
 @entry
-def _run_lsd(
+def run_lsd(
     graph: Graph,
     fired: NDArray[np.int64],
     scores: NDArray[np.float32],

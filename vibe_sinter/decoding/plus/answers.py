@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.jit import inline, kernel, view
+from vibe_sinter.decoding.jit import Index, inline, kernel, view
 from vibe_sinter.decoding.lanes import WIDE, lowest_bit
 from vibe_sinter.decoding.plus.beam import NO_TOGGLES, Beam
 from vibe_sinter.decoding.plus.plan import Plan
@@ -28,27 +28,25 @@ class Answers(NamedTuple):
 
 
 def allocate_answers(columns: int) -> Answers:
-    return Answers(
-        np.zeros((4, columns), dtype=np.uint32),
-        *np.zeros((3, 4), dtype=np.int64),
-        members=np.zeros(columns, dtype=np.uint8),
-    )
+    sizes, weights, keys = np.zeros((3, 4), dtype=np.int64)
+    lists = np.zeros((4, columns), dtype=np.uint32)
+    return Answers(lists, sizes, weights, keys, members=np.zeros(columns, dtype=np.uint8))
 
 
 @view
-def columns_of(answers: Answers, which: int) -> NDArray[np.uint32]:
+def columns_of(answers: Answers, which: Index) -> NDArray[np.uint32]:
     return answers.columns[which, : answers.sizes[which]]
 
 
 @inline
-def empty(answers: Answers, which: int, weight: int) -> None:
+def empty(answers: Answers, which: Index, weight: int) -> None:
     for column in columns_of(answers, which):
         answers.members[column] &= ~(1 << which)
     answers.sizes[which], answers.weights[which], answers.keys[which] = 0, weight, 0
 
 
 @inline
-def toggle(plan: Plan, answers: Answers, which: int, column: int) -> None:
+def toggle(plan: Plan, answers: Answers, which: Index, column: int) -> None:
     size, columns = answers.sizes[which], answers.columns[which]
     answers.members[column] ^= 1 << which
     answers.keys[which] ^= plan.keys[column]
@@ -66,7 +64,7 @@ def toggle(plan: Plan, answers: Answers, which: int, column: int) -> None:
 
 
 @kernel
-def _copy(plan: Plan, answers: Answers, source: int, target: int) -> None:
+def _copy(plan: Plan, answers: Answers, source: Index, target: Index) -> None:
     empty(answers, target, 0)
     for column in columns_of(answers, source):
         toggle(plan, answers, target, column)
@@ -106,7 +104,7 @@ def _offer_path(
     trellis: Trellis,
     toggles: NDArray[np.int32],
     path: int,
-    start: int,
+    start: Index,
     answers: Answers,
 ) -> None:
     _copy(plan, answers, start, TRIAL)

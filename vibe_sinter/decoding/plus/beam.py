@@ -127,7 +127,10 @@ def _price(like: Vector, trellis: Trellis, step: int, best: int, blocks: int, be
     far = least = splat(like, _FAR)
     for block in range(blocks):
         costs = load(like, beam.states.costs, block)
-        left, toggled = add(costs, splat(like, max(-best, -_FAR))), add(costs, splat(like, toggling))
+        left, toggled = (
+            add(costs, splat(like, max(-best, -_FAR))),
+            add(costs, splat(like, toggling)),
+        )
         may_leave = may_toggle = beam.alive[block]
         for edge in range(first, end):
             slot, before, after = trellis.slots[edge], trellis.before[edge], trellis.after[edge]

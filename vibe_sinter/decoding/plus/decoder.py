@@ -62,6 +62,7 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         self._beliefs, self._workspace = shot.allocate(self._plan, recipe)
         self._columns = np.zeros(lanes.WIDE * len(log_odds) + (1 << 16), dtype=np.int32)
         self._passes = in_kernel_units(recipe, self._plan.core)
+        self._load_kernels()
 
     @classmethod
     def from_detector_error_model(

@@ -46,7 +46,11 @@ def make_plan(
 ) -> Plan:
     starts, spans = _narrow_layout(checks)
     original = np.lexsort((-np.rint(log_odds * MESSAGE_UNIT), starts))
-    checks, observables, log_odds = checks[:, original], observables[:, original], log_odds[original]
+    checks, observables, log_odds = (
+        checks[:, original],
+        observables[:, original],
+        log_odds[original],
+    )
     slab_rows = max(1, int(np.percentile(spans, 95)) // 2) if len(spans) else 1
     slab = starts[original] // slab_rows
 

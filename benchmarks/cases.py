@@ -1,0 +1,119 @@
+"""Seeded shots that every decoder in a benchmark shares, and a store of their answers."""
+
+import argparse
+import dataclasses
+import functools
+import hashlib
+import os
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+import vibe_sinter
+from vibe_sinter.analysis.rates import per_round
+from vibe_sinter.checks import check_choice
+from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.plugin.sampler import error_model_of
+
+BLOCK_SHOTS = 2500
+FIRST_REPORT_SEED = 1_000_000  # lower seeds are for tuning
+STORE = Path(__file__).parent / "answers"
+
+Bits = NDArray[np.uint8]
+Decode = Callable[[Bits], Bits]
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """An X-memory circuit. `rounds = None` means as many rounds as the distance."""
+
+    family: str = "superdense"
+    distance: int = 5
+    noise: str = "si1000"
+    p: float = 0.001
+    rounds: int | None = None
+
+    def __str__(self) -> str:
+        rounds = self.rounds or self.distance
+        return f"c={self.family},d={self.distance},r={rounds},noise={self.noise},p={self.p}"
+
+    @functools.cached_property
+    def circuit(self) -> stim.Circuit:
+        return vibe_sinter.memory_circuit(
+            self.family, distance=self.distance, rounds=self.rounds, noise=self.noise, p=self.p
+        )
+
+    @functools.cached_property
+    def dem(self) -> stim.DetectorErrorModel:
+        return error_model_of(self.circuit)
+
+    def rate_per_round(self, failures: float, shots: int) -> float:
+        return float(per_round(failures / shots, self.rounds or self.distance))
+
+    def sample(self, shots: int, block: int = 0) -> tuple[Bits, Bits]:
+        """Bit-packed detection events and observable flips."""
+        sampler = self.circuit.compile_detector_sampler(seed=FIRST_REPORT_SEED + block)
+        return sampler.sample(shots, bit_packed=True, separate_observables=True)
+
+
+def stored_answers(case: Case, decoder: str, events: Bits, decode: Decode) -> Bits:
+    """`decode(events)`, kept on disk under the decoder's label and a digest of the shots."""
+    digest = hashlib.sha256(str(case.circuit).encode() + events.tobytes()).hexdigest()[:16]
+    path = STORE / f"{case},{decoder},{digest}.npy"
+    if not path.exists():
+        STORE.mkdir(exist_ok=True)
+        unfinished = path.with_suffix(f".{os.getpid()}.npy")
+        np.save(unfinished, decode(events))
+        unfinished.replace(path)
+    return np.load(path)
+
+
+@functools.lru_cache(maxsize=8)
+def compiled(case: Case, name: str) -> Decode:
+    decoder = DECODERS[name].compile_decoder_for_dem(dem=case.dem)
+    return lambda events: decoder.answer(events).predictions
+
+
+def failed_shots(
+    case: Case, name: str, shots: int, decode: Decode | None = None
+) -> NDArray[np.bool_]:
+    """Which of the case's first `shots` shots the named decoder, or else `decode`, gets wrong."""
+    label = f"{name},rev={DECODERS.get(name, DECODERS['vibelsd-plus']).revision}"
+    failed = []
+    for block, start in enumerate(range(0, shots, BLOCK_SHOTS)):
+        events, flips = (part[: shots - start] for part in case.sample(BLOCK_SHOTS, block))
+        answers = stored_answers(case, label, events, decode or (lambda e: compiled(case, name)(e)))
+        failed.append((answers != flips).any(axis=1))
+    return np.concatenate(failed)
+
+
+def seconds_per_shot(decode: Callable[[Bits], object], events: Bits) -> float:
+    start = time.process_time()
+    decode(events)
+    return (time.process_time() - start) / len(events)
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Prints Markdown, a row at a time as they are measured."""
+    names = list(header)
+    print(f"\n| {' | '.join(names)} |\n|{'---|' * len(names)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def run_sections(description: str | None, *sections: Callable[[], None]) -> None:
+    """Runs the sections that the command line names, or all of them."""
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(by_name)}")
+    for name in parser.parse_args().sections or by_name:
+        by_name[check_choice("section", name, by_name)]()
