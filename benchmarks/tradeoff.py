@@ -24,7 +24,7 @@ PEERS = {
     "chromobius": (2500, None),
     "concat-mwpm": (2500, None),
     "vibelsd": (1000, None),
-    "vibelsd-64": (500, 100_000),
+    "vibelsd-64": (500, 75_000),
     "tesseract": (100, None),
     "bplsd": (20, 2500),
     "bposd": (20, 2500),
@@ -39,7 +39,7 @@ def variant(case: Case, recipe: Recipe, *, split: bool = True) -> Decode:
 
 def ablation() -> None:
     case, usual = Case(distance=7), Recipe()
-    first, second, third = usual.passes
+    first, second, _ = usual.passes
     change = functools.partial(dataclasses.replace, usual)
     no_gaps = tuple(dataclasses.replace(one, gap=-1) for one in usual.passes)
     variants = {
@@ -47,7 +47,6 @@ def ablation() -> None:
         "No search": variant(case, change(passes=())),
         "First search only": variant(case, change(passes=(first,))),
         "First two searches only": variant(case, change(passes=(first, second))),
-        "Widest search only": variant(case, change(passes=(dataclasses.replace(third, doubt=0),))),
         "A close rival starts no search": variant(case, change(passes=no_gaps)),
         "Unscaled BP": variant(case, change(scaling=1.0)),
         "No X and Z split": variant(case, usual, split=False),

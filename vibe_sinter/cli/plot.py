@@ -7,9 +7,10 @@ from pathlib import Path
 import sinter
 
 from vibe_sinter.analysis.points import points_of
-from vibe_sinter.collection.experiment import Experiment, load_experiment
+from vibe_sinter.cli.study_figures import check_names_differ, figures_of
+from vibe_sinter.collection.experiment import load_experiment
 from vibe_sinter.collection.results import read_results, select_rows
-from vibe_sinter.figures import FigureSpec, draw_figures, parse_figures
+from vibe_sinter.figures import FigureSpec, draw_figures
 from vibe_sinter.figures.defaults import default_figures
 from vibe_sinter.figures.tables import QUBITS_NOTE, qubits_table
 
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     sources = list(dict.fromkeys(arguments.sources))
     files = [Path(source) for source in sources if source.lower().endswith(".csv")]
     experiments = [load_experiment(s) for s in sources if not s.lower().endswith(".csv")]
-    checked = [(experiment, _figures_of(experiment)) for experiment in experiments]
+    checked = [(experiment, figures_of(experiment)) for experiment in experiments]
 
     jobs: list[_Job] = []
     stored = read_results(arguments.out) if any(e.points for e in experiments) else []
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     if files:
         rows = read_results(*files)
         jobs.append((default_figures(files[0].stem if len(files) == 1 else "combined", rows), rows))
-    _check_names_differ(jobs)
+    check_names_differ(spec for specs, _ in jobs for spec in specs)
 
     for specs, rows in jobs:
         for spec in specs:
@@ -60,17 +61,3 @@ def run(arguments: argparse.Namespace) -> int:
             if arguments.table and spec.kind == "footprint":
                 print(f"\n{qubits_table(filter(spec.selects, points_of(rows)))}\n{QUBITS_NOTE}\n")
     return 0
-
-
-def _figures_of(experiment: Experiment) -> list[FigureSpec]:
-    try:
-        return parse_figures(experiment.figures, experiment.points)
-    except ValueError as error:
-        raise ValueError(f"{experiment.name}: {error}") from None
-
-
-def _check_names_differ(jobs: list[_Job]) -> None:
-    taken = [spec.name.lower() for specs, _ in jobs for spec in specs]
-    for name in taken:
-        if taken.count(name) > 1:
-            raise ValueError(f"Two figures are named {name!r}, so one would overwrite the other.")

@@ -7,22 +7,22 @@ import math
 import re
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from vibe_sinter.checks import check_integer
 from vibe_sinter.cli.progress import ProgressLine
 from vibe_sinter.cli.studies import add_study_arguments, all_points
+from vibe_sinter.cli.study_figures import check_names_differ, figures_of
 from vibe_sinter.cli.tables import rate_table
 from vibe_sinter.collection.batches import Pool
 from vibe_sinter.collection.dask_pool import DaskPool
-from vibe_sinter.collection.experiment import Experiment, load_experiment
+from vibe_sinter.collection.experiment import load_experiment
 from vibe_sinter.collection.journal import FILE_NAME
 from vibe_sinter.collection.local_pool import LocalPool, available_cpus
 from vibe_sinter.collection.points import Point
 from vibe_sinter.collection.results import select_rows
 from vibe_sinter.collection.runner import collect
-from vibe_sinter.collection.toml_values import located
-from vibe_sinter.figures import FigureSpec, draw_figures, parse_figures
+from vibe_sinter.figures import draw_figures
 from vibe_sinter.figures.defaults import default_figures
 
 MAX_WORKERS = 1024
@@ -47,7 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     time_limit = math.inf if arguments.time is None else parse_duration(arguments.time)
     experiments = [load_experiment(name) for name in dict.fromkeys(arguments.experiments)]
-    figures = _checked_figures(experiments)
+    figures = [figures_of(experiment) for experiment in experiments]
+    check_names_differ(spec for specs in figures for spec in specs)
     points = all_points(experiments)
 
     with (
@@ -128,15 +129,3 @@ def _print_failures(failed: dict[Point, str]) -> None:
     for reason, points in by_reason.items():
         listed = "".join(f"\n  {point}" for point in points)
         print(f"vibe-sinter: error: {reason}\nCould not sample:{listed}", file=sys.stderr)
-
-
-def _checked_figures(experiments: Sequence[Experiment]) -> list[list[FigureSpec]]:
-    figures = []
-    for experiment in experiments:
-        with located(experiment.name):
-            figures.append(parse_figures(experiment.figures, experiment.points))
-    names = collections.Counter(spec.name.lower() for specs in figures for spec in specs)
-    for name, count in names.items():
-        if count > 1:
-            raise ValueError(f"Two figures are named {name!r}, so one would overwrite the other.")
-    return figures

@@ -1,0 +1,44 @@
+# Each target sets up .venv as far as it needs. `make collect TIME=8h` samples for longer.
+PYTHON ?= python3
+TIME ?= 1h
+BIN := .venv/bin
+PAPER := headline superdense xyz bell-flagged tri-optimal midout footprints appendix-rates \
+	appendix-footprints
+
+.PHONY: quick test lint figures collect circuits bench
+
+quick: .venv/installed
+	$(BIN)/vibe-sinter run quick --out out
+
+test: .venv/installed-dev lint
+	$(BIN)/pytest -q
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+figures: .venv/installed
+	$(BIN)/vibe-sinter plot $(PAPER) clusters codes --out results
+	$(BIN)/python -m docs.paper_tables
+
+collect: .venv/installed
+	$(BIN)/vibe-sinter run $(PAPER) clusters --out results --no-figures --time $(TIME)
+
+circuits: .venv/installed
+	$(BIN)/vibe-sinter circuits --out circuits/all
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/resources.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed
