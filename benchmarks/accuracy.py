@@ -30,7 +30,7 @@ def rivals() -> None:
     def rows() -> Iterator[list[object]]:
         for case, rival, shots in (
             (Case(distance=5), "tesseract", 100_000),
-            (Case(distance=7), "tesseract", 200_000),
+            (Case(distance=7), "tesseract", 150_000),
             (Case(distance=5), "vibelsd", 100_000),
             (Case(distance=7), "vibelsd", 200_000),
             (Case(distance=9), "vibelsd", 100_000),
@@ -72,6 +72,7 @@ def published() -> None:
             noise = "si1000" if family in ("superdense", "xyz", "surface") else "uniform"
             case = Case(family, distance, noise, 0.002 if family in ("xyz", "surface") else 0.001)
             shots = (5000 if distance == 5 else 2500) if rival == "bplsd" else 30_000
+            shots = 200_000 if family == "tri_optimal" else shots
             ours, theirs = failed_shots(case, "vibelsd", shots), failed_shots(case, rival, shots)
             yield [
                 *(f"`{family}`", distance, f"{noise}, {case.p}", f"{shots:,}", ours.sum()),

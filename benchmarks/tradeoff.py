@@ -17,7 +17,7 @@ from vibe_sinter.decoding.plus.recipe import Recipe
 from vibe_sinter.decoding.plus.split import z_detectors
 
 PLOT = Path(__file__).parents[1] / "docs" / "tradeoff.png"
-SHOTS = {5: 100_000, 7: 200_000}
+SHOTS = {5: 100_000, 7: 150_000}
 EFFORTS = (0.125, 0.25, 0.5, 1, 2)
 # Name: the shots that it is timed on in a turn, and scored on if fewer than the others.
 PEERS = {
@@ -25,9 +25,9 @@ PEERS = {
     "concat-mwpm": (2500, None),
     "vibelsd": (1000, None),
     "vibelsd-64": (500, 75_000),
-    "tesseract": (100, None),
-    "bplsd": (20, 2500),
-    "bposd": (20, 2500),
+    "tesseract": (60, None),
+    "bplsd": (10, 1500),
+    "bposd": (10, 1500),
 }
 
 
