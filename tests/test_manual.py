@@ -21,7 +21,11 @@ def blocks(page, language):
 def shell(command, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     return subprocess.check_output(
-        ["bash", "-ec", command], cwd=folder, env=os.environ | {"PATH": path}, text=True, timeout=300
+        ["bash", "-ec", command],
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        text=True,
+        timeout=300,
     )
 
 
