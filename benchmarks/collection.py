@@ -34,6 +34,8 @@ decoders = "vibelsd"
 budget = {{ shots = {shots} }}
 """
 ROWS = 100_000
+# As docs/clusters.md advises.
+QUIET_DASK = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
 
 class Workload:
@@ -60,9 +62,11 @@ class Workload:
 
 @contextlib.contextmanager
 def dask_pool(folder: Path) -> Iterator[DaskPool]:
+    import dask
     import distributed
 
     with (
+        dask.config.set(QUIET_DASK),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,

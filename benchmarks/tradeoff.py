@@ -87,13 +87,14 @@ def plot() -> None:
                 colour = "#D55E00"
                 curve.append((seconds, rate))
             axes.errorbar(seconds, rate, [[rate - low], [high - rate]], fmt="o", color=colour)
-            below = name in ("vibelsd", "bplsd", "chromobius") or name not in PEERS
+            beside = name in ("chromobius", "concat-mwpm", "vibelsd-64")
+            below = name in ("bplsd", "tesseract", *(f"effort {effort}" for effort in EFFORTS[1:]))
             axes.annotate(
                 name.removeprefix("effort "),
-                (seconds, low if below else high),
-                xytext=(0, -10 if below else 4),
+                (seconds, rate if beside else low if below else high),
+                xytext=(7, -2) if beside else (0, -10 if below else 4),
                 textcoords="offset points",
-                ha="center",
+                ha="left" if beside else "center",
                 color=colour,
                 fontsize=8,
             )
