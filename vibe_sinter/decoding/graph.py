@@ -6,6 +6,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from vibe_sinter.decoding.jit import view
+
 MESSAGE_UNIT = 32
 """BP messages are int16, in this many steps to a nat."""
 
@@ -27,6 +29,11 @@ class Graph(NamedTuple):
     """Prior log-odds against each column, in WEIGHT_UNIT."""
     priors: NDArray[np.int16]
     """The same in MESSAGE_UNIT; positive, and weaker than a check that is certain."""
+
+
+@view
+def rows_of(graph: Graph, column: int) -> NDArray[np.uint32]:
+    return graph.rows[graph.column_starts[column] : graph.column_starts[column + 1]]
 
 
 def build_graph(checks: scipy.sparse.csc_matrix, log_odds: NDArray[np.float64]) -> Graph:

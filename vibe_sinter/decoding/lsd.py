@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.graph import Graph
+from vibe_sinter.decoding.graph import Graph, rows_of
 from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.lanes import lowest_bit
 
@@ -186,7 +186,7 @@ def _take(graph: Graph, scores: Scores, work: Clusters, name: int, column: int, 
     """Adds the column to the cluster. Returns the new number of slots."""
     work.taken[column] = True
     work.size[name] += 1
-    rows = graph.rows[graph.column_starts[column] : graph.column_starts[column + 1]]
+    rows = rows_of(graph, column)
     for row in rows:
         if work.slot_of_row[row] == NONE:
             _open_slot(graph, scores, work, np.int64(row), slots)

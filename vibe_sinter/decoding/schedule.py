@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.graph import Graph
+from vibe_sinter.decoding.graph import Graph, rows_of
 from vibe_sinter.decoding.jit import entry
 
 
@@ -53,7 +53,7 @@ def _find_levels(
 ) -> None:
     """Gives each column a level above every earlier column that shares a check with it."""
     for column in order:
-        rows = graph.rows[graph.column_starts[column] : graph.column_starts[column + 1]]
+        rows = rows_of(graph, column)
         level = 0
         for row in rows:
             level = max(level, row_levels[row] + 1)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.graph import WEIGHT_UNIT, Graph
-from vibe_sinter.decoding.jit import inline, kernel, view
+from vibe_sinter.decoding.graph import WEIGHT_UNIT, Graph, rows_of
+from vibe_sinter.decoding.jit import inline, kernel
 
 COST_UNIT = 64
 """The beam's costs are int16, in this many steps to a nat."""
@@ -70,7 +70,7 @@ def allocate_trellis(graph: Graph) -> tuple[Trellis, RowNotes]:
 def lay_out(graph: Graph, trellis: Trellis, steps: int, notes: RowNotes) -> int:
     """Fills in the trellis from its first `columns` and `chosen`. Returns the slots used."""
     for step in range(steps):
-        rows = _rows(graph, trellis.columns[step])
+        rows = rows_of(graph, trellis.columns[step])
         trellis.starts[step + 1] = trellis.starts[step] + len(rows)
         if trellis.chosen[step]:
             for row in rows:
@@ -78,7 +78,7 @@ def lay_out(graph: Graph, trellis: Trellis, steps: int, notes: RowNotes) -> int:
 
     slots = spare = 0
     for step in range(steps - 1, -1, -1):
-        rows, first = _rows(graph, trellis.columns[step]), np.int64(trellis.starts[step])
+        rows, first = rows_of(graph, trellis.columns[step]), np.int64(trellis.starts[step])
         for place, row in enumerate(rows):
             trellis.closes[first + place] = -(notes.slot[row] == _UNSEEN)
             if notes.slot[row] == _UNSEEN:
@@ -86,7 +86,7 @@ def lay_out(graph: Graph, trellis: Trellis, steps: int, notes: RowNotes) -> int:
         _look_ahead(graph, trellis, step, notes)
 
     for step in range(steps):
-        rows, first = _rows(graph, trellis.columns[step]), np.int64(trellis.starts[step])
+        rows, first = rows_of(graph, trellis.columns[step]), np.int64(trellis.starts[step])
         for place, row in enumerate(rows):
             if notes.cheapest[row] != _UNSEEN:  # the check's first edge
                 notes.cheapest[row] = _UNSEEN
@@ -101,11 +101,6 @@ def lay_out(graph: Graph, trellis: Trellis, steps: int, notes: RowNotes) -> int:
     return slots
 
 
-@view
-def _rows(graph: Graph, column: int) -> NDArray[np.uint32]:
-    return graph.rows[graph.column_starts[column] : graph.column_starts[column + 1]]
-
-
 @inline
 def _look_ahead(graph: Graph, trellis: Trellis, step: int, notes: RowNotes) -> None:
     """Prices a check that needs a flip at its cheapest share of any column still to come.
@@ -114,7 +109,7 @@ def _look_ahead(graph: Graph, trellis: Trellis, step: int, notes: RowNotes) -> N
     answer's own later columns would flip the check, upsetting it saves that price instead.
     """
     column = trellis.columns[step]
-    rows, first = _rows(graph, column), np.int64(trellis.starts[step])
+    rows, first = rows_of(graph, column), np.int64(trellis.starts[step])
     weight = min((graph.weights[column] * COST_UNIT + WEIGHT_UNIT // 2) // WEIGHT_UNIT, _MOST_COST)
     trellis.costs[step] = -weight if trellis.chosen[step] else weight
     fired = 0
