@@ -123,9 +123,7 @@ def _compile(point: Point) -> _Compiled:
             "of vibe-sinter everywhere."
         )
     task = sinter.Task(circuit=circuit_of(point), decoder=point.decoder)
-    sampler = point.sampler.compiled_sampler_for_task(task)
-    sampler.sample(1)  # never counted: the first call loads machine code, which is not sampling
-    return _Compiled(sampler)
+    return _Compiled(point.sampler.compiled_sampler_for_task(task))
 
 
 def _sample(compiled: _Compiled, batch: Batch) -> sinter.AnonTaskStats:
