@@ -1,3 +1,5 @@
+import math
+
 import matplotlib
 import numpy as np
 import pytest
@@ -66,6 +68,44 @@ def test_a_fit_is_dashed_from_the_last_point_with_failures():
     assert within.get_xdata()[[0, -1]] == pytest.approx([13, 73])
     assert beyond.get_xdata()[0] == pytest.approx(73)
     assert beyond.get_ydata()[-1] == pytest.approx(true_rate(beyond.get_xdata()[-1]), rel=0.02)
+
+
+def test_each_fit_carries_its_number_from_the_legend_clear_of_the_others():
+    slopes = {"vibelsd": 0.55, "vibelsd-64": 0.55, "chromobius": 0.3}
+    rows = [r for name, slope in slopes.items() for r in exact_curve(slope=slope, decoder=name)]
+    figure = build("footprint", [*rows, row(decoder="bplsd")])
+    assert legend_of(figure)[:4] == [
+        "1: Superdense, VibeLSD",
+        "2: Superdense, VibeLSD-64",
+        "3: Superdense, Chromobius",
+        "Superdense, BP+LSD",
+    ]
+    (axes,) = figure.axes
+    tags = {text.get_text(): text.get_position() for text in axes.texts}
+    for number, slope in zip("123", slopes.values(), strict=True):
+        qubits, rate = (axes.transScale + axes.transLimits).inverted().transform(tags[number])
+        assert rate == pytest.approx(true_rate(qubits, slope), rel=0.05)
+        assert all(0 < share < 1 for share in tags[number])
+    assert math.dist(tags["1"], tags["2"]) > 0.04
+
+
+def test_side_by_side_gives_each_circuit_a_row_and_each_group_of_decoders_a_column():
+    errors = {"vibelsd": 100, "chromobius": 200, "vibelsd-plus": 50, "bplsd": 400}
+    rows = [row(5, n, decoder=name, c=c) for name, n in errors.items() for c in ("midout", "xyz")]
+    groups = (("vibelsd", "chromobius"), ("vibelsd",), ("vibelsd-plus",))
+    figure = build("rates", rows, side_by_side=groups)
+    markers = [{line.get_marker() for line in axes.lines} - {"None"} for axes in figure.axes]
+    assert markers == [{"o", "^"}, {"o"}, {"D"}] * 2
+    assert figure.axes[0].get_gridspec().get_geometry() == (2, 3)
+    assert "BP+LSD" not in legend_of(figure)
+
+
+def test_side_by_side_keeps_published_points_with_their_decoder():
+    groups = (("vibelsd", "chromobius"), ("vibelsd",), ("vibelsd-plus",))
+    figure = build(
+        "rates", [row(5)], published=("koutsioumpas",), distances=(5,), side_by_side=groups
+    )
+    assert [sum(line.get_mfc() == "none" for line in a.lines) for a in figure.axes] == [2, 1, 0]
 
 
 def test_a_refused_fit_draws_no_line():

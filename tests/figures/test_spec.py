@@ -37,6 +37,10 @@ def test_a_lone_value_stands_for_a_list():
         (RATES | {"distances": [3, True]}, "distances must be a whole number"),
         (RATES | {"families": []}, "families is an empty list"),
         (RATES | {"noise": [["si1000"]]}, "noise must hold names"),
+        (RATES | {"side_by_side": ["vibelsd", "bplsd"]}, "a list of decoders for each panel"),
+        (RATES | {"side_by_side": [["vibelsd"], []]}, "a list of decoders for each panel"),
+        (RATES | {"side_by_side": True}, "a list of decoders for each panel"),
+        (RATES | {"side_by_side": [["vibelsdd"]]}, "Did you mean 'vibelsd'"),
         (LATTICE | {"distances": [3, 5]}, "one value each"),
         (LATTICE | {"distances": 4}, "odd"),
         (LATTICE | {"families": "surface"}, "not a colour code"),
@@ -50,7 +54,11 @@ def test_a_mistake_is_reported_with_its_table(table, message):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"families": "superdens"}, "Did you mean 'superdense'"), ({"p": 0.01}, "no grid has it")],
+    [
+        ({"families": "superdens"}, "Did you mean 'superdense'"),
+        ({"p": 0.01}, "no grid has it"),
+        ({"side_by_side": [["vibelsd"], ["bposd"]]}, "side_by_side .no grid has it"),
+    ],
 )
 def test_a_filter_must_match_the_grids(change, message):
     with pytest.raises(ValueError, match=message):

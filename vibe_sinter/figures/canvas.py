@@ -2,13 +2,15 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike, NDArray
 
 from vibe_sinter.figures.style import INK, UPPER_BOUND, Style, changed
 
@@ -16,17 +18,20 @@ _MAX_PANELS = 36
 _LETTER_INCHES = 0.068  # the mean width of a letter in a legend
 _HANDLE_INCHES = 0.8
 _LINE_INCHES = 0.19
+_TAG_SIZE = 0.045  # as a share of the panel
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def panel_grid(title: str, panel_titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
+def panel_grid(
+    title: str, panel_titles: Sequence[str], columns: int = 0
+) -> tuple[Figure, list[Axes]]:
     count = len(panel_titles)
     if count > _MAX_PANELS:
         raise ValueError(
             f"These results need {count} panels, and a figure holds {_MAX_PANELS}. "
             "Narrow the figure with families, noise, p or bases."
         )
-    columns = 1 if count == 1 else 2 if count <= 4 else 3
+    columns = columns or (1 if count == 1 else 2 if count <= 4 else 3)
     rows = math.ceil(count / columns)
     width, height = (6.6, 5.0) if count == 1 else (5.0, 4.1)
     figure = Figure(figsize=(width * columns, height * rows))
@@ -65,8 +70,7 @@ def add_legend(figure: Figure, entries: Mapping[str, Style], note: str) -> None:
     """Puts the legend and a note below the panels, and makes the figure taller to fit them."""
     width = figure.get_figwidth()
     labels = [wrapped(label, width - _HANDLE_INCHES - 0.5) for label in entries]
-    longest = max((len(line) for label in labels for line in label.splitlines()), default=0)
-    columns = max(1, int(width / (longest * _LETTER_INCHES + _HANDLE_INCHES)))
+    columns = _legend_columns(labels, width)
     note = wrapped(note, width * 1.1)
     lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
     figure.set_figheight(figure.get_figheight() + _LINE_INCHES * (lines + note.count("\n") + 1))
@@ -87,6 +91,17 @@ def add_legend(figure: Figure, entries: Mapping[str, Style], note: str) -> None:
         text.set_text(label)
 
 
+def _legend_columns(labels: Sequence[str], inches: float) -> int:
+    """The most that fit, given that matplotlib fills them one after another, equally."""
+    letters = [max(map(len, label.splitlines()), default=0) for label in labels]
+
+    def fits(columns: int) -> bool:
+        longest = sum(max(column) for column in np.array_split(letters, columns))
+        return bool(longest * _LETTER_INCHES + columns * _HANDLE_INCHES <= inches)
+
+    return max(filter(fits, range(1, len(labels) + 1)), default=1)
+
+
 def draw_interval(axes: Axes, x: float, low: float, high: float, colour: Any) -> None:
     axes.plot([x, x], [low, high], color=colour, linewidth=0.9, alpha=0.6)
 
@@ -96,6 +111,22 @@ def draw_upper_bound(axes: Axes, x: float, bound: float, line: Style) -> None:
     hollow = changed(line, linestyle="", markerfacecolor="white", markeredgewidth=0.8)
     axes.plot([x], [bound], **changed(UPPER_BOUND, color=line["color"]))
     axes.plot([x], [bound], **hollow)
+
+
+def tag_lines(axes: Axes, lines: Iterable[tuple[str, ArrayLike, Any]]) -> None:
+    """Puts each (text, points, colour) on its own line, at the last point that has room for it."""
+    to_axes = axes.transScale + axes.transLimits
+    taken: list[NDArray[np.float64]] = []
+    for text, points, colour in lines:
+        places = to_axes.transform(points)[::-1]
+        inside = [place for place in places if abs(place - 0.5).max() < 0.5 - _TAG_SIZE / 2]
+        free = [at for at in inside if all(math.dist(at, other) > _TAG_SIZE for other in taken)]
+        x, y = place = (free or inside or [places[-1]])[0]
+        taken.append(place)
+        ring = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": colour, "lw": 0.6}
+        axes.text(
+            x, y, text, transform=axes.transAxes, size=6.5, ha="center", va="center", bbox=ring
+        )
 
 
 def interval_note(factor: float) -> str:

@@ -10,6 +10,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from vibe_sinter.analysis.footprint import FootprintFit
 from vibe_sinter.analysis.overheads import TARGETS, Curve, best_circuits, footprint_curves
 from vibe_sinter.analysis.points import Point, grouped
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
@@ -51,9 +52,15 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
     def line_of(curve: Curve) -> style.Style:
         return lines[curve.first.variant] | {"color": colours[curve.first.family]}
 
+    def name_of(curve: Curve) -> str:
+        return names.joined(names.family_name(curve.first.family), variants[curve.first.variant])
+
+    # Every extrapolation has the same dashes, so a number ties it to its decoder.
+    fitted = dict.fromkeys(name_of(curve) for curve in curves if curve.fit)
+    numbers = {name: str(number) for number, name in enumerate(fitted, start=1)}
     legend = {
-        names.joined(names.family_name(c.first.family), variants[c.first.variant]): line_of(c)
-        for c in curves
+        f"{numbers[name]}: {name}" if name in numbers else name: line
+        for name, line in ((name_of(curve), line_of(curve)) for curve in curves)
     }
     figure, grid = canvas.panel_grid(spec.title, [panel.title for panel in panels])
     for axes, (panel, own) in zip(grid, panels.items(), strict=True):
@@ -74,6 +81,14 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
             legend[f"{decoder.capitalize()}, {SOURCES[source]}"] = line
         canvas.set_rate_axis(axes, rates)
         _set_qubit_axis(axes, 0.6 * min(sizes), reach)
+        canvas.tag_lines(
+            axes,
+            [
+                (numbers[name_of(curve)], _fit_line(curve.fit, reach), line_of(curve)["color"])
+                for curve in own
+                if curve.fit
+            ],
+        )
 
     note = canvas.interval_note(FOOTPRINT_FACTOR)
     if any(curve.fit for curve in curves):
@@ -150,6 +165,11 @@ def _draw_fit(axes: Axes, curve: Curve, line: style.Style, reach: float) -> list
         axes.plot(qubits, bests, **(line | look))
         axes.fill_between(qubits, lows, highs, color=line["color"], alpha=alpha, linewidth=0)
     return [max(bests[-1], TARGETS[-1])]
+
+
+def _fit_line(fit: FootprintFit, reach: float) -> list[tuple[float, float]]:
+    roots = np.linspace(math.sqrt(fit.measured_qubits[0]), math.sqrt(reach), 100)
+    return [(qubits, fit.rate_at(qubits).best) for qubits in roots**2]
 
 
 def _set_qubit_axis(axes: Axes, start: float, reach: float) -> None:

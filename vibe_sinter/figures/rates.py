@@ -22,6 +22,7 @@ class _Panel(NamedTuple):
     noise: str
     basis: str = ""
     round_rule: str = ""
+    decoders: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -42,7 +43,8 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
     variants = names.variant_names(point.variant for point in drawable)
     lines = style.variant_styles(variants)
 
-    figure, grid = canvas.panel_grid(spec.title, [panel.title for panel in panels])
+    titles = [panel.title for panel in panels]
+    figure, grid = canvas.panel_grid(spec.title, titles, columns=len(spec.side_by_side))
     # One range of rates for every panel, so that they can be compared by eye.
     rates = [point.rate for point in quoted]
     rates += [rate.best or rate.high for rate in (point.rate() for point in drawable)]
@@ -89,7 +91,13 @@ def _panels(spec: FigureSpec, points: Sequence[Point]) -> dict[_Panel, list[Poin
             panel,
         ),
     )
-    return {panel: panels.get(panel, []) for panel in order}
+    return {
+        panel._replace(decoders=decoders): [
+            point for point in panels.get(panel, []) if allows(decoders, point.variant.decoder)
+        ]
+        for panel in order
+        for decoders in spec.side_by_side or [()]
+    }
 
 
 def _published(spec: FigureSpec, panel: _Panel, own: Sequence[Point]) -> list[PublishedPoint]:
@@ -102,6 +110,7 @@ def _published(spec: FigureSpec, panel: _Panel, own: Sequence[Point]) -> list[Pu
         and (point.family, point.noise) == panel[:2]
         and allows(spec.distances, point.distance)
         and allows(spec.p, point.p)
+        and (point.decoder not in names.DECODERS or allows(panel.decoders, point.decoder))
     ]
 
 

@@ -26,7 +26,7 @@ _FILTERS = {
 
 # The keys that each kind takes, beside kind, name and title.
 _KIND_KEYS = {
-    "rates": (*_FILTERS, "published"),
+    "rates": (*_FILTERS, "published", "side_by_side"),
     "footprint": (*_FILTERS, "published", "best_circuit"),
     "clusters": _FILTERS,
     "lattice": ("families", "distances"),
@@ -50,6 +50,7 @@ class FigureSpec:
     decoders: tuple[str, ...] = ()
     published: tuple[str, ...] = ()
     best_circuit: bool = False
+    side_by_side: tuple[tuple[str, ...], ...] = ()
 
     def selects(self, point: "Point") -> bool:
         return (
@@ -59,6 +60,7 @@ class FigureSpec:
             and allows(self.noise, point.noise)
             and allows(self.p, point.p)
             and allows(self.decoders, point.variant.decoder)
+            and allows(sum(self.side_by_side, ()), point.variant.decoder)
         )
 
 
@@ -128,11 +130,12 @@ def _parse_table(table: Mapping[str, Any]) -> FigureSpec:
         bases=values("bases", _text),
         noise=values("noise", _text),
         p=values("p", lambda key, p: check_number(key, p, 0, 1)),
-        decoders=values("decoders", lambda _, name: _choice("decoder", name, list(DECODERS))),
+        decoders=values("decoders", lambda _, name: _decoder(name)),
         published=values(
             "published", lambda _, name: _choice("published source", name, list(SOURCES))
         ),
         best_circuit=best_circuit,
+        side_by_side=values("side_by_side", _decoder_group),
     )
     if kind in _LARGEST_DRAWING:
         _check_drawing(spec)
@@ -141,9 +144,11 @@ def _parse_table(table: Mapping[str, Any]) -> FigureSpec:
 
 def _check_filters(spec: FigureSpec, points: Sequence["GridPoint"]) -> None:
     labels = [{**point.metadata, "decoder": point.decoder} for point in points]
-    for key, label in _FILTERS.items():
+    named = [(key, label, getattr(spec, key)) for key, label in _FILTERS.items()]
+    named += [("side_by_side", "decoder", group) for group in spec.side_by_side]
+    for key, label, values in named:
         sampled = dict.fromkeys(str(known[label]) for known in labels if label in known)
-        for value in getattr(spec, key):
+        for value in values:
             check_choice(f"value of {key} (no grid has it)", str(value), sampled)
 
 
@@ -159,6 +164,19 @@ def _text(key: str, value: object) -> str:
     if not isinstance(value, str) or not value:
         raise ValueError(f"{key} must hold names in quotes, not {value!r}.")
     return value
+
+
+def _decoder(name: object) -> str:
+    return _choice("decoder", name, list(DECODERS))
+
+
+def _decoder_group(key: str, group: object) -> tuple[str, ...]:
+    if not isinstance(group, list) or not group:
+        raise ValueError(
+            f"{key} must hold a list of decoders for each panel, such as "
+            f'[["vibelsd", "chromobius"], ["vibelsd-plus"]], but it holds {group!r}.'
+        )
+    return tuple(dict.fromkeys(map(_decoder, group)))
 
 
 def _choice(key: str, value: object, allowed: list[str]) -> str:
