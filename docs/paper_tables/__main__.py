@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from docs.paper_tables.page import fill_page, tables_of
-from vibe_sinter.analysis.points import points_of
 from vibe_sinter.collection.experiment import load_experiment
 from vibe_sinter.collection.results import read_results, select_rows
 
@@ -19,8 +18,8 @@ def main() -> None:
     # Going through the experiments leaves out rows from earlier revisions of a decoder.
     paths = sorted((ROOT / "experiments").glob("*.toml"))
     wanted = [point for path in paths for point in load_experiment(path).points]
-    points = points_of(select_rows(wanted, read_results(arguments.results)))
-    page = fill_page(arguments.page.read_text(encoding="utf-8"), tables_of(points))
+    rows = select_rows(wanted, read_results(arguments.results))
+    page = fill_page(arguments.page.read_text(encoding="utf-8"), tables_of(rows))
     arguments.page.write_text(page, encoding="utf-8", newline="\n")
     print(arguments.page)
 

@@ -1,5 +1,6 @@
 """The measurable claims of arXiv:2508.15743, each with the rule that tests it."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ RIVALS = (
     ("midout", "si1000", "chromobius"),
     ("midout_488", "uniform", "chromobius"),
 )
+_XYZ_RIVALS = (("xyz", "si1000", "bplsd"), ("xyz", "si1000", "bposd"))
 PANELS = (("uniform", 0.001), ("uniform", 0.0001), ("si1000", 0.001), ("si1000", 0.0001))
 _CIRCUITS = {
     "uniform": ("bell_flagged", "tri_optimal", "superdense", "midout", "midout_488"),
@@ -70,7 +72,7 @@ def rate_claims(evidence: Evidence) -> Claims:
     claim = "VibeLSD fails less than the neural network: Bell-flagged, Uniform noise"
     yield claim, rules.lower_rates(ratios)
 
-    for family, noise, rival in RIVALS:
+    for family, noise, rival in RIVALS + _XYZ_RIVALS:
         ratios = ratios_below_threshold(evidence, family, noise, "vibelsd", rival)
         claim = f"VibeLSD fails less than {names.DECODERS[rival]}: {circuit_name(family, noise)}"
         yield claim, rules.lower_rates(ratios)
@@ -108,6 +110,10 @@ def footprint_claims(evidence: Evidence) -> Claims:
     xyz, setting = side(*high, ["vibelsd"], "xyz"), setting_name(*high)
     surface, midout = side(*high, ["pymatching"], "surface"), side(*high, ["chromobius"], "midout")
     yield f"{setting}: XYZ beats the surface code", smaller(xyz, surface)
+    yield (
+        f"{setting}: XYZ fails less than a surface code of its size",
+        rules.lower_fit(xyz, surface),
+    )
     yield f"{setting}: XYZ beats middle-out under Chromobius", smaller(xyz, midout)
 
 
@@ -125,6 +131,10 @@ def further_findings(evidence: Evidence) -> Iterator[tuple[str, str]]:
         ratios = ratios_below_threshold(evidence, family, noise, "vibelsd-plus", "vibelsd")
         subject = f"VibeLSD-plus over VibeLSD: {circuit_name(family, noise)}"
         yield subject, rules.lower_rates(ratios).measurement
+    for family, noise in itertools.product(("bell_flagged", "superdense"), ("uniform", "si1000")):
+        if ratios := ratios_below_threshold(evidence, family, noise, "vibelsd-64", "vibelsd"):
+            subject = f"VibeLSD-64 over VibeLSD: {circuit_name(family, noise)}"
+            yield subject, rules.lower_rates(ratios).measurement
     for panel in PANELS:
         surface = evidence.side(*panel, ["pymatching-correlated"], "surface")
         for decoders in (PAPER_DECODERS, ("vibelsd-plus",)):

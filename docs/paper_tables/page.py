@@ -3,16 +3,19 @@
 import re
 from collections.abc import Mapping, Sequence
 
+import sinter
+
 from docs.paper_tables import claims, rules
 from docs.paper_tables.evidence import Evidence
-from vibe_sinter.analysis.points import Point
+from vibe_sinter.analysis.points import points_of
 from vibe_sinter.figures import names
 from vibe_sinter.figures.tables import markdown_table, qubits_table
 
 _BLOCK = re.compile(r"<!-- table: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 
 
-def tables_of(points: Sequence[Point]) -> dict[str, str]:
+def tables_of(rows: Sequence[sinter.TaskStats]) -> dict[str, str]:
+    points = points_of(rows)
     evidence = Evidence(points)
     groups = {
         "rates": list(claims.rate_claims(evidence)),
@@ -29,7 +32,7 @@ def tables_of(points: Sequence[Point]) -> dict[str, str]:
     in_panels = [point for point in evidence.points if (point.noise, point.p) in claims.PANELS]
     further = list(claims.further_findings(evidence))
     return tables | {
-        "summary": _summary(points, verdicts),
+        "summary": _summary(rows, verdicts),
         "published": _published(evidence),
         "further": markdown_table(["Comparison", "Our measurement"], further),
         "qubits": qubits_table(in_panels),
@@ -43,12 +46,13 @@ def fill_page(page: str, tables: Mapping[str, str]) -> str:
     return _BLOCK.sub(lambda m: f"<!-- table: {m[1]} -->\n\n{tables[m[1]]}\n\n<!-- end -->", page)
 
 
-def _summary(points: Sequence[Point], verdicts: Sequence[str]) -> str:
+def _summary(rows: Sequence[sinter.TaskStats], verdicts: Sequence[str]) -> str:
     outcomes = (rules.REPRODUCED, rules.NOT_REPRODUCED, rules.BEYOND)
     counts = {f"Claims {outcome}": verdicts.count(outcome) for outcome in outcomes} | {
-        "Points sampled": len(points),
-        "With 100 failures or more": sum(point.errors >= 100 for point in points),
-        "Shots": sum(point.shots for point in points),
+        "Points sampled": len(rows),
+        "With 100 failures or more": sum(row.errors >= 100 for row in rows),
+        "Shots": sum(row.shots for row in rows),
+        "Core-hours": round(sum(row.seconds for row in rows) / 3600, 1),
     }
     return markdown_table(list(counts), [[f"{count:,}" for count in counts.values()]])
 

@@ -17,6 +17,7 @@ FACTOR = 100.0  # of likelihood, for every interval that a verdict rests on
 MARGIN = 1.25  # what "comparable" and "agrees" allow
 MIN_POINTS = 3
 MIN_FAILURES = 50
+_NO_FIT = "a side has no fit to three distances"
 
 Place = tuple[int, float]  # distance and p
 
@@ -78,7 +79,7 @@ def lower_rates(ratios: Mapping[Place, Estimate]) -> Finding:
 def smaller_footprint(our_side: Side, their_side: Side, limit: float = 1) -> Finding:
     ours, theirs = our_side.best, their_side.best
     if not (ours and ours.fit and theirs and theirs.fit):
-        return Finding("a side has no fit to three distances", BEYOND)
+        return Finding(_NO_FIT, BEYOND)
     needs = ours.fit.qubits_for(RANKING_TARGET), theirs.fit.qubits_for(RANKING_TARGET)
     ratio = estimate_ratio(*needs)
     text = f"{ratio_text(ratio)} times the qubits: {_curve_name(ours)} over {_curve_name(theirs)}"
@@ -87,6 +88,17 @@ def smaller_footprint(our_side: Side, their_side: Side, limit: float = 1) -> Fin
     if verdict != BEYOND and not loser.complete:  # a circuit that has no fit yet might do better
         return Finding(f"{text}; other circuits lack data", BEYOND)
     return Finding(text, verdict)
+
+
+def lower_fit(our_side: Side, their_side: Side) -> Finding:
+    """Compares fitted rates at the most qubits that both sides measured: no extrapolation."""
+    ours, theirs = our_side.best, their_side.best
+    if not (ours and ours.fit and theirs and theirs.fit):
+        return Finding(_NO_FIT, BEYOND)
+    qubits = min(ours.fit.measured_qubits[-1], theirs.fit.measured_qubits[-1])
+    ratio = estimate_ratio(ours.fit.rate_at(qubits), theirs.fit.rate_at(qubits))
+    text = f"{ratio_text(ratio)} times the rate, at {qubits} qubits"
+    return Finding(text, at_most(ratio, 1))
 
 
 def call_rate(clusters: Clusters | None, published: float) -> Finding:
@@ -114,7 +126,8 @@ def smaller_clusters(ours: Clusters | None, theirs: Clusters | None) -> Finding:
     )
     text = (
         f"median {ours.quantile(0.5)} against {median}, mean {ours.mean:.0f} against "
-        f"{theirs.mean:.0f}; {ratio_text(ratio)} times the share above {median}"
+        f"{theirs.mean:.0f}, 95th percentile {ours.quantile(0.95)} against "
+        f"{theirs.quantile(0.95)}; {ratio_text(ratio)} times the share above {median}"
     )
     return Finding(text, at_most(ratio, 1))
 

@@ -6,8 +6,6 @@ from pathlib import Path
 import pytest
 from analysis.made_up import exact_curve, row
 
-from vibe_sinter.analysis.points import points_of
-
 ROOT = Path(__file__).parents[2]
 YES, NO, BEYOND = "reproduced", "not reproduced", "beyond our data"
 
@@ -21,7 +19,7 @@ def page(monkeypatch):
 @pytest.fixture
 def verdict(page):
     def find(rows, claim):
-        lines = "\n".join(page.tables_of(points_of(rows)).values()).splitlines()
+        lines = "\n".join(page.tables_of(rows).values()).splitlines()
         (line,) = (line for line in lines if line.startswith(f"| {claim}"))
         return line.split("|")[-2].strip()
 
@@ -75,6 +73,20 @@ def test_footprints(verdict, slope, distances, expected):
     assert verdict(rows, "SI1000 noise, p = 0.001: XYZ beats the surface code") == expected
 
 
+@pytest.mark.parametrize(("slope", "expected"), [(0.6, YES), (0.55, BEYOND), (0.5, NO)])
+def test_fitted_rates_at_a_size_that_both_sides_measured(page, verdict, slope, expected):
+    rows = exact_curve(slope=slope, c="xyz")
+    rows += exact_curve((3, 5, 7, 9), c="surface", decoder="pymatching")
+    assert verdict(rows, "SI1000 noise, p = 0.001: XYZ fails less") == expected
+    assert "at 73 qubits" in page.tables_of(rows)["footprints"]
+
+
+def test_the_summary_adds_up_the_rows(page):
+    rows = [row(3, 100).with_edits(seconds=3600), row(5, 99).with_edits(seconds=1800)]
+    cells = page.tables_of(rows)["summary"].splitlines()[2].split("|")
+    assert [cell.strip() for cell in cells[4:8]] == ["2", "1", "20,000", "1.5"]
+
+
 def test_a_side_cannot_lose_while_one_of_its_circuits_lacks_data(verdict):
     claim = "SI1000 noise, p = 0.001: comparable to the surface code"
     rows = exact_curve(c="surface", decoder="pymatching") + exact_curve(slope=0.4)
@@ -99,7 +111,7 @@ def test_clusters(verdict, size, calls, expected):
 
 def test_filling_the_page_replaces_the_tables_and_nothing_else(page):
     text = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
-    empty, full = page.tables_of([]), page.tables_of(points_of(exact_curve()))
+    empty, full = page.tables_of([]), page.tables_of(exact_curve())
     filled = page.fill_page(text, full)
     assert all(table in filled for table in full.values())
     assert page.fill_page(filled, empty) == page.fill_page(text, empty) != filled
