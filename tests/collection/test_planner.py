@@ -9,9 +9,10 @@ import pytest
 import sinter
 from collection.toys import toy_point
 
+from vibe_sinter import sinter_samplers
 from vibe_sinter.collection.batches import Sampled
 from vibe_sinter.collection.forecast import forecast, volume
-from vibe_sinter.collection.planner import Planner
+from vibe_sinter.collection.planner import MAX_BATCH_SECONDS, Planner
 from vibe_sinter.collection.points import Budget
 
 AMPLE = Budget(shots=1e12, failures=100)
@@ -147,3 +148,21 @@ def test_neighbours_forecast_a_point_that_has_no_samples():
     for point in next_out:
         assert 0.5 < outlooks[point].failure_rate / true_rate(point) < 2
         assert 0.5 < outlooks[point].shot_seconds / true_shot_seconds(point) < 2
+
+
+@pytest.mark.parametrize(("seconds", "believed"), [(0.6, False), (30, True)])
+def test_a_brief_slow_look_does_not_put_a_point_out_of_reach(seconds, believed):
+    points = grid(rates=[2e-3])
+    stats = [sinter.AnonTaskStats(10**5, 50, seconds=10**5 * true_shot_seconds(p)) for p in points]
+    usual = true_shot_seconds(points[-1])
+    stats[-1] = sinter.AnonTaskStats(round(seconds / (10 * usual)), seconds=seconds)
+    expected = 10 * usual if believed else usual
+    assert forecast(points, stats)[-1].shot_seconds == pytest.approx(expected, rel=0.3)
+
+
+def test_no_batch_is_too_small_for_its_decoder():
+    points = grid(Budget(seconds=30), distances=[41], rates=[4e-3])
+    points = [dataclasses.replace(points[0], sampler=sinter_samplers()["vibelsd"])]
+    _, batches, _ = simulate(points)
+    assert true_shot_seconds(points[0]) * 32 > MAX_BATCH_SECONDS / 2
+    assert min(batch.shots for batch in batches) >= 32

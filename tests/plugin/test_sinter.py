@@ -1,6 +1,8 @@
+import itertools
 import pickle
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +80,15 @@ def test_the_sampler_counts_what_the_decoder_reports():
     assert stats.custom_counts.pop("lsd_calls") == report.used_lsd.sum() > 0
     sizes = [f"lsd_cluster={size}" for size in report.largest_cluster[report.used_lsd]]
     assert sorted(stats.custom_counts.elements()) == sorted(sizes)
+
+
+@pytest.mark.parametrize(("name", "least"), [("vibelsd", 32), ("chromobius", 1)])
+def test_slow_calls_shrink_the_batch_but_leave_no_lane_empty(name, least, monkeypatch):
+    compiled = make_sampler(name, {}).compiled_sampler_for_task(sinter.Task(circuit=NOISY))
+    clock = types.SimpleNamespace(monotonic=itertools.count(step=10).__next__)
+    monkeypatch.setattr("vibe_sinter.plugin.sampler.time", clock)
+    assert [compiled.sample(10**6).shots for _ in range(4)][-1] == least
+    assert compiled.sample(1).shots == 1
 
 
 def test_the_sampler_post_selects_on_confidence():

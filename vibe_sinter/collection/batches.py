@@ -135,9 +135,10 @@ def _sample(compiled: _Compiled, batch: Batch) -> sinter.AnonTaskStats:
         and total.seconds < batch.seconds
     ):
         shots_a_failure = compiled.shots / (compiled.errors + 1)
+        affordable = (batch.seconds - total.seconds) * compiled.shots_a_second
         shots = min(
             batch.shots - total.shots,
-            (batch.seconds - total.seconds) * compiled.shots_a_second,
+            max(batch.point.sampler.decoder.least_batch, affordable),
             max(_FEWEST_SHOTS_A_CALL, (batch.failures - total.errors) * max(shots_a_failure, 1)),
         )
         stats = compiled.sampler.sample(math.ceil(shots))

@@ -19,6 +19,8 @@ Floats = NDArray[np.float64]
 
 _TYPICAL_THRESHOLD = 0.004
 _MAX_ANCHORS = 100  # the fit is cubic in these
+_BRIEF_SECONDS = 3.0
+_OVERHEAD_SHOTS = 300  # the fixed cost of a few calls to an ensemble, in shots of a long run
 _MAX_HOPE = 2.0  # in e-folds of the failure rate
 
 
@@ -107,9 +109,11 @@ def _shot_seconds(size: Floats, noise: Floats, shots: Floats, seconds: Floats) -
     trends = np.stack([np.full_like(noise, 3.0), 0.4 * size, 0.4 * noise, 0.1 * size * noise])
     timed = (shots > 0) & (seconds > 0)
     seen = np.log(np.where(timed, seconds / np.maximum(shots, 1), 1))
-    variance = 0.05 + 0.002 / np.maximum(seconds, 1e-6)  # very short runs are mostly overhead
+    # A brief look can be mostly a wait for its slowest shot, so the truth may be this far below.
+    slack = np.log1p(_OVERHEAD_SHOTS / np.maximum(shots, 1)) * (seconds < _BRIEF_SECONDS)
+    variance = 0.05 + 0.002 / np.maximum(seconds, 1e-6) + slack**2
     guess, _ = _regress(prior, trends, np.stack([size / 2, noise / 1.2]), seen, variance, timed)
-    return np.exp(np.clip(np.where(timed, seen, guess), -25, 10))
+    return np.exp(np.clip(np.where(timed, np.clip(guess, seen - slack, seen), guess), -25, 10))
 
 
 def _regress(

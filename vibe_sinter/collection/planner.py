@@ -166,7 +166,8 @@ class Planner:
         failures = min(budget.failures for budget in budgets) - stats.errors
         seconds = min(seconds, min(budget.seconds for budget in budgets) - stats.seconds)
         if self._stats[index].shots:
-            shots = min(shots, math.ceil(seconds / outlook.shot_seconds))
+            affordable = math.ceil(seconds / outlook.shot_seconds)
+            shots = min(shots, max(point.sampler.decoder.least_batch, affordable))
         else:
             seconds = min(seconds, _SHORT_BATCH_SECONDS)  # a first look, to measure the point
         self._seed += 1

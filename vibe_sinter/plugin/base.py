@@ -44,6 +44,9 @@ class Decoder(sinter.Decoder):
     revision: ClassVar[int] = 1
     """Part of a result row's identity. Raise it whenever the decoder's answers change."""
 
+    least_batch: ClassVar[int] = 1
+    """Fewer shots than this take about as long, so a sampler should not ask for fewer."""
+
     reports_clusters: ClassVar[bool] = False
     reports_confidence: ClassVar[bool] = False
 

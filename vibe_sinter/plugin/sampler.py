@@ -61,7 +61,7 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
             dem=error_model_of(task.circuit) if dem is None else dem
         )
         self._source = task.circuit.compile_detector_sampler()
-        self._batch = _FIRST_BATCH
+        self._batch = max(_FIRST_BATCH, options.decoder.least_batch)
         shot_bytes = task.circuit.num_detectors // 8 + 1
         self._max_batch = max(1, min(_MAX_BATCH_SHOTS, _MAX_BATCH_BYTES // shot_bytes))
 
@@ -73,13 +73,14 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
         self._source = self._task.circuit.compile_detector_sampler(seed=seed)
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
-        """Samples at most `suggested_shots` shots, and no more than a few seconds' worth."""
+        """Samples at most `suggested_shots` shots, and a few seconds' worth if it can."""
         start = time.monotonic()
         shots = max(1, min(suggested_shots, self._batch))
         errors, discards, counts = self._sample_exactly(shots)
         seconds = time.monotonic() - start
         affordable = int(shots * _BATCH_SECONDS / max(seconds, 1e-6))
-        self._batch = max(1, min(affordable, self._batch * _MAX_GROWTH, self._max_batch))
+        wanted = max(self._options.decoder.least_batch, affordable)
+        self._batch = min(wanted, self._batch * _MAX_GROWTH, self._max_batch)
         return sinter.AnonTaskStats(
             shots=shots, errors=errors, discards=discards, seconds=seconds, custom_counts=counts
         )

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 class VibeLSDDecoder(VibeLSDSettings, Decoder):
     """The paper's decoder, for sinter. It takes the settings of `VibeLSD`."""
 
+    least_batch = 32  # a shot for each vector lane
     reports_clusters = True
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
