@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
 from vibe_sinter.analysis.footprint import ABOVE_THRESHOLD
-from vibe_sinter.analysis.overheads import Curve, footprint_curves, smallest_footprint
+from vibe_sinter.analysis.overheads import Curve, footprint_curves
 from vibe_sinter.analysis.points import Point
 
 PAPER_DECODERS = ("vibelsd", "vibelsd-64")
@@ -16,11 +16,13 @@ class Side(NamedTuple):
     """One side of a comparison of footprints.
 
     Attributes:
-        best: the smallest footprint among those fitted well enough to judge by.
-        complete: whether every circuit that the side could use has such a fit.
+        fitted: its curves that have a fit.
+        sound: those of them that are fitted well enough to judge by.
+        complete: whether every circuit that the side could use has a sound fit.
     """
 
-    best: Curve | None
+    fitted: list[Curve]
+    sound: list[Curve]
     complete: bool
 
 
@@ -52,9 +54,9 @@ class Evidence:
         ]
 
     def side(self, noise: str, p: float, decoders: Sequence[str], *families: str) -> Side:
-        curves = self.curves(noise, p, decoders, families)
-        sound = [c for c in curves if c.fit and len(c.fit.measured_qubits) >= MIN_SIZES]
-        return Side(smallest_footprint(sound), {c.first.family for c in sound} == set(families))
+        fitted = [curve for curve in self.curves(noise, p, decoders, families) if curve.fit]
+        sound = [c for c in fitted if c.fit and len(c.fit.measured_qubits) >= MIN_SIZES]
+        return Side(fitted, sound, {c.first.family for c in sound} == set(families))
 
     def above_threshold(self, family: str, noise: str, p: float) -> bool:
         curves = self.curves(noise, p, ["vibelsd"], [family])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from docs.paper_tables.evidence import Side
 from vibe_sinter.analysis.clusters import Clusters
-from vibe_sinter.analysis.overheads import RANKING_TARGET, Curve
+from vibe_sinter.analysis.overheads import RANKING_TARGET, Curve, smallest_footprint
 from vibe_sinter.analysis.points import Point
 from vibe_sinter.analysis.rates import Estimate, binomial_estimate, count_ratio, estimate_ratio
 from vibe_sinter.figures import names
@@ -17,7 +17,6 @@ FACTOR = 100.0  # of likelihood, for every interval that a verdict rests on
 MARGIN = 1.25  # what "comparable" and "agrees" allow
 MIN_POINTS = 3
 MIN_FAILURES = 50
-_NO_FIT = "a side has no fit to three distances"
 
 Place = tuple[int, float]  # distance and p
 
@@ -67,34 +66,48 @@ def lower_rates(ratios: Mapping[Place, Estimate]) -> Finding:
         return Finding("no point to compare", BEYOND)
     lower = [place for place in verdicts if verdicts[place] == REPRODUCED]
     higher = [place for place in verdicts if verdicts[place] == NOT_REPRODUCED]
-    text = f"ratio below 1 at {len(lower)} points"
+    text = f"ratio below 1 at {len(lower)} of {len(verdicts)} points"
     if lower:
         found = [ratios[place].best for place in lower]
-        text += f" ({min(found):.2g} to {max(found):.2g}, up to d = {max(lower)[0]})"
+        span = " to ".join(dict.fromkeys(f"{end(found):.2g}" for end in (min, max)))
+        text += f" ({span}, up to d = {max(lower)[0]})"
     text += f", above 1 at {len(higher)}" + (f" ({places_text(higher)})" if higher else "")
-    text += f", unresolved at {len(verdicts) - len(lower) - len(higher)}"
     return Finding(text, overall(list(verdicts.values())))
 
 
-def smaller_footprint(our_side: Side, their_side: Side, limit: float = 1) -> Finding:
-    ours, theirs = our_side.best, their_side.best
-    if not (ours and ours.fit and theirs and theirs.fit):
-        return Finding(_NO_FIT, BEYOND)
-    needs = ours.fit.qubits_for(RANKING_TARGET), theirs.fit.qubits_for(RANKING_TARGET)
-    ratio = estimate_ratio(*needs)
-    text = f"{ratio_text(ratio)} times the qubits: {_curve_name(ours)} over {_curve_name(theirs)}"
-    verdict = at_most(ratio, limit)
-    loser = their_side if verdict == REPRODUCED else our_side
-    if verdict != BEYOND and not loser.complete:  # a circuit that has no fit yet might do better
-        return Finding(f"{text}; other circuits lack data", BEYOND)
+def smaller_footprint(ours: Side, theirs: Side, limit: float = 1) -> Finding:
+    """To win, one circuit of a side must beat every circuit of the other."""
+
+    def holds(ours: Sequence[Curve], theirs: Sequence[Curve], verdict: str) -> bool:
+        return all(at_most(_qubit_ratio(a, b), limit) == verdict for a in ours for b in theirs)
+
+    winners = [a for a in ours.sound if theirs.complete and holds([a], theirs.sound, REPRODUCED)]
+    beaters = [b for b in theirs.sound if ours.complete and holds(ours.sound, [b], NOT_REPRODUCED)]
+    verdict = REPRODUCED if winners else NOT_REPRODUCED if beaters else BEYOND
+
+    own = smallest_footprint(winners or (ours.sound if ours.complete else ours.fitted))
+    rival = smallest_footprint(beaters or (theirs.sound if theirs.complete else theirs.fitted))
+    if not (own and rival):
+        return Finding("a side has no fit", BEYOND)
+    ratio = _qubit_ratio(own, rival)
+    text = f"{ratio_text(ratio)} times the qubits: {_curve_name(own)} over {_curve_name(rival)}"
+    if own not in ours.sound or rival not in theirs.sound:
+        text += "; a fit has only two distances"
+    elif at_most(ratio, limit) != verdict:
+        text += "; not settled for the other circuits"
     return Finding(text, verdict)
+
+
+def _qubit_ratio(ours: Curve, theirs: Curve) -> Estimate:
+    assert ours.fit and theirs.fit
+    return estimate_ratio(*(fit.qubits_for(RANKING_TARGET) for fit in (ours.fit, theirs.fit)))
 
 
 def lower_fit(our_side: Side, their_side: Side) -> Finding:
     """Compares fitted rates at the most qubits that both sides measured: no extrapolation."""
-    ours, theirs = our_side.best, their_side.best
+    ours, theirs = smallest_footprint(our_side.sound), smallest_footprint(their_side.sound)
     if not (ours and ours.fit and theirs and theirs.fit):
-        return Finding(_NO_FIT, BEYOND)
+        return Finding("a side has no fit to three distances", BEYOND)
     qubits = min(ours.fit.measured_qubits[-1], theirs.fit.measured_qubits[-1])
     ratio = estimate_ratio(ours.fit.rate_at(qubits), theirs.fit.rate_at(qubits))
     text = f"{ratio_text(ratio)} times the rate, at {qubits} qubits"

@@ -100,3 +100,13 @@ def test_each_decoder_keeps_its_best_circuit_or_all_if_none_is_fitted():
     ]
     kept = best_circuits(footprint_curves(points_of(rows)))
     assert {curve.first.family for curve in kept} == {"steep", "first", "second"}
+
+
+def test_a_better_circuit_is_not_hidden_by_a_loose_fit_or_by_having_none():
+    def families(*rows):
+        return {c.first.family for c in best_circuits(footprint_curves(points_of(rows)))}
+
+    tight = exact_curve(c="tight")
+    assert families(*tight, *exact_curve(c="loose", slope=0.6, errors=10)) == {"loose"}
+    lone = exact_curve([7], c="better", slope=0.7) + exact_curve([7], c="worse", slope=0.5)
+    assert families(*tight, *lone, row(c="unmeasured", errors=0)) == {"tight", "better"}

@@ -96,6 +96,14 @@ def test_a_side_cannot_lose_while_one_of_its_circuits_lacks_data(verdict):
     assert verdict(rows[:3] + exact_curve(slope=0.53), claim) == YES
 
 
+def test_a_side_must_beat_every_rival_circuit_and_not_just_the_best_measured(verdict):
+    claim = "SI1000 noise, p = 0.001: fewer qubits than earlier decoders"
+    rows = exact_curve(slope=0.65) + exact_curve(decoder="chromobius")
+    rival = {"c": "midout", "decoder": "chromobius", "slope": 0.5}
+    assert verdict(rows + exact_curve(**rival), claim) == YES
+    assert verdict(rows + exact_curve(errors=10, **rival), claim) == BEYOND
+
+
 @pytest.mark.parametrize(("size", "calls", "expected"), [(5, 301, YES), (90, 3000, NO)])
 def test_clusters(verdict, size, calls, expected):
     settings = {"count_clusters": True}

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from vibe_sinter.analysis.footprint import FitRefused, FootprintFit, fit_curve
 from vibe_sinter.analysis.points import Point, grouped
+from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR
 from vibe_sinter.circuits import FAMILIES, count_qubits
 
 TARGETS = (1e-6, 1e-9, 1e-12)  # failure rates a round
@@ -40,18 +41,32 @@ def footprint_curves(points: Iterable[Point]) -> list[Curve]:
 
 
 def smallest_footprint(curves: Iterable[Curve]) -> Curve | None:
-    """Ranks by the top of each interval, so that a loose fit can't win by luck."""
-    needs = [(curve.fit.qubits_for(RANKING_TARGET).high, curve) for curve in curves if curve.fit]
+    needs = [(curve.fit.qubits_for(RANKING_TARGET).best, curve) for curve in curves if curve.fit]
     return min(needs, key=lambda need: need[0])[1] if needs else None
 
 
 def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
-    """For each decoder, the curve that needs fewest qubits; all of its curves if none has a fit."""
+    """For each decoder, the fit that needs fewest qubits, and any unfitted curve that does better.
+
+    Otherwise a decoder whose good circuits zigzag with distance would be shown on a poor one.
+    """
     kept = []
     for rivals in grouped(curves, lambda curve: curve.first.variant).values():
         best = smallest_footprint(rivals)
-        kept += [best] if best else rivals
+        if best and best.fit:
+            kept += [best, *(c for c in rivals if not c.fit and _ends_below(c, best.fit))]
+        else:
+            kept += rivals
     return kept
+
+
+def _ends_below(curve: Curve, fit: FootprintFit) -> bool:
+    """Whether the largest circuit that had failures is clearly under the fitted line."""
+    measured = [point for point in curve.points if point.errors]
+    last = max(measured, key=lambda point: point.qubits or 0, default=None)
+    return (
+        last is not None and last.rate(FOOTPRINT_FACTOR).high < fit.rate_at(last.qubits or 0).best
+    )
 
 
 def round_up_to_code(family: str, qubits: float) -> tuple[int | None, int]:

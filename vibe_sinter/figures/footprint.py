@@ -98,7 +98,9 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
     if not all(curve.fit for curve in curves):
         note += " Points without a line do not support a fit."
     if spec.best_circuit:
-        note += " Each decoder is shown on its best circuit."
+        note += (
+            " Each decoder is shown on its best circuit with a fit, and on any better one without."
+        )
     lacking = sum(not (point.qubits and point.rounds) for point in points)
     canvas.add_legend(figure, legend, note + canvas.left_out_note(lacking, "'q' or 'r'"))
     return figure
