@@ -29,6 +29,20 @@ def shell(command, folder):
     )
 
 
+def recipe(target):
+    """The target's own commands, for the environment that runs the tests."""
+    flags = "--dry-run --no-print-directory --assume-old=.venv/installed"
+    return shell(f"make {flags} {target}", ROOT).strip().replace(".venv/bin/", "")
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """The committed results, without their figures, and what draws them."""
+    for name in ("docs", "experiments", "results"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("figures"))
+    return tmp_path
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/decoders.md", "docs/circuits.md"])
 def test_python_examples_run(page, tmp_path):
     examples = blocks(page, "python")
@@ -46,12 +60,32 @@ def test_the_sinter_line_collects(tmp_path):
 
 
 def test_make_quick_ends_with_a_table_results_and_figures(tmp_path):
-    recipe = shell("make --dry-run --no-print-directory quick", ROOT).splitlines()[-1]
-    printed = shell(recipe.replace(".venv/bin/", "") + " --time 8s", tmp_path)
+    printed = shell(recipe("quick") + " --time 8s", tmp_path)
     paths = re.findall(r"^(?:Results|Figure): (.*)$", printed, re.MULTILINE)
     assert {Path(path).suffix for path in paths} == {".csv", ".png", ".pdf"}
     assert all(path.startswith("out/") and (tmp_path / path).stat().st_size for path in paths)
     assert "superdense" in printed
+
+
+def test_make_figures_draws_every_figure_and_counts_every_row(checkout):
+    shell(recipe("figures"), checkout)
+    drawn, kept = ({p.name for p in root.glob("results/figures/*")} for root in (checkout, ROOT))
+    assert drawn == kept
+    # Rows would drop out of this total if a decoder's revision rose without new samples.
+    rows = sinter.read_stats_from_csv_files(checkout / "results" / "stats.csv")
+    assert f"| {sum(row.shots for row in rows):,} " in (checkout / "docs/paper.md").read_text(
+        "utf-8"
+    )
+
+
+def test_make_collect_adds_to_the_results(checkout):
+    path = checkout / "results" / "stats.csv"
+    (removed, *kept) = sorted(sinter.read_stats_from_csv_files(path), key=lambda row: row.seconds)
+    path.write_text("\n".join([sinter.CSV_HEADER, *map(str, kept), ""]))
+    shell(recipe("collect TIME=10s"), checkout)
+    shots = {row.strong_id: row.shots for row in sinter.read_stats_from_csv_files(path)}
+    assert removed.strong_id in shots
+    assert all(shots[row.strong_id] >= row.shots for row in kept)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
