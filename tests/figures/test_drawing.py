@@ -213,5 +213,6 @@ def test_the_table_rounds_up_marks_extrapolation_and_explains_refusals():
     rows = [*exact_curve((3, 9, 17), errors=10**5), row(c="a|b")]
     fitted, refused = qubits_table(points_of(rows)).splitlines()[2:]
     cells = [cell.strip() for cell in fitted.split("|")]
+    assert cells[4] == "3 sizes, to 433 qubits (100,000 failed)"
     assert cells[5:7] == ["337 (337 to 337), d = 15", "~937 (937 to 937), d = 25"]
     assert r"a\|b" in refused and "no fit: fewer than two distances" in refused

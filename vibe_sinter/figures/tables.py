@@ -41,7 +41,8 @@ def _fit_cells(curve: Curve) -> list[str]:
     if curve.fit is None:
         return [f"no fit: {curve.refusal}"] + [""] * len(TARGETS)
     measured = curve.fit.measured_qubits
-    cells = [f"{len(measured)} sizes, to {measured[-1]} qubits"]
+    failures = sum(point.errors for point in curve.points if point.qubits == measured[-1])
+    cells = [f"{len(measured)} sizes, to {measured[-1]} qubits ({failures:,} failed)"]
     for target in TARGETS:
         need = curve.fit.qubits_for(target)
         (_, low), (distance, best), (_, high) = (
