@@ -77,6 +77,11 @@ def rate_claims(evidence: Evidence) -> Claims:
         claim = f"VibeLSD fails less than {names.DECODERS[rival]}: {circuit_name(family, noise)}"
         yield claim, rules.lower_rates(ratios)
 
+    surface = evidence.side("si1000", 0.001, ["pymatching"], "surface")
+    ratios = rules.ratios_at_equal_size(evidence.rates("xyz", "si1000", "vibelsd"), surface)
+    claim = "XYZ with VibeLSD fails less than a surface code of its size: SI1000 noise, p = 0.001"
+    yield claim, rules.lower_rates(ratios)
+
 
 def footprint_claims(evidence: Evidence) -> Claims:
     side, smaller = evidence.side, rules.smaller_footprint
@@ -110,10 +115,6 @@ def footprint_claims(evidence: Evidence) -> Claims:
     xyz, setting = side(*high, ["vibelsd"], "xyz"), setting_name(*high)
     surface, midout = side(*high, ["pymatching"], "surface"), side(*high, ["chromobius"], "midout")
     yield f"{setting}: XYZ beats the surface code", smaller(xyz, surface)
-    yield (
-        f"{setting}: XYZ fails less than a surface code of its size",
-        rules.lower_fit(xyz, surface),
-    )
     yield f"{setting}: XYZ beats middle-out under Chromobius", smaller(xyz, midout)
 
 

@@ -66,12 +66,15 @@ def lower_rates(ratios: Mapping[Place, Estimate]) -> Finding:
         return Finding("no point to compare", BEYOND)
     lower = [place for place in verdicts if verdicts[place] == REPRODUCED]
     higher = [place for place in verdicts if verdicts[place] == NOT_REPRODUCED]
+
+    def span(places: Sequence[Place]) -> str:
+        found = [ratios[place].best for place in places]
+        return " to ".join(dict.fromkeys(f"{end(found):.2g}" for end in (min, max)))
+
     text = f"ratio below 1 at {len(lower)} of {len(verdicts)} points"
-    if lower:
-        found = [ratios[place].best for place in lower]
-        span = " to ".join(dict.fromkeys(f"{end(found):.2g}" for end in (min, max)))
-        text += f" ({span}, up to d = {max(lower)[0]})"
-    text += f", above 1 at {len(higher)}" + (f" ({places_text(higher)})" if higher else "")
+    text += f" ({span(lower)}, up to d = {max(lower)[0]})" if lower else ""
+    text += f", above 1 at {len(higher)}"
+    text += f" ({span(higher)}, at {places_text(higher)})" if higher else ""
     return Finding(text, overall(list(verdicts.values())))
 
 
@@ -103,15 +106,20 @@ def _qubit_ratio(ours: Curve, theirs: Curve) -> Estimate:
     return estimate_ratio(*(fit.qubits_for(RANKING_TARGET) for fit in (ours.fit, theirs.fit)))
 
 
-def lower_fit(our_side: Side, their_side: Side) -> Finding:
-    """Compares fitted rates at the most qubits that both sides measured: no extrapolation."""
-    ours, theirs = smallest_footprint(our_side.sound), smallest_footprint(their_side.sound)
-    if not (ours and ours.fit and theirs and theirs.fit):
-        return Finding("a side has no fit to three distances", BEYOND)
-    qubits = min(ours.fit.measured_qubits[-1], theirs.fit.measured_qubits[-1])
-    ratio = estimate_ratio(ours.fit.rate_at(qubits), theirs.fit.rate_at(qubits))
-    text = f"{ratio_text(ratio)} times the rate, at {qubits} qubits"
-    return Finding(text, at_most(ratio, 1))
+def ratios_at_equal_size(ours: Mapping[Place, Point], rival: Side) -> dict[Place, Estimate]:
+    """Each point over the rival's fit at the same qubits, wherever that is no extrapolation."""
+    curve = smallest_footprint(rival.sound)
+    if not (curve and curve.fit):
+        return {}
+    sizes = curve.fit.measured_qubits
+    return {
+        place: estimate_ratio(point.rate(FACTOR), curve.fit.rate_at(point.qubits))
+        for place, point in sorted(ours.items())
+        if point.p == curve.first.p
+        and point.errors
+        and point.qubits
+        and sizes[0] <= point.qubits <= sizes[-1]
+    }
 
 
 def call_rate(clusters: Clusters | None, published: float) -> Finding:

@@ -74,11 +74,10 @@ def test_footprints(verdict, slope, distances, expected):
 
 
 @pytest.mark.parametrize(("slope", "expected"), [(0.6, YES), (0.55, BEYOND), (0.5, NO)])
-def test_fitted_rates_at_a_size_that_both_sides_measured(page, verdict, slope, expected):
-    rows = exact_curve(slope=slope, c="xyz")
-    rows += exact_curve((3, 5, 7, 9), c="surface", decoder="pymatching")
-    assert verdict(rows, "SI1000 noise, p = 0.001: XYZ fails less") == expected
-    assert "at 73 qubits" in page.tables_of(rows)["footprints"]
+def test_rates_at_equal_size_count_only_where_the_rival_was_measured(verdict, slope, expected):
+    rows = exact_curve((5, 7, 9), slope=slope, c="xyz") + exact_curve([13], slope=0.3, c="xyz")
+    rows += exact_curve((3, 5, 7, 9, 11), c="surface", decoder="pymatching")
+    assert verdict(rows, "XYZ with VibeLSD fails less") == expected
 
 
 def test_the_summary_adds_up_the_rows(page):
