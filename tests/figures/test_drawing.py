@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from analysis.made_up import exact_curve, row, true_rate
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
 
 from vibe_sinter.analysis.points import points_of
 from vibe_sinter.figures import FigureSpec, draw_figures, style
-from vibe_sinter.figures.files import build_figure
+from vibe_sinter.figures.files import _with_palette, build_figure
 from vibe_sinter.figures.tables import qubits_table
 from vibe_sinter.plugin.registry import DECODERS
 
@@ -42,6 +43,14 @@ def test_files_are_small_and_do_not_depend_on_row_order_settings_or_date(tmp_pat
         assert one.read_bytes() == other.read_bytes()
         assert one.read_bytes().startswith(magic)
         assert one.stat().st_size < 100_000
+
+
+def test_the_palette_keeps_pale_bands_exact_among_many_other_colours():
+    pixels = np.random.default_rng(0).integers(0, 256, (60, 50, 3), dtype=np.uint8)
+    pixels[:30] = [[(230, 240, 220 + band)] for band in range(30)]
+    reduced = np.asarray(_with_palette(Image.fromarray(pixels)).convert("RGB"))
+    assert (reduced[:30] == pixels[:30]).all()
+    assert np.abs(reduced.astype(int) - pixels).mean() < 10
 
 
 def test_rates_are_per_round_with_a_band():

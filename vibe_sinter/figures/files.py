@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import matplotlib.style
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -21,6 +22,7 @@ _DRAWERS: dict[str, Callable[[FigureSpec, Sequence[Point]], Figure]] = {
     "tanner": tanner.draw,
 }
 _PNG_DPI = 170
+_EXACT_COLOURS = 80
 
 
 def build_figure(spec: FigureSpec, points: Sequence[Point]) -> Figure:
@@ -38,9 +40,23 @@ def write_figure(spec: FigureSpec, points: Sequence[Point], folder: Path) -> lis
 
     folder.mkdir(parents=True, exist_ok=True)
     png_path, pdf_path = folder / f"{spec.name}.png", folder / f"{spec.name}.pdf"
-    image = Image.open(full_colour).convert("RGB")
-    # A palette makes the file a third of the size; this one keeps the colours of thin lines.
-    image = image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2000)
-    image.save(png_path, dpi=(_PNG_DPI, _PNG_DPI))
+    _with_palette(Image.open(full_colour).convert("RGB")).save(png_path, dpi=(_PNG_DPI, _PNG_DPI))
     pdf_path.write_bytes(pdf.getvalue())
     return [png_path, pdf_path]
+
+
+def _with_palette(image: Image.Image) -> Image.Image:
+    """A third of the size. Pale bands differ so little that they need their exact colours."""
+    spread = 256 - _EXACT_COLOURS  # these cover the rest, thin lines included
+    reduced = image.quantize(spread, Image.Quantize.MAXCOVERAGE, kmeans=2000)
+    palette = np.resize(np.array(reduced.getpalette(), np.uint8), (256, 3))
+    indices = np.array(reduced)
+    pixels = np.asarray(image.convert("RGBA")).view("<u4")[..., 0]
+    colours, counts = np.unique(pixels, return_counts=True)
+    commonest = colours[np.argsort(-counts, kind="stable")[:_EXACT_COLOURS]]
+    for index, colour in enumerate(commonest, start=spread):
+        indices[pixels == colour] = index
+        palette[index] = list(int(colour).to_bytes(4, "little")[:3])
+    result = Image.fromarray(indices)
+    result.putpalette(palette.tobytes())
+    return result
