@@ -84,3 +84,14 @@ def test_a_read_only_install_works_with_or_without_a_home(native, tmp_path):
     runs = [start(["VibeLSD"], tmp_path, XDG_CACHE_HOME=tmp_path / x) for x in ("home", "no-home")]
     assert [output(run) for run in runs] == [native[:1]] * 2
     assert list((tmp_path / "home").rglob("*.nbc"))
+
+
+def test_lsd_is_loaded_with_the_decoder_and_not_by_the_first_shot_that_needs_it():
+    script = """
+from vibe_sinter.decoding.vibelsd import VibeLSD, run_lsd
+decoder = VibeLSD.from_check_matrix([[1, 1]], 0.1)
+loaded = list(run_lsd.signatures)
+assert decoder.report([[1]]).used_lsd.all()
+assert run_lsd.signatures == loaded
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -99,6 +99,12 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         checked = VibeLSDSettings(**settings)
         return cls(ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix), checked)
 
+    def _load_kernels(self) -> None:
+        super()._load_kernels()
+        # BP explains a quiet shot, so that alone would leave LSD to compile in the middle of a run.
+        scores = np.zeros(len(self._graph.priors), dtype=np.float32)
+        run_lsd(self._graph, np.zeros(0, np.int64), scores, self._clusters, np.zeros(0, np.uint8))
+
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
         shot_bytes = 4.125 * len(self._graph.priors) + 1  # a float32 and a bit a column
         chunk = int(np.clip(_CHUNK_BYTES // shot_bytes, 1, _MAX_CHUNK_SHOTS))
