@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vibe_sinter.analysis.footprint import fit_footprint
-    from vibe_sinter.circuits import add_noise, lattice, memory_circuit
+    from vibe_sinter.circuits import add_noise, lattice, logical_circuit, memory_circuit
     from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
     from vibe_sinter.decoding.vibelsd import VibeLSD
+    from vibe_sinter.estimating import estimate_failure_rate
+    from vibe_sinter.plotting import plot_footprint, plot_rates
     from vibe_sinter.plugin.registry import sinter_decoders, sinter_samplers
     from vibe_sinter.plugin.sampler import DecoderSampler
     from vibe_sinter.plugin.vibelsd import VibeLSDDecoder, VibeLSDPlusDecoder
+    from vibe_sinter.running import run_experiment
+    from vibe_sinter.tables import footprint_table, load_results
 
 # Sinter's workers import this package as they start, so each name loads on first use.
 _HOMES = {
@@ -23,9 +27,16 @@ _HOMES = {
     "VibeLSDPlus": "decoding.plus.decoder",
     "VibeLSDPlusDecoder": "plugin.vibelsd",
     "add_noise": "circuits",
+    "estimate_failure_rate": "estimating",
     "fit_footprint": "analysis.footprint",
+    "footprint_table": "tables",
     "lattice": "circuits",
+    "load_results": "tables",
+    "logical_circuit": "circuits",
     "memory_circuit": "circuits",
+    "plot_footprint": "plotting",
+    "plot_rates": "plotting",
+    "run_experiment": "running",
     "sinter_decoders": "plugin.registry",
     "sinter_samplers": "plugin.registry",
 }
@@ -37,9 +48,16 @@ __all__ = [
     "VibeLSDPlus",
     "VibeLSDPlusDecoder",
     "add_noise",
+    "estimate_failure_rate",
     "fit_footprint",
+    "footprint_table",
     "lattice",
+    "load_results",
+    "logical_circuit",
     "memory_circuit",
+    "plot_footprint",
+    "plot_rates",
+    "run_experiment",
     "sinter_decoders",
     "sinter_samplers",
 ]

@@ -11,6 +11,8 @@ COMMANDS = {
     "run": "sample an experiment, then draw its figures",
     "status": "show what an experiment has, what it lacks and what the rest would cost",
     "plot": "draw figures from results",
+    "table": "print the rates in results, with their intervals",
+    "estimate": "measure one circuit's failure rate, however small",
     "circuits": "write circuit files for `sinter collect`",
     "decode": "predict observable flips from a file of detection events",
 }

@@ -17,11 +17,13 @@ class Answers:
         predictions: uint8, (shots, ceil(observables / 8)), bit packed little-endian.
         lsd_clusters: for each shot, the columns in LSD's largest cluster; 0 if LSD did not run.
         confidences: for each shot, the weight gap to another logical class, in nats.
+        failure_probabilities: for each shot, the chance that its prediction is wrong.
     """
 
     predictions: NDArray[np.uint8]
     lsd_clusters: NDArray[np.int32] | None = None
     confidences: NDArray[np.float64] | None = None
+    failure_probabilities: NDArray[np.float64] | None = None
 
 
 class CompiledDecoder(sinter.CompiledDecoder):
