@@ -1,6 +1,8 @@
 """What VibeLSD and VibeLSDPlus both promise."""
 
 import concurrent.futures
+import copy
+import pickle
 
 import numpy as np
 import pytest
@@ -164,6 +166,22 @@ def test_threads_can_share_a_decoder(kind):
     with concurrent.futures.ThreadPoolExecutor(4) as pool:
         parts = list(pool.map(decoder.decode_batch, np.split(events, 8)))
     assert np.array_equal(np.concatenate(parts), decoder.decode_batch(events))
+
+
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda decoder: pickle.loads(pickle.dumps(decoder))]
+)
+def test_a_copy_keeps_the_model_and_the_settings(kind, clone):
+    dem, events, _ = plain.sampled("superdense", 3, 0.01, 200)
+    decoder = kind.from_detector_error_model(dem, seed=5)
+    expected, other_seed = decoder.report(events), kind.from_detector_error_model(dem)
+    assert (other_seed.report(events).corrections != expected.corrections).nnz
+    assert (clone(decoder).report(events).corrections != expected.corrections).nnz == 0
+
+
+def test_the_observables_matrix_may_come_third(kind):
+    decoder = kind.from_check_matrix([[1, 1, 0], [0, 1, 1]], 0.1, [[1, 0, 0]])
+    assert decoder.decode([1, 0]).tolist() == [1]
 
 
 def test_a_check_matrix_alone_predicts_the_correction(kind):

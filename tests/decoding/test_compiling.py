@@ -63,7 +63,7 @@ def test_narrower_cpus_give_the_same_answers(native, tmp_path):
         for name, features in targets
     ]
     assert [output(run) for run in runs] == [native] * len(targets)
-    assert len(list((tmp_path / "vibe-sinter").iterdir())) == len(targets)
+    assert len(list((tmp_path / "vibe-sinter").iterdir())) == 2 * len(targets)  # and plus/
 
 
 def test_workers_that_start_cold_together_leave_a_cache_that_loads(native, tmp_path):

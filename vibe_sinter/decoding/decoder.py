@@ -42,7 +42,8 @@ ReportType = TypeVar("ReportType", bound=Report)
 class BatchDecoder(Generic[ReportType]):
     """Subclasses search `_searched_model()`, whose columns all touch a check and have 0 < p <= 1/2.
 
-    A column with p > 1/2 is assumed to have happened; the search may undo that.
+    A column with p > 1/2 is assumed to have happened; the search may undo that. Copies and
+    pickles are built anew from the model, since a workspace belongs to one decoder.
     """
 
     _report_type: type[ReportType]

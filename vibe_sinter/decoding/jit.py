@@ -2,6 +2,8 @@
 
 import functools
 import hashlib
+import inspect
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -10,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.registry import cpu_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,7 +42,7 @@ def entry(function: Function) -> Function:
 
     Call it with one signature only: processes that cache different ones at once can mix them up.
     """
-    folder = _cache_folder()
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
     users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = folder or users_folder  # type: ignore[attr-defined]
     try:
@@ -48,21 +51,43 @@ def entry(function: Function) -> Function:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
 
 
+class _Announcer(event.Listener):
+    """Says when an entry is not in the cache, since compiling it can take many silent seconds."""
+
+    def __init__(self) -> None:
+        self._announced = False
+
+    def on_start(self, event: event.Event) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("vibe_sinter.") and not self._announced:
+            self._announced = True
+            logging.getLogger("vibe_sinter.compiling").info(
+                "Compiling kernels for this machine. This happens once, and takes up to a minute."
+            )
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
 def _compile(function: Function, **options: Any) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 @functools.cache
-def _cache_folder() -> str | None:
-    """A writable folder for this source on this kind of CPU, if there is one.
+def _cache_folder(home: Path) -> str | None:
+    """A writable folder for the kernels in `home` on this kind of CPU, if there is one.
 
     Numba alone would miss a change to a kernel in another file than its entry, and would let the
-    different CPUs of a cluster write to one index.
+    different CPUs of a cluster write to one index. Kernels may call those of their own folder,
+    and those directly in this one.
     """
     package = Path(__file__).parent
     target = cpu_target.target_context.codegen().magic_tuple()
     digest = hashlib.sha256(repr((numba.__version__, target)).encode())
-    for source in sorted(package.rglob("*.py")):
+    for source in sorted({*package.glob("*.py"), *home.glob("*.py")}):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for parent in (os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", user_cache):

@@ -87,7 +87,6 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         cls,
         check_matrix: Any,
         priors: ArrayLike,
-        *,
         observables_matrix: Any = None,
         **settings: Any,
     ) -> "VibeLSD":
@@ -98,6 +97,9 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         """
         checked = VibeLSDSettings(**settings)
         return cls(ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix), checked)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._model, self._settings)
 
     def _load_kernels(self) -> None:
         super()._load_kernels()

@@ -57,6 +57,7 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         self, model: ErrorModel, is_z: NDArray[np.bool_], recipe: Recipe, seed: int
     ) -> None:
         super().__init__(model)
+        self._arguments = is_z, recipe, seed
         checks, observables, log_odds = self._searched_model()
         self._plan = make_plan(checks, observables, log_odds, is_z, seed)
         self._beliefs, self._workspace = shot.allocate(self._plan, recipe)
@@ -78,7 +79,6 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         cls,
         check_matrix: Any,
         priors: ArrayLike,
-        *,
         observables_matrix: Any = None,
         **settings: Any,
     ) -> "VibeLSDPlus":
@@ -87,6 +87,9 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         model = ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix)
         is_z = np.zeros(model.num_detectors, dtype=np.bool_)
         return cls(model, is_z, Recipe().at_effort(checked.effort), checked.seed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._model, *self._arguments)
 
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
         shots = len(syndromes)
