@@ -6,12 +6,14 @@ import types
 from pathlib import Path
 
 import numpy as np
+import pymatching
 import pytest
 import sinter
 import stim
 
 import vibe_sinter
-from vibe_sinter.plugin.registry import make_sampler
+from vibe_sinter.plugin.registry import DECODERS, make_sampler
+from vibe_sinter.plugin.sampler import error_model_of
 
 CIRCUITS = sorted((Path(__file__).parents[2] / "circuits").glob("*.stim"))
 OURS = ["vibelsd", "vibelsd-64", "vibelsd-plus"]
@@ -109,6 +111,38 @@ def test_the_sampler_honours_the_tasks_post_selection():
     assert by_detector.errors == pytest.approx(840, abs=110)
     by_observable = sample(sampler, 4000, circuit, postselected_observables_mask=mask)
     assert (by_observable.discards, by_observable.errors) == (pytest.approx(1200, abs=120), 0)
+
+
+def test_the_sampler_counts_failures_by_observable_on_request():
+    circuit = stim.Circuit("""
+        X_ERROR(.1) 0
+        X_ERROR(.3) 1
+        M 0 1
+        OBSERVABLE_INCLUDE(0) rec[-2]
+        OBSERVABLE_INCLUDE(9) rec[-1]
+    """)
+    assert not sample(make_sampler("vibelsd", {}), 100, circuit).custom_counts
+    stats = sample(make_sampler("vibelsd", {"count_observables": True}), 4000, circuit)
+    assert stats.errors == pytest.approx(1480, abs=120)
+    assert dict(stats.custom_counts) == {
+        "failed_observable=0": pytest.approx(400, abs=70),
+        "failed_observable=9": pytest.approx(1200, abs=110),
+    }
+
+
+def test_gauge_detectors_are_decoded_with_a_warning():
+    bell_pair = "H 0\nCX 0 1\nE(0.1) X0 X2\nM 0 1 2\nDETECTOR rec[-3]\nDETECTOR rec[-2]\n"
+    circuit = stim.Circuit(bell_pair + "OBSERVABLE_INCLUDE(0) rec[-1]")
+    with pytest.warns(UserWarning, match="gauge"):
+        assert sample(make_sampler("vibelsd", {}), 500, circuit).errors == 0
+    with pytest.raises(ValueError, match="non-deterministic observables"):
+        error_model_of(stim.Circuit(bell_pair + "OBSERVABLE_INCLUDE(0) rec[-2]"))
+
+
+def test_baselines_name_their_librarys_version():
+    versions = {name: decoder.library_version() for name, decoder in DECODERS.items()}
+    assert {name for name, version in versions.items() if version is None} == set(OURS)
+    assert versions["concat-mwpm"] == f"pymatching {pymatching.__version__}"
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """What every decoder in the registry provides."""
 
 import dataclasses
+import functools
+import importlib.metadata
 from typing import ClassVar
 
 import numpy as np
@@ -18,12 +20,14 @@ class Answers:
         lsd_clusters: for each shot, the columns in LSD's largest cluster; 0 if LSD did not run.
         confidences: for each shot, the weight gap to another logical class, in nats.
         failure_probabilities: for each shot, the chance that its prediction is wrong.
+        discards: for each shot, whether the decoder declined to answer.
     """
 
     predictions: NDArray[np.uint8]
     lsd_clusters: NDArray[np.int32] | None = None
     confidences: NDArray[np.float64] | None = None
     failure_probabilities: NDArray[np.float64] | None = None
+    discards: NDArray[np.bool_] | None = None
 
 
 class CompiledDecoder(sinter.CompiledDecoder):
@@ -49,9 +53,25 @@ class Decoder(sinter.Decoder):
     least_batch: ClassVar[int] = 1
     """Fewer shots than this take about as long, so a sampler should not ask for fewer."""
 
+    library: ClassVar[str | None] = None
+    """The distribution whose code gives the answers, if it is not this one."""
+
     reports_clusters: ClassVar[bool] = False
     reports_confidence: ClassVar[bool] = False
+
+    def library_version(self) -> str | None:
+        """Such as "chromobius 1.1.1", for this process. None if no other library is involved."""
+        return installed_version(self.library) if self.library else None
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         """Raises ValueError, saying why, for a model that this decoder cannot handle."""
         raise NotImplementedError
+
+
+@functools.cache
+def installed_version(distribution: str) -> str | None:
+    """A distribution's name and version, found without importing it. None if it is absent."""
+    try:
+        return f"{distribution} {importlib.metadata.version(distribution)}"
+    except importlib.metadata.PackageNotFoundError:
+        return None

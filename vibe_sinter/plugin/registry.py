@@ -9,7 +9,7 @@ import sinter
 from vibe_sinter.checks import check_choice
 from vibe_sinter.plugin.base import Decoder
 from vibe_sinter.plugin.baselines import BASELINES, MATCHING
-from vibe_sinter.plugin.sampler import DecoderSampler
+from vibe_sinter.plugin.sampler import SAMPLER_OPTIONS, DecoderSampler
 from vibe_sinter.plugin.vibelsd import VibeLSDDecoder, VibeLSDPlusDecoder
 
 PLUGIN_DECODERS: dict[str, Decoder] = {
@@ -41,6 +41,7 @@ def default_settings(name: str) -> dict[str, Any]:
         settings["min_confidence"] = 0.0
     if decoder.reports_clusters:
         settings["count_clusters"] = False
+    settings["count_observables"] = False
     return settings
 
 
@@ -50,5 +51,5 @@ def make_sampler(name: str, settings: Mapping[str, Any]) -> DecoderSampler:
     for key in settings:
         check_choice(f"{name} setting", key, allowed)
     own = dict(settings)
-    options = {key: own.pop(key) for key in ("min_confidence", "count_clusters") if key in own}
+    options = {key: own.pop(key) for key in SAMPLER_OPTIONS if key in own}
     return DecoderSampler(dataclasses.replace(DECODERS[name], **own), **options)

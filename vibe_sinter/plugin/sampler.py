@@ -1,16 +1,22 @@
-"""A sinter Sampler for any registry decoder: it sizes its own batches and keeps custom counts."""
+"""A sinter Sampler for any decoder: it sizes its own batches and keeps custom counts."""
 
 import collections
+import contextlib
 import dataclasses
+import functools
 import math
 import time
+import warnings
 
 import numpy as np
 import sinter
 import stim
 
 from vibe_sinter.checks import check_number
+from vibe_sinter.plugin.adapter import as_decoder
 from vibe_sinter.plugin.base import Decoder
+
+SAMPLER_OPTIONS = ("min_confidence", "count_clusters", "count_observables")
 
 _FIRST_BATCH = 8
 _BATCH_SECONDS = 3.0  # long enough to keep vector lanes full, short enough to report often
@@ -26,22 +32,25 @@ class DecoderSampler(sinter.Sampler):
     Shots on which LSD ran are counted in `custom_counts["lsd_calls"]`.
 
     Attributes:
-        decoder: one of `sinter_decoders()`, or the same class with other settings.
+        decoder: one of `sinter_decoders()`, the same class with other settings, or any other
+            `sinter.Decoder`.
         min_confidence: discard shots whose confidence, in nats, is below this.
         count_clusters: also count shots by LSD's largest cluster, as `lsd_cluster=<columns>`.
+        count_observables: also count each observable's failures, as `failed_observable=<index>`.
     """
 
     decoder: Decoder
     _: dataclasses.KW_ONLY
     min_confidence: float = 0.0
     count_clusters: bool = False
+    count_observables: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.decoder, Decoder):
-            raise ValueError(f"decoder must be a vibe_sinter decoder, not {self.decoder!r}.")
+        object.__setattr__(self, "decoder", as_decoder(self.decoder))
         check_number("min_confidence", self.min_confidence, 0, math.inf)
-        if not isinstance(self.count_clusters, bool):
-            raise ValueError(f"count_clusters must be true or false, not {self.count_clusters!r}.")
+        for option in ("count_clusters", "count_observables"):
+            if not isinstance(value := getattr(self, option), bool):
+                raise ValueError(f"{option} must be true or false, not {value!r}.")
         name = type(self.decoder).__name__
         if self.min_confidence and not self.decoder.reports_confidence:
             raise ValueError(f"min_confidence needs a confidence, and {name} gives none.")
@@ -96,6 +105,8 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
         kept = np.ones(len(events), dtype=np.bool_)
         if self._task.postselected_observables_mask is not None:
             kept &= ~(mistakes & self._task.postselected_observables_mask).any(axis=1)
+        if answers.discards is not None:
+            kept &= ~answers.discards
         if answers.confidences is not None:
             kept &= answers.confidences >= self._options.min_confidence
 
@@ -105,13 +116,39 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
             counts["lsd_calls"] = len(sizes)
             if self._options.count_clusters:
                 counts.update(f"lsd_cluster={size}" for size in sizes)
-        errors = int(np.count_nonzero(mistakes.any(axis=1) & kept))
-        return errors, shots - int(np.count_nonzero(kept)), +counts
+        failures = mistakes[mistakes.any(axis=1) & kept]
+        if self._options.count_observables:
+            totals = np.unpackbits(failures, axis=1, bitorder="little").sum(axis=0)
+            for index in np.flatnonzero(totals):
+                counts[f"failed_observable={index}"] = int(totals[index])
+        return len(failures), shots - int(np.count_nonzero(kept)), +counts
 
 
 def error_model_of(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    """The model that sinter would derive: decomposed where possible, whole otherwise."""
+    """The model that sinter would derive: decomposed where possible, whole otherwise.
+
+    Gauge detectors, which sinter refuses, become errors of probability 0.5, with a warning.
+    """
     try:
-        return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
-    except ValueError:
-        return circuit.detector_error_model(approximate_disjoint_errors=True)
+        return _derive_model(circuit, allow_gauge_detectors=False)
+    except ValueError as error:
+        if "non-deterministic detectors" not in str(error):
+            raise
+    model = _derive_model(circuit, allow_gauge_detectors=True)
+    warnings.warn(
+        "The circuit has detectors that are random even without noise. They are taken as gauge "
+        "detectors. If none was meant, Stim's circuit.detector_error_model() will name them.",
+        stacklevel=2,
+    )
+    return model
+
+
+def _derive_model(circuit: stim.Circuit, **options: bool) -> stim.DetectorErrorModel:
+    derive = functools.partial(
+        circuit.detector_error_model, approximate_disjoint_errors=True, **options
+    )
+    with contextlib.suppress(ValueError):
+        return derive(decompose_errors=True)
+    with contextlib.suppress(ValueError):
+        return derive()
+    return derive(flatten_loops=True)

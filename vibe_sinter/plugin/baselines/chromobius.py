@@ -15,6 +15,8 @@ from vibe_sinter.plugin.baselines.requirements import check_size, colour_annotat
 class ChromobiusDecoder(Decoder):
     """Needs colour annotations, and errors that split into basic colour code errors."""
 
+    library = "chromobius"
+
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         return _CompiledChromobius(dem)
 

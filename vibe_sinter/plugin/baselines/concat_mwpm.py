@@ -34,6 +34,8 @@ _MAX_UNMATCHABLE = 0.125
 class ConcatMwpmDecoder(Decoder):
     """Needs colour annotations. Decodes each observable on the detectors of its own basis."""
 
+    library = "pymatching"
+
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         return _CompiledConcatMwpm(dem)
 

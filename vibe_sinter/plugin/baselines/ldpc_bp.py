@@ -24,6 +24,8 @@ class LdpcDecoder(Decoder):
         seed: picks the random order of the serial schedule.
     """
 
+    library = "ldpc"
+
     max_iterations: int = 20
     scaling: float = 1.0
     seed: int = 0

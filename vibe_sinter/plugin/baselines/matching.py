@@ -18,6 +18,8 @@ _THREE_DETECTORS = re.compile(r"(?:D\d+ (?:L\d+ )*){2}D\d+")
 class MatchingDecoder(Decoder):
     """Needs a model that is decomposed into edges."""
 
+    library = "pymatching"
+
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         return _CompiledMatching(dem, correlated=False)
 
@@ -25,6 +27,8 @@ class MatchingDecoder(Decoder):
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CorrelatedMatchingDecoder(Decoder):
     """Matches twice, the second time with weights that follow from the first answer."""
+
+    library = "pymatching"
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         return _CompiledMatching(dem, correlated=True)

@@ -17,6 +17,8 @@ _PRESET = "tesseract-short-beam-sparsify-color-code-like"
 class TesseractDecoder(Decoder):
     """Tesseract's own short-beam preset for colour codes. Needs the `tesseract` extra."""
 
+    library = "tesseract-decoder"
+
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         return _CompiledTesseract(dem)
 
