@@ -14,7 +14,7 @@ from collection.toys import wait_until
 
 from vibe_sinter.cli.main import main
 from vibe_sinter.cli.run import parse_duration
-from vibe_sinter.collection.results import read_results
+from vibe_sinter.collection.storage.results import read_results
 
 SURFACE = """
 [[grid]]

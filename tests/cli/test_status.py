@@ -2,8 +2,8 @@ import pytest
 import sinter
 
 from vibe_sinter.cli.main import main
-from vibe_sinter.collection.csv_rows import HEADER, format_row
-from vibe_sinter.collection.experiment import load_experiment
+from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.collection.storage.csv_rows import HEADER, format_row
 
 STUDY = """
 [[grid]]

@@ -4,7 +4,7 @@ import math
 import pytest
 from collection.toys import read_diary, toy_point
 
-from vibe_sinter.collection.batches import Batch, Failed, run_batch
+from vibe_sinter.collection.sampling.batches import Batch, Failed, run_batch
 
 
 def batch(point, seed=1, shots=10**12, failures=math.inf, seconds=60.0):

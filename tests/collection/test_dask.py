@@ -12,12 +12,12 @@ import pytest
 from collection.toys import RecordingPool, read_diary, toy_point, wait_until
 
 from vibe_sinter.cli.main import main
-from vibe_sinter.collection import dask_pool, planner
-from vibe_sinter.collection.batches import Sampled
-from vibe_sinter.collection.dask_pool import DaskPool
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.results import read_results
-from vibe_sinter.collection.runner import collect
+from vibe_sinter.collection.sampling import dask_pool, planner
+from vibe_sinter.collection.sampling.batches import Sampled
+from vibe_sinter.collection.sampling.dask_pool import DaskPool
+from vibe_sinter.collection.sampling.runner import collect
+from vibe_sinter.collection.storage.results import read_results
 
 pytest.importorskip("distributed")
 

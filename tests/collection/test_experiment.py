@@ -5,9 +5,9 @@ import pytest
 import stim
 
 from vibe_sinter.circuits import memory_circuit
-from vibe_sinter.collection.batches import circuit_of
-from vibe_sinter.collection.experiment import bundled_experiments, load_experiment
+from vibe_sinter.collection.experiments.experiment import bundled_experiments, load_experiment
 from vibe_sinter.collection.points import Budget
+from vibe_sinter.collection.sampling.batches import circuit_of
 
 STUDY = """
 [budget]

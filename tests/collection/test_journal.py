@@ -5,8 +5,8 @@ import pytest
 import sinter
 from collection.toys import toy_point
 
-from vibe_sinter.collection.csv_rows import HEADER, format_row
-from vibe_sinter.collection.journal import open_journal
+from vibe_sinter.collection.storage.csv_rows import HEADER, format_row
+from vibe_sinter.collection.storage.journal import open_journal
 
 
 def row(name, **counts):

@@ -6,10 +6,10 @@ import pytest
 import sinter
 from collection.toys import RecordingPool, read_diary, toy_point
 
-from vibe_sinter.collection import local_pool, runner
-from vibe_sinter.collection.local_pool import LocalPool, available_cpus
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.runner import collect
+from vibe_sinter.collection.sampling import local_pool, runner
+from vibe_sinter.collection.sampling.local_pool import LocalPool, available_cpus
+from vibe_sinter.collection.sampling.runner import collect
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ import sinter
 from collection.toys import toy_point
 
 from vibe_sinter import sinter_samplers
-from vibe_sinter.collection.batches import Sampled
-from vibe_sinter.collection.forecast import forecast, volume
-from vibe_sinter.collection.planner import MAX_BATCH_SECONDS, Planner
 from vibe_sinter.collection.points import Budget
+from vibe_sinter.collection.sampling.batches import Sampled
+from vibe_sinter.collection.sampling.forecast import forecast, volume
+from vibe_sinter.collection.sampling.planner import MAX_BATCH_SECONDS, Planner
 
 AMPLE = Budget(shots=1e12, failures=100)
 

@@ -10,8 +10,8 @@ import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vibe_sinter.collection.csv_rows import HEADER, format_row, parse_sheet
-from vibe_sinter.collection.results import read_results
+from vibe_sinter.collection.storage.csv_rows import HEADER, format_row, parse_sheet
+from vibe_sinter.collection.storage.results import read_results
 
 ROWS = [
     sinter.TaskStats(

@@ -5,7 +5,7 @@ import shutil
 import sys
 
 from vibe_sinter.cli.tables import format_duration
-from vibe_sinter.collection.runner import Progress
+from vibe_sinter.collection.sampling.runner import Progress
 
 
 class ProgressLine:

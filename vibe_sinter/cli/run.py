@@ -14,14 +14,14 @@ from vibe_sinter.cli.progress import ProgressLine
 from vibe_sinter.cli.studies import add_study_arguments, all_points
 from vibe_sinter.cli.study_figures import check_names_differ, figures_of
 from vibe_sinter.cli.tables import rate_table
-from vibe_sinter.collection.batches import Pool
-from vibe_sinter.collection.dask_pool import DaskPool
-from vibe_sinter.collection.experiment import load_experiment
-from vibe_sinter.collection.journal import FILE_NAME
-from vibe_sinter.collection.local_pool import LocalPool, available_cpus
+from vibe_sinter.collection.experiments.experiment import load_experiment
 from vibe_sinter.collection.points import Point
-from vibe_sinter.collection.results import select_rows
-from vibe_sinter.collection.runner import collect
+from vibe_sinter.collection.sampling.batches import Pool
+from vibe_sinter.collection.sampling.dask_pool import DaskPool
+from vibe_sinter.collection.sampling.local_pool import LocalPool, available_cpus
+from vibe_sinter.collection.sampling.runner import collect
+from vibe_sinter.collection.storage.journal import FILE_NAME
+from vibe_sinter.collection.storage.results import select_rows
 from vibe_sinter.figures import draw_figures
 from vibe_sinter.figures.defaults import default_figures
 

@@ -11,9 +11,9 @@ from vibe_sinter.cli.tables import (
     format_table,
     point_cells,
 )
-from vibe_sinter.collection.experiment import load_experiment
-from vibe_sinter.collection.results import read_results, select_rows, superseded_rows
-from vibe_sinter.collection.standing import Standing, standings
+from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.collection.sampling.standing import Standing, standings
+from vibe_sinter.collection.storage.results import read_results, select_rows, superseded_rows
 
 _STATES = ("done", "started", "missing")
 

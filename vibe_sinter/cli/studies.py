@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from vibe_sinter.collection.experiment import Experiment
+from vibe_sinter.collection.experiments.experiment import Experiment
 from vibe_sinter.collection.points import Point, distinct_points
 
 

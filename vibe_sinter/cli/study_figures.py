@@ -3,8 +3,8 @@
 import collections
 from collections.abc import Iterable
 
-from vibe_sinter.collection.experiment import Experiment
-from vibe_sinter.collection.toml_values import located
+from vibe_sinter.collection.experiments.experiment import Experiment
+from vibe_sinter.collection.experiments.toml_values import located
 from vibe_sinter.figures import FigureSpec, parse_figures
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import sinter
 
-from vibe_sinter.collection.batches import Batch, Failed, Outcome, Pool, Sampled
-from vibe_sinter.collection.journal import Journal, open_journal
-from vibe_sinter.collection.planner import Planner
 from vibe_sinter.collection.points import Point
-from vibe_sinter.collection.results import read_results, select_rows, superseded_rows
+from vibe_sinter.collection.sampling.batches import Batch, Failed, Outcome, Pool, Sampled
+from vibe_sinter.collection.sampling.planner import Planner
+from vibe_sinter.collection.storage.journal import Journal, open_journal
+from vibe_sinter.collection.storage.results import read_results, select_rows, superseded_rows
 
 MAX_ATTEMPTS = 3
 _POLL_SECONDS = 0.2
@@ -37,7 +37,7 @@ class Progress:
 
 
 @dataclasses.dataclass(frozen=True)
-class Report:
+class RunSummary:
     """The points' rows after a run, and why any point could not be sampled."""
 
     rows: list[sinter.TaskStats]
@@ -52,7 +52,7 @@ def collect(
     time_limit: float = math.inf,
     should_stop: Callable[[], bool] = lambda: False,
     on_progress: Callable[[Progress], None] = lambda progress: None,
-) -> Report:
+) -> RunSummary:
     """Samples distinct `points` until their budgets are met, adding to the results in `folder`."""
     start = time.monotonic()
     with open_journal(folder) as journal:
@@ -71,7 +71,7 @@ def collect(
             run.progress.seconds = time.monotonic() - start
             on_progress(run.progress)
         run.save(pool.wait(0))
-        return Report(select_rows(points, read_results(folder)), run.failed)
+        return RunSummary(select_rows(points, read_results(folder)), run.failed)
 
 
 class _Run:

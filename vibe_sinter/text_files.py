@@ -24,7 +24,7 @@ def read_text(path: Path, max_megabytes: int) -> str:
             data += chunk
             if len(data) > limit:
                 raise too_large
-    encoding = _encoding_of(bytes(data[:4]))
+    encoding = encoding_of(bytes(data[:4]))
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -37,7 +37,8 @@ def read_text(path: Path, max_megabytes: int) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding_of(start: bytes) -> str:
+def encoding_of(start: bytes) -> str:
+    """The codec for a file with these first four bytes. "utf-8" leaves a byte-order mark in."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding

@@ -10,8 +10,8 @@ from typing import Any
 import stim
 
 from vibe_sinter.checks import check_number
-from vibe_sinter.collection.text_files import read_text
-from vibe_sinter.collection.toml_values import check_table, check_whole, located
+from vibe_sinter.collection.experiments.toml_values import check_table, check_whole, located
+from vibe_sinter.text_files import read_text
 
 MAX_MEGABYTES = 50
 MAX_DETECTORS = 10**7

@@ -11,9 +11,14 @@ from typing import Any, TypeVar
 from vibe_sinter import circuits
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.circuits.noise import check_noise
-from vibe_sinter.collection.circuit_files import CircuitFile, load_circuit_files
+from vibe_sinter.collection.experiments.circuit_files import CircuitFile, load_circuit_files
+from vibe_sinter.collection.experiments.toml_values import (
+    as_list,
+    check_table,
+    check_whole,
+    located,
+)
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Budget, Point
-from vibe_sinter.collection.toml_values import as_list, check_table, check_whole, located
 from vibe_sinter.plugin.registry import default_settings, make_sampler
 
 MAX_POINTS = 20_000

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import sinter
 
-from vibe_sinter.collection.csv_rows import HEADER, format_row
-from vibe_sinter.collection.results import MAX_MEGABYTES, merge_rows, parse_file
-from vibe_sinter.collection.text_files import read_text
+from vibe_sinter.collection.storage.csv_rows import HEADER, format_row
+from vibe_sinter.collection.storage.results import MAX_MEGABYTES, merge_rows, parse_file
+from vibe_sinter.text_files import read_text
 
 FILE_NAME = "stats.csv"
 

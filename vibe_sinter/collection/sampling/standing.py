@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import sinter
 
-from vibe_sinter.collection.forecast import forecast, group_neighbours
 from vibe_sinter.collection.points import Point
+from vibe_sinter.collection.sampling.forecast import forecast, group_neighbours
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,7 +7,7 @@ import time
 import uuid
 from typing import Any
 
-from vibe_sinter.collection.batches import Batch, Failed, Outcome, run_batch
+from vibe_sinter.collection.sampling.batches import Batch, Failed, Outcome, run_batch
 
 CONNECT_SECONDS = 5
 _ROLL_CALL_SECONDS = 1.0

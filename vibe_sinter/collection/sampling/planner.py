@@ -15,9 +15,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import sinter
 
-from vibe_sinter.collection.batches import Batch, Sampled
-from vibe_sinter.collection.forecast import Floats, Forecast, forecast, group_neighbours, volume
 from vibe_sinter.collection.points import Point
+from vibe_sinter.collection.sampling.batches import Batch, Sampled
+from vibe_sinter.collection.sampling.forecast import (
+    Floats,
+    Forecast,
+    forecast,
+    group_neighbours,
+    volume,
+)
 
 MAX_BATCH_SECONDS = 10.0  # about what a crash can cost each worker
 _SHORT_BATCH_SECONDS = 0.5

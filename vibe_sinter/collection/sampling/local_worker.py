@@ -6,7 +6,7 @@ import sys
 import threading
 from multiprocessing.connection import Connection
 
-from vibe_sinter.collection.batches import run_batch
+from vibe_sinter.collection.sampling.batches import run_batch
 
 
 def _exit_with_parent() -> None:

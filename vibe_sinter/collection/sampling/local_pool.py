@@ -12,7 +12,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from vibe_sinter.collection.batches import Batch, Failed, Outcome
+from vibe_sinter.collection.sampling.batches import Batch, Failed, Outcome
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONTAINER_QUOTA = Path("/sys/fs/cgroup/cpu.max")
@@ -31,7 +31,7 @@ class _Worker:
     def __init__(self) -> None:
         self.connection, theirs = multiprocessing.connection.Pipe()
         with theirs:
-            module = "vibe_sinter.collection.local_worker"
+            module = "vibe_sinter.collection.sampling.local_worker"
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", module, str(theirs.fileno())],
                 env=_ONE_THREAD | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)},

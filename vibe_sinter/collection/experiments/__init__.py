@@ -1,0 +1,1 @@
+"""Reads experiment files, and expands them into points."""

@@ -1,0 +1,1 @@
+"""Runs points: plans the work and hands it to local or Dask workers."""
