@@ -26,6 +26,8 @@ CIRCUIT_DISTANCES = {
     "midout": (2, 3),
     "midout_488": (1, 2),
     "xyz": (2, 3),
+    "off_the_hook": (2, 4),
+    "off_the_hook_xyz": (2, 4),
     "surface": (3, 5),
 }
 
@@ -80,7 +82,8 @@ def test_circuit_distance(family, basis):
         witness = circuit.search_for_undetectable_logical_errors(
             dont_explore_detection_event_sets_with_size_above=4,
             dont_explore_edges_with_degree_above=4,
-            dont_explore_edges_increasing_symptom_degree=family != "xyz" and expected == distance,
+            dont_explore_edges_increasing_symptom_degree="xyz" not in family
+            and expected == distance,
             canonicalize_circuit_errors=True,
         )
         assert len(witness) == expected
@@ -157,6 +160,8 @@ def test_middle_out_faces_go_round_their_polygon(family, sizes):
         ({"distance": 10**9 + 1}, "from 3 to 101"),
         ({"distance": 5.0}, "whole number"),
         ({"rounds": 0}, "from 1 to"),
+        ({"rounds": "0d"}, "from 1 to"),
+        ({"rounds": "d4"}, "a multiple like 4d"),
         ({"family": "xyz", "rounds": 1}, "from 2 to"),
         ({"basis": "Y"}, "Allowed: X, Z"),
         ({"family": "xyz", "basis": "Z"}, r"Allowed: X\."),
@@ -171,6 +176,12 @@ def test_middle_out_faces_go_round_their_polygon(family, sizes):
 def test_bad_arguments_say_what_is_allowed(check, change, message):
     with pytest.raises(ValueError, match=message):
         check(**{"family": "superdense", "distance": 3, "noise": "si1000", "p": 1e-3} | change)
+
+
+def test_rounds_may_be_a_multiple_of_the_distance():
+    for text, number in [("4d", 12), ("d", 3), ("7", 7)]:
+        given = memory_circuit("midout", distance=3, rounds=text)
+        assert given == memory_circuit("midout", distance=3, rounds=number)
 
 
 def test_surface_code_has_no_colour_lattice():

@@ -1,11 +1,15 @@
+import re
+
 import pytest
 import stim
+import stimflow
 
-from vibe_sinter.circuits import NOISE_MODELS, add_noise
+from vibe_sinter.circuits import NOISE_MODELS, add_noise, memory_circuit
+from vibe_sinter.circuits.layers import gate_qubits
 
 
 def error_probabilities(circuit):
-    dem = circuit.detector_error_model(flatten_loops=True)
+    dem = circuit.without_tags().detector_error_model(flatten_loops=True)
     return {str(e.targets_copy()): e.args_copy()[0] for e in dem if e.type == "error"}
 
 
@@ -73,27 +77,90 @@ def test_nested_loops_keep_their_layers():
     assert looped == add_noise(circuit.flattened(), noise="uniform", p=0.01)
 
 
+@pytest.mark.parametrize("family", ["superdense", "surface", "midout"])
+def test_the_models_are_stimflows(family):
+    circuit = memory_circuit(family, distance=3, rounds=6)
+    model = stimflow.NoiseModel.uniform_depolarizing(1 / 300)
+    if "MR" not in str(circuit):  # to which it gives no reset noise
+        assert add_noise(circuit, noise="uniform", p=1 / 300) == model.noisy_circuit(circuit)
+    transpiled = add_noise(circuit, noise="si1000", p=0).without_noise()
+    theirs = stimflow.NoiseModel.si1000(1 / 300).noisy_circuit(transpiled)
+    assert add_noise(circuit, noise="si1000", p=1 / 300) == theirs
+
+
 @pytest.mark.parametrize("noise", NOISE_MODELS)
-def test_feedback_is_folded_into_detectors(noise):
-    circuit = stim.Circuit("RX 0\nTICK\nM 0\nCX rec[-1] 0\nTICK\nM 0\nDETECTOR rec[-1]")
+def test_feedback_stays_and_is_noiseless(noise):
+    circuit = stim.Circuit("RX 0\nTICK\nM 0\nXCZ 0 rec[-1]\nTICK\nM 0\nDETECTOR rec[-1]")
+    assert not add_noise(circuit, noise=noise, p=0).compile_sampler().sample(64)[:, 1].any()
+    folded = add_noise(
+        stim.Circuit("RX 0\nTICK\nM 0\nTICK\nM 0\nDETECTOR rec[-1] rec[-2]"), noise=noise, p=0.01
+    )
     noisy = add_noise(circuit, noise=noise, p=0.01)
-    assert "CX" not in str(noisy) and "CZ" not in str(noisy)
-    assert "DETECTOR rec[-2] rec[-1]" in str(noisy)
+    assert error_probabilities(noisy) == pytest.approx(error_probabilities(folded))
 
 
+@pytest.mark.parametrize("noise", NOISE_MODELS)
 @pytest.mark.parametrize(
-    ("text", "noise", "message"),
+    ("text", "layered"),
     [
-        ("X_ERROR(0.1) 0", "uniform", "already has noise.*without_noise"),
-        ("REPEAT 2 {\nM(0.1) 0\nTICK\n}", "si1000", "already has noise"),
-        ("H 0\nCX 0 1", "uniform", "qubit 0 a second time"),
-        ("CX 0 1 1 2", "si1000", "qubit 1 a second time"),
-        ("H 0\nREPEAT 2 {\nS 0\nTICK\n}", "uniform", "qubit 0 a second time"),
-        ("REPEAT 2 {\nH 0\n}", "uniform", "no TICK"),
-        ("ISWAP 0 1", "si1000", "no rule for ISWAP"),
-        ("CX[slow] 0 1", "si1000", "without_tags"),
-        ("H 0\nOBSERVABLE_INCLUDE(0) X0", "si1000", "measurement results only"),
-        ("MPP X0*X1*X2", "uniform", "does not cover"),
+        ("R 0 1 2\nCX 1 0 2 0\nH 1\nM 0", "R 0 1 2\nTICK\nCX 1 0\nTICK\nCX 2 0\nH 1\nTICK\nM 0"),
+        ("H 0\nM 0 1", "H 0\nTICK\nM 0 1"),  # M 1 could go first, but results keep their order
+        ("R 0\nREPEAT 5 {\nM 0\n}", "R 0\nTICK\nREPEAT 5 {\nM 0\nTICK\n}"),
+    ],
+)
+def test_missing_ticks_are_supplied(text, layered, noise):
+    given, wanted = (add_noise(stim.Circuit(t), noise=noise, p=0.01) for t in (text, layered))
+    assert given == wanted
+
+
+def test_rules_for_products_and_other_two_qubit_gates():
+    circuit = stim.Circuit("ISWAP 0 1\nCXSWAP[slow] 2 3\nTICK\nMPP !X0*Y1*Z2\nMPAD 1")
+    assert add_noise(circuit, noise="uniform", p=0.01) == stim.Circuit("""
+        ISWAP 0 1
+        CXSWAP[slow] 2 3
+        DEPOLARIZE2(0.01) 0 1 2 3
+        TICK
+        MPP(0.01) !X0*Y1*Z2
+        MPAD 1
+        DEPOLARIZE1(0.01) 0 1 2 3
+    """)
+    assert add_noise(circuit, noise="si1000", p=0.01) == stim.Circuit("""
+        ISWAP 0 1
+        CXSWAP[slow] 2 3
+        DEPOLARIZE2(0.01) 0 1 2 3
+        TICK
+        MPP(0.05) !X0*Y1*Z2
+        DEPOLARIZE1(0.01) 0 1 2
+        DEPOLARIZE1(0.001) 3
+        DEPOLARIZE1(0.02) 3
+        TICK
+        MPAD 1
+        DEPOLARIZE1(0.001) 0 1 2 3
+    """)
+
+
+@pytest.mark.parametrize("noise", NOISE_MODELS)
+def test_tags_inversions_and_padding_change_no_noise(noise):
+    plain = stim.Circuit.generated("surface_code:rotated_memory_x", distance=3, rounds=8)
+    text = re.sub(r"\b(CX|H|MR|DETECTOR)\b", r"\1[a tag]", str(plain)).replace("MX ", "MX !")
+    marked = add_noise(stim.Circuit(text + "\nMPAD 1"), noise=noise, p=0.01)
+    assert error_probabilities(marked) == error_probabilities(add_noise(plain, noise=noise, p=0.01))
+
+
+def test_qubits_that_only_noise_touches_are_not_counted():
+    text = "R 0 5\nDEPOLARIZE1(0.1) 1 2\nHERALDED_ERASE(0.1) 3\nCX rec[-1] 4 5 6\nMPP X7*Z80"
+    assert gate_qubits(stim.Circuit(text)) == {0, 5, 6, 7, 80}
+
+
+@pytest.mark.parametrize("noise", NOISE_MODELS)
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("X_ERROR(0.1) 0", "line 1.*already has noise.*without_noise"),
+        ("REPEAT 2 {\nM(0.1) 0\nTICK\n}", r"line 2, `M\(0.1\) 0`.*already has noise"),
+        ("MPAD(0.1) 0", "already has noise"),
+        ("REPEAT 2 {\nH 0\n}\nSPP X0*X1*X2", "line 4.*no rule for SPP"),
+        ("M 0\nREPEAT 1000000000 {\nDETECTOR rec[-1]\n}", "no gate and no TICK"),
     ],
 )
 def test_circuits_that_cannot_take_noise_are_told_why(text, noise, message):

@@ -43,7 +43,7 @@ def test_names_are_sinter_metadata(tmp_path, capsys):
 def test_by_default_every_family_that_has_the_basis(tmp_path):
     assert write(tmp_path, "--distances 3 --noise none --bases Z") == 0
     written = {assert_named_for_its_circuit(path)["c"] for path in tmp_path.iterdir()}
-    assert written == FAMILIES.keys() - {"xyz"}
+    assert written == FAMILIES.keys() - {"xyz", "off_the_hook_xyz"}
 
 
 @pytest.mark.parametrize(

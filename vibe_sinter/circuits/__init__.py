@@ -1,4 +1,4 @@
-"""Memory circuits for colour codes and the surface code, and the noise that goes on them."""
+"""Memory and logical circuits, and the noise that goes on them."""
 
 from vibe_sinter.circuits.families import (
     FAMILIES,
@@ -6,7 +6,9 @@ from vibe_sinter.circuits.families import (
     count_qubits,
     lattice,
     memory_circuit,
+    resolve_rounds,
 )
+from vibe_sinter.circuits.logical import logical_circuit, plan_logical_circuit
 from vibe_sinter.circuits.noise import NOISE_MODELS, add_noise
 
 __all__ = [
@@ -16,5 +18,8 @@ __all__ = [
     "check_memory_arguments",
     "count_qubits",
     "lattice",
+    "logical_circuit",
     "memory_circuit",
+    "plan_logical_circuit",
+    "resolve_rounds",
 ]

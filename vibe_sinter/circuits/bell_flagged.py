@@ -10,13 +10,16 @@ from vibe_sinter.circuits.builder import Builder
 from vibe_sinter.circuits.paired_layout import bell_layer, data_layers, paired_faces
 
 
-def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
+def build(
+    distance: int, rounds: int, memory_basis: str, *, readout_first: bool = False
+) -> stim.Circuit:
+    """With `readout_first`, the data's detectors are numbered before the last half round's."""
     faces = paired_faces(distance)
     data = sorted({site for face in faces for site in face.data})
     ancillas = {basis: [face.ancilla(basis) for face in faces] for basis in "XZ"}
     builder = Builder(data + ancillas["X"] + ancillas["Z"])
 
-    def write_half(check_basis: str, flag_basis: str, *, first_round: bool) -> None:
+    def write_half(check_basis: str) -> None:
         for basis in "XZ":
             builder.reset(basis, ancillas[basis])
         builder.tick()
@@ -24,6 +27,8 @@ def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
             builder.cx_layer(layer)
         for basis in "XZ":
             builder.measure(basis, ancillas[basis])
+
+    def write_detectors(check_basis: str, flag_basis: str, *, first_round: bool) -> None:
         for face in faces:
             check, flag = face.ancilla(check_basis), face.ancilla(flag_basis)
             results = builder.latest([check])
@@ -33,19 +38,26 @@ def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
                 builder.detector(results, check, check_basis, face.colour)
             builder.detector(builder.latest([flag]), flag, flag_basis, face.colour, time=0.5)
 
+    def write_readout() -> None:
+        builder.measure(memory_basis, data)
+        for face in faces:
+            check = face.ancilla(memory_basis)
+            last_reading = builder.latest([check], skip=1 if memory_basis == "Z" else 0)
+            results = builder.latest(face.data) ^ last_reading
+            builder.detector(results, check, memory_basis, face.colour, time=1)
+        builder.include_in_observable(builder.latest((x, y) for x, y in data if y == 0))
+
     def write_round(index: int) -> None:
         builder.reset(memory_basis, data if index == 0 else [])
-        write_half("Z", "X", first_round=index == 0)
+        write_half("Z")
+        write_detectors("Z", "X", first_round=index == 0)
         builder.tick()
-        write_half("X", "Z", first_round=index == 0)
-        if index == rounds - 1:
-            builder.measure(memory_basis, data)
-            for face in faces:
-                check = face.ancilla(memory_basis)
-                last_reading = builder.latest([check], skip=1 if memory_basis == "Z" else 0)
-                results = builder.latest(face.data) ^ last_reading
-                builder.detector(results, check, memory_basis, face.colour, time=1)
-            builder.include_in_observable(builder.latest((x, y) for x, y in data if y == 0))
+        write_half("X")
+        if index == rounds - 1 and readout_first:
+            write_readout()
+        write_detectors("X", "Z", first_round=index == 0)
+        if index == rounds - 1 and not readout_first:
+            write_readout()
 
     builder.write_rounds(rounds, write_round)
     return builder.circuit()

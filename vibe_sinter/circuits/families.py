@@ -1,6 +1,8 @@
 """The circuit families by name, and the memory experiments built from them."""
 
 import dataclasses
+import functools
+import re
 from collections.abc import Callable
 
 import stim
@@ -11,6 +13,7 @@ from vibe_sinter.circuits import (
     hexagonal_layout,
     midout,
     midout_488,
+    off_the_hook,
     paired_layout,
     superdense,
     surface,
@@ -19,6 +22,7 @@ from vibe_sinter.circuits import (
 )
 from vibe_sinter.circuits.geometry import Lattice
 from vibe_sinter.circuits.noise import NOISE_MODELS, add_noise, check_noise
+from vibe_sinter.circuits.patch import Patch
 
 MAX_DISTANCE = 101
 MAX_ROUNDS = 1_000_000
@@ -36,6 +40,9 @@ class Family:
         lattice: distance to the colour code's layout; None if it is no colour code.
         bases: the memory bases that it has.
         min_rounds: the fewest rounds that it allows.
+        patch: distance to its round of checks, if it can run logical circuits.
+        build_for_si1000: replaces `build` where the SI1000 circuit numbers its detectors in
+            another order. Users' stored shots depend on that order.
     """
 
     title: str
@@ -44,17 +51,27 @@ class Family:
     lattice: Callable[[int], Lattice] | None
     bases: tuple[str, ...] = ("X", "Z")
     min_rounds: int = 1
+    patch: Callable[[int], Patch] | None = None
+    build_for_si1000: Callable[[int, int, str], stim.Circuit] | None = None
 
 
 FAMILIES = {
     "bell_flagged": Family(
-        "Bell-flagged", bell_flagged.build, paired_layout.count_qubits, paired_layout.lattice
+        "Bell-flagged",
+        bell_flagged.build,
+        paired_layout.count_qubits,
+        paired_layout.lattice,
+        build_for_si1000=functools.partial(bell_flagged.build, readout_first=True),
     ),
     "tri_optimal": Family(
         "Tri-optimal", tri_optimal.build, tri_optimal.count_qubits, hexagonal_layout.lattice
     ),
     "superdense": Family(
-        "Superdense", superdense.build, paired_layout.count_qubits, paired_layout.lattice
+        "Superdense",
+        superdense.build,
+        paired_layout.count_qubits,
+        paired_layout.lattice,
+        patch=superdense.patch,
     ),
     "midout": Family("Middle-out 6.6.6", midout.build, midout.count_qubits, midout.lattice),
     "midout_488": Family(
@@ -62,6 +79,21 @@ FAMILIES = {
     ),
     "xyz": Family(
         "XYZ", xyz.build, xyz.count_qubits, hexagonal_layout.lattice, bases=("X",), min_rounds=2
+    ),
+    "off_the_hook": Family(
+        "Off-the-hook",
+        off_the_hook.build,
+        xyz.count_qubits,
+        hexagonal_layout.lattice,
+        patch=off_the_hook.patch,
+    ),
+    "off_the_hook_xyz": Family(
+        "Off-the-hook XYZ",
+        off_the_hook.build_xyz,
+        xyz.count_qubits,
+        hexagonal_layout.lattice,
+        bases=("X",),
+        min_rounds=2,
     ),
     "surface": Family("Surface code", surface.build, surface.count_qubits, None),
 }
@@ -71,7 +103,7 @@ def memory_circuit(
     family: str,
     *,
     distance: int,
-    rounds: int | None = None,
+    rounds: int | str | None = None,
     basis: str = "X",
     noise: str | None = None,
     p: float | None = None,
@@ -81,7 +113,7 @@ def memory_circuit(
     Args:
         family: a key of `FAMILIES`.
         distance: the code distance, odd, from 3 to 101. The circuit's own may be lower.
-        rounds: rounds of checks; by default, `distance`.
+        rounds: rounds of checks, or a multiple of the distance such as "4d"; by default, "d".
         basis: "X" or "Z", the logical operator that is kept.
         noise: "uniform", "si1000", or None for a noiseless circuit.
         p: the strength of the noise.
@@ -93,7 +125,9 @@ def memory_circuit(
     90
     """
     check_memory_arguments(family, distance=distance, rounds=rounds, basis=basis, noise=noise, p=p)
-    circuit = FAMILIES[family].build(int(distance), int(rounds or distance), basis)
+    chosen = FAMILIES[family]
+    build = (noise == "si1000" and chosen.build_for_si1000) or chosen.build
+    circuit = build(int(distance), resolve_rounds(rounds, distance), basis)
     return circuit if noise is None or p is None else add_noise(circuit, noise=noise, p=p)
 
 
@@ -101,7 +135,7 @@ def check_memory_arguments(
     family: str,
     *,
     distance: int,
-    rounds: int | None = None,
+    rounds: int | str | None = None,
     basis: str = "X",
     noise: str | None = None,
     p: float | None = None,
@@ -109,13 +143,29 @@ def check_memory_arguments(
     """Raises the ValueError that `memory_circuit` would, without building anything."""
     chosen = _family(family)
     _check_distance(distance, MAX_DISTANCE)
-    if rounds is not None:
-        check_integer(f"rounds for {family}", rounds, chosen.min_rounds, MAX_ROUNDS)
+    check_integer(
+        f"rounds for {family}", _as_number(rounds, distance), chosen.min_rounds, MAX_ROUNDS
+    )
     check_choice(f"{family} basis", basis, chosen.bases)
     if noise is not None:
         check_noise(noise, p)
     elif p is not None and p != 0:
         raise ValueError(f"p={p!r} needs a noise model. Allowed: {', '.join(NOISE_MODELS)}.")
+
+
+def resolve_rounds(rounds: int | str | None, distance: int) -> int:
+    """The number of rounds that 20, "20", "4d" or "d" stands for. None stands for "d"."""
+    return check_integer("rounds", _as_number(rounds, distance), 1, MAX_ROUNDS)
+
+
+def _as_number(rounds: int | str | None, distance: int) -> object:
+    if not isinstance(rounds, str):
+        return distance if rounds is None else rounds
+    if not re.fullmatch(r"[0-9]{1,20}|[0-9]{0,20}d", rounds):
+        raise ValueError(
+            f"rounds must be a whole number, d, or a multiple like 4d, not {rounds!r}."
+        )
+    return int(rounds[:-1] or 1) * int(distance) if rounds.endswith("d") else int(rounds)
 
 
 def count_qubits(family: str, distance: int) -> int:

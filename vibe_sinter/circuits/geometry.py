@@ -2,7 +2,7 @@
 
 import dataclasses
 
-Point = tuple[float, float]
+Position = tuple[float, float]
 
 RED, GREEN, BLUE = 0, 1, 2
 
@@ -17,14 +17,14 @@ class Face:
     """
 
     colour: int
-    qubits: tuple[Point, ...]
+    qubits: tuple[Position, ...]
 
 
 @dataclasses.dataclass(frozen=True)
 class Lattice:
     """A colour code: the (x, y) position of every data qubit, and the coloured faces."""
 
-    qubits: tuple[Point, ...]
+    qubits: tuple[Position, ...]
     faces: tuple[Face, ...]
 
     @classmethod

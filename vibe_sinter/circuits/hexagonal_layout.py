@@ -1,8 +1,9 @@
-"""The 6.6.6 code with regular hexagons, for the tri-optimal and XYZ circuits."""
+"""The 6.6.6 code with regular hexagons, for the tri-optimal, XYZ and off-the-hook circuits."""
 
 import dataclasses
+from collections.abc import Callable, Sequence
 
-from vibe_sinter.circuits.geometry import Face, Lattice, Point
+from vibe_sinter.circuits.geometry import Face, Lattice, Position
 
 # A hexagon's corners, from its centre, in order around it.
 CORNERS = {
@@ -20,8 +21,8 @@ class Hexagon:
     """A face. One on the boundary lacks two of its corners."""
 
     colour: int
-    centre: Point
-    corners: dict[str, Point]
+    centre: Position
+    corners: dict[str, Position]
 
 
 def hexagons(distance: int) -> list[Hexagon]:
@@ -32,9 +33,23 @@ def hexagons(distance: int) -> list[Hexagon]:
     for (x, y), is_centre in sites.items():
         if is_centre:
             around = {name: (x + dx, y + dy) for name, (dx, dy) in CORNERS.items()}
-            corners: dict[str, Point] = {n: site for n, site in around.items() if site in sites}
+            corners: dict[str, Position] = {n: site for n, site in around.items() if site in sites}
             faces.append(Hexagon((y + 1) % 3, (x, y), corners))
     return faces
+
+
+def collecting_layers(
+    faces: list[Hexagon], order_of: Callable[[Hexagon], Sequence[str]]
+) -> list[list[tuple[Position, Position]]]:
+    """Six layers of CX from each corner to the centre, in the order that `order_of` names them."""
+    return [
+        [
+            (face.corners[name], face.centre)
+            for face in faces
+            if (name := order_of(face)[slot]) in face.corners
+        ]
+        for slot in range(len(CORNERS))
+    ]
 
 
 def lattice(distance: int) -> Lattice:

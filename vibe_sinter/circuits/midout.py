@@ -2,13 +2,13 @@
 
 import stim
 
-from vibe_sinter.circuits import middle_out
-from vibe_sinter.circuits.geometry import Lattice, Point
+from vibe_sinter.circuits import folding
+from vibe_sinter.circuits.geometry import Lattice, Position
 
 
-def _fold(distance: int) -> middle_out.Fold:
-    qubits: list[Point] = []
-    spurs: list[Point] = []  # the roots of the two-qubit faces on the slanted sides
+def _fold(distance: int) -> folding.Fold:
+    qubits: list[Position] = []
+    spurs: list[Position] = []  # the roots of the two-qubit faces on the slanted sides
     for x in range(distance):
         from_right = distance - 1 - x
         left_slope = 3 * x + (3 if x % 2 else 1)
@@ -23,16 +23,16 @@ def _fold(distance: int) -> middle_out.Fold:
         [((x, y), (x, y + 1)) for x, y in qubits if y % 2 == 1],
         [((x + 1, y), (x, y)) for x, y in qubits if (x + y) % 2 == 1],
     ]
-    layers = [middle_out.cx_layer(qubits, pairs) for pairs in moves]
+    layers = [folding.cx_layer(qubits, pairs) for pairs in moves]
     # Every rung has a root, on its end in an odd column.
     rung_ends = [(x, y) for rung in layers[2].items() for x, y in rung if x % 2]
     bases = {(x, y): "X" if y % 2 else "Z" for x, y in sorted(rung_ends + spurs)}
     colours = {(x, y): int(y // 2 + 1) % 3 for x, y in bases}
-    return middle_out.Fold(qubits, layers, bases, colours)
+    return folding.Fold(qubits, layers, bases, colours)
 
 
 def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
-    return middle_out.build(_fold(distance), rounds, memory_basis)
+    return folding.build(_fold(distance), rounds, memory_basis)
 
 
 def lattice(distance: int) -> Lattice:

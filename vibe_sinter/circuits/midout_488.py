@@ -2,15 +2,15 @@
 
 import stim
 
-from vibe_sinter.circuits import middle_out
-from vibe_sinter.circuits.geometry import BLUE, GREEN, RED, Lattice, Point
+from vibe_sinter.circuits import folding
+from vibe_sinter.circuits.geometry import BLUE, GREEN, RED, Lattice, Position
 
 _COLOUR_BY_ROW = [BLUE, GREEN, RED, RED]  # of a root; the squares are red
 
 
-def _fold(distance: int) -> middle_out.Fold:
-    qubits: list[Point] = []
-    spurs: list[Point] = []  # the roots of the two-qubit faces on the slanted sides
+def _fold(distance: int) -> folding.Fold:
+    qubits: list[Position] = []
+    spurs: list[Position] = []  # the roots of the two-qubit faces on the slanted sides
     for x in range(distance):
         left_slope = 4 * (x // 2) + 2
         right_slope = 4 * ((distance - 1 - x) // 2) + 4
@@ -26,16 +26,16 @@ def _fold(distance: int) -> middle_out.Fold:
         [((x, y), (x, y + 1)) for x, y in qubits if y % 2 == 1],
         [((x, y), (x + 1, y)) for x, y in qubits if (x + y) % 2 == 1],
     ]
-    layers = [middle_out.cx_layer(qubits, pairs) for pairs in moves]
+    layers = [folding.cx_layer(qubits, pairs) for pairs in moves]
     # Every rung has a root, on its end in an even column.
     rung_ends = [(x, y) for rung in layers[2].items() for x, y in rung if x % 2 == 0]
     bases = {(x, y): "X" if y % 2 else "Z" for x, y in sorted(rung_ends + spurs)}
     colours = {(x, y): _COLOUR_BY_ROW[int(y) % 4] for x, y in bases}
-    return middle_out.Fold(qubits, layers, bases, colours)
+    return folding.Fold(qubits, layers, bases, colours)
 
 
 def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
-    return middle_out.build(_fold(distance), rounds, memory_basis)
+    return folding.build(_fold(distance), rounds, memory_basis)
 
 
 def lattice(distance: int) -> Lattice:

@@ -1,21 +1,48 @@
 """The noise pass: uniform depolarising noise, or SI1000 on a circuit transpiled to CZ."""
 
+import collections
+import dataclasses
+
 import stim
 
 from vibe_sinter.checks import check_choice, check_number
-from vibe_sinter.circuits.layers import (
-    ANNOTATIONS,
-    instructions,
-    used_qubits,
-    with_whole_layers_in_loops,
+from vibe_sinter.circuits.layers import layers_of, numbered_operations, where
+from vibe_sinter.circuits.operations import (
+    Block,
+    Layer,
+    Loop,
+    Operation,
+    as_circuit,
+    gate_data,
+    operations_in,
 )
+from vibe_sinter.circuits.transpile import transpiled
 
 # Depolarising is complete at 3/4, and SI1000 flips a result with 5p.
 _MAX_P = {"uniform": 0.75, "si1000": 0.2}
 
 NOISE_MODELS = tuple(_MAX_P)
 
-_CONTROLLED_PAULIS = {"CX", "CY", "CZ", "XCX", "XCY", "XCZ", "YCX", "YCY", "YCZ"}
+
+@dataclasses.dataclass(frozen=True)
+class _Strengths:
+    """`waiting` is added to `idle` in a layer that measures or resets."""
+
+    one_qubit_gate: float
+    two_qubit_gate: float
+    reset: float
+    result: float
+    after_measurement: float
+    idle: float
+    waiting: float
+
+    @classmethod
+    def of(cls, noise: str, p: float) -> "_Strengths":
+        if noise == "uniform":
+            return cls(p, p, reset=p, result=p, after_measurement=p, idle=p, waiting=0)
+        return cls(
+            p / 10, p, reset=2 * p, result=5 * p, after_measurement=p, idle=p / 10, waiting=2 * p
+        )
 
 
 def check_noise(noise: object, p: object) -> float:
@@ -25,82 +52,87 @@ def check_noise(noise: object, p: object) -> float:
 
 
 def add_noise(circuit: stim.Circuit, *, noise: str, p: float) -> stim.Circuit:
-    """Returns a noisy copy of a noiseless circuit whose layers end at TICK.
+    """Returns a noisy copy of a noiseless circuit, with the same results and detectors at p = 0.
 
-    Pauli feedback is noiseless, and is folded into the detectors and observables. Only qubits that
-    some gate acts on get idling noise.
+    Noise goes on layer by layer. A layer ends at TICK; gates that share a qubit with no TICK
+    between them are packed into as few layers as their order allows. Pauli feedback is noiseless.
+    Only qubits that some gate acts on get idling noise.
 
     Args:
-        circuit: has no noise yet, and uses no qubit twice in a layer.
-        noise: "uniform", which keeps the gates, or "si1000", which first transpiles to CZ,
-            one-qubit Cliffords, R and M. SI1000 takes one-qubit operations and controlled Paulis.
+        circuit: has no noise yet, and no SPP on more than two qubits.
+        noise: "uniform", which keeps the gates, or "si1000", which first rewrites controlled
+            Paulis, resets and one-qubit measurements with CZ, R, M and one-qubit Cliffords.
         p: from 0 to 0.75 for "uniform", and to 0.2 for "si1000".
 
     Raises:
         ValueError: the arguments or the circuit break one of these rules.
     """
-    import stimflow
-
-    p = check_noise(noise, p)
+    strengths = _Strengths.of(noise, check_noise(noise, p))
     if not isinstance(circuit, stim.Circuit):
         raise ValueError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
-    has_feedback = False
-    for instruction in instructions(circuit):
-        _check_noiseless(instruction)
-        if noise == "si1000":
-            _check_transpilable(instruction)
-        if instruction.name in _CONTROLLED_PAULIS:
-            has_feedback |= "rec[" in str(instruction)
-    if has_feedback:
-        circuit = circuit.with_inlined_feedback()
-    circuit = with_whole_layers_in_loops(circuit)
-    qubits = used_qubits(circuit)
-    try:
-        if noise == "si1000":
-            circuit = _transpiled(circuit)
-            model = stimflow.NoiseModel.si1000(p)
-        else:
-            model = stimflow.NoiseModel.uniform_depolarizing(p)
-            # Stimflow would treat these as plain measurements, with no flip after the reset.
-            for gate, flip in (("MR", "X_ERROR"), ("MRX", "Z_ERROR"), ("MRY", "X_ERROR")):
-                model.gate_rules[gate] = stimflow.NoiseRule(after={flip: p}, flip_result=p)
-        return model.noisy_circuit(circuit, system_qubit_indices=qubits)
-    except (NotImplementedError, ValueError) as error:
-        raise ValueError(f"{noise} noise does not cover this circuit: {error}") from error
+    blocks = layers_of(circuit)
+    if any(map(_objection, operations_in(blocks))):
+        line, operation = next(pair for pair in numbered_operations(circuit) if _objection(pair[1]))
+        raise ValueError(f"Cannot add noise at {where(line, operation)}: {_objection(operation)}")
+    qubits = {qubit for op in operations_in(blocks) if op.takes_time for qubit in op.qubits}
+    if noise == "uniform":
+        return as_circuit(_noisy(blocks, strengths, qubits))
+    coordinates = [
+        Operation("QUBIT_COORDS", (str(qubit),), tuple(position))
+        for qubit, position in sorted(circuit.get_final_qubit_coordinates().items())
+    ]
+    return as_circuit([coordinates]) + as_circuit(_noisy(transpiled(blocks), strengths, qubits))
 
 
-def _transpiled(circuit: stim.Circuit) -> stim.Circuit:
-    import stimflow
-
-    transpiled = stimflow.transpile_to_z_basis_interaction_circuit(circuit)
-    # Its last step can strand a rotation in a layer of its own, where everything else would idle.
-    layers = stimflow.LayerCircuit.from_stim_circuit(transpiled).without_empty_layers()
-    return layers.with_clearable_rotation_layers_cleared().to_stim_circuit()
-
-
-def _check_noiseless(instruction: stim.CircuitInstruction) -> None:
-    gate = stim.gate_data(instruction.name)
-    if gate.is_noisy_gate and instruction.gate_args_copy():
-        raise ValueError(
-            f"The circuit already has noise ({instruction.name}). "
-            "Pass circuit.without_noise() to replace it."
+def _objection(operation: Operation) -> str | None:
+    if operation.arguments and (
+        gate_data(operation.name).is_noisy_gate or operation.name == "MPAD"
+    ):
+        return "the circuit already has noise. Pass circuit.without_noise() to replace it."
+    if operation.name.startswith("SPP") and any(len(p.qubits) > 2 for p in operation.parts()):
+        return (
+            f"the models have no rule for {operation.name} on more than two qubits. "
+            "Write it with smaller gates."
         )
+    return None
 
 
-def _check_transpilable(instruction: stim.CircuitInstruction) -> None:
-    """Refuses what the transpiler would leave outside the gate set, or move rotations across."""
-    name = instruction.name
-    if name == "OBSERVABLE_INCLUDE":
-        if any(target.pauli_type != "I" for target in instruction.targets_copy()):
-            raise ValueError("si1000 noise needs observables made of measurement results only.")
-    elif name not in ANNOTATIONS:
-        if name not in _CONTROLLED_PAULIS and not stim.gate_data(name).is_single_qubit_gate:
-            raise ValueError(
-                f"si1000 noise has no rule for {name}. It takes one-qubit gates, resets and "
-                "measurements, and controlled Paulis such as CX and CZ."
-            )
-        if instruction.tag:
-            raise ValueError(
-                f"si1000 noise cannot transpile the tagged gate {name}[{instruction.tag}]. "
-                "Pass circuit.without_tags()."
-            )
+def _noisy(blocks: list[Block], strengths: _Strengths, qubits: set[int]) -> list[Block]:
+    return [
+        Loop(block.count, _noisy(block.body, strengths, qubits))
+        if isinstance(block, Loop)
+        else _noisy_layer(block, strengths, qubits)
+        for block in blocks
+    ]
+
+
+def _noisy_layer(layer: Layer, strengths: _Strengths, qubits: set[int]) -> Layer:
+    noisy: Layer = []
+    channels: dict[tuple[str, float], list[int]] = collections.defaultdict(list)
+    collapses = False
+    for operation in layer:
+        if operation.takes_time and operation.targets:
+            data = gate_data(operation.name)
+            collapses |= not data.is_unitary
+            for part in operation.parts() if data.takes_pauli_targets else [operation]:
+                channels[_channel_after(part, strengths)] += part.qubits
+            if data.produces_measurements and strengths.result:
+                operation = dataclasses.replace(operation, arguments=(strengths.result,))
+        noisy.append(operation)
+    idle = sorted(qubits.difference(*channels.values()))
+    after = sorted(channels.items())
+    for strength in (strengths.idle, strengths.waiting * collapses):
+        if idle and strength:
+            after.append((("DEPOLARIZE1", strength), idle))
+    return noisy + [Operation(name, tuple(map(str, on)), (p,)) for (name, p), on in after]
+
+
+def _channel_after(operation: Operation, strengths: _Strengths) -> tuple[str, float]:
+    data = gate_data(operation.name)
+    if data.is_reset:
+        return "Z_ERROR" if operation.name.endswith("X") else "X_ERROR", strengths.reset
+    is_pair = data.is_two_qubit_gate or (data.takes_pauli_targets and len(operation.qubits) == 2)
+    channel = "DEPOLARIZE2" if is_pair else "DEPOLARIZE1"
+    if data.produces_measurements:
+        return channel, strengths.after_measurement
+    return channel, strengths.two_qubit_gate if is_pair else strengths.one_qubit_gate

@@ -2,9 +2,9 @@
 
 import dataclasses
 
-from vibe_sinter.circuits.geometry import Face, Lattice, Point
+from vibe_sinter.circuits.geometry import Face, Lattice, Position
 
-Layer = list[tuple[Point, Point]]
+Layer = list[tuple[Position, Position]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,18 +16,18 @@ class PairedFace:
     """
 
     colour: int
-    left: Point
-    right: Point
-    served: dict[Point, list[Point | None]]
+    left: Position
+    right: Position
+    served: dict[Position, list[Position | None]]
 
-    def data_of(self, ancilla: Point) -> list[Point]:
+    def data_of(self, ancilla: Position) -> list[Position]:
         return [site for site in self.served[ancilla] if site is not None]
 
     @property
-    def data(self) -> list[Point]:
+    def data(self) -> list[Position]:
         return self.data_of(self.left) + self.data_of(self.right)[::-1]
 
-    def ancilla(self, basis: str) -> Point:
+    def ancilla(self, basis: str) -> Position:
         """The ancilla that is prepared and measured in `basis`."""
         return self.left if basis == "X" else self.right
 
@@ -35,7 +35,7 @@ class PairedFace:
 def paired_faces(distance: int) -> list[PairedFace]:
     width = 2 * distance - 1
 
-    def site(x: int, y: int) -> Point | None:
+    def site(x: int, y: int) -> Position | None:
         inside = 0 <= x < width and 0 <= 2 * y <= 3 * min(x, width - x)
         return (x, y) if inside else None
 
@@ -43,7 +43,7 @@ def paired_faces(distance: int) -> list[PairedFace]:
     for x in range(-1, width, 2):
         for y in range(x // 2 % 2, width, 2):
             left, right = (x, y), (x + 1, y)
-            served: dict[Point, list[Point | None]] = {
+            served: dict[Position, list[Position | None]] = {
                 left: [site(x, y + 1), site(x - 1, y), site(x, y - 1)],
                 right: [site(x + 1, y + 1), site(x + 2, y), site(x + 1, y - 1)],
             }

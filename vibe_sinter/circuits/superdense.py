@@ -10,8 +10,40 @@ from collections.abc import Iterable
 import stim
 
 from vibe_sinter.circuits.builder import Builder
-from vibe_sinter.circuits.geometry import Point
-from vibe_sinter.circuits.paired_layout import bell_layer, data_layers, paired_faces
+from vibe_sinter.circuits.geometry import Face, Position
+from vibe_sinter.circuits.paired_layout import (
+    Layer,
+    PairedFace,
+    bell_layer,
+    data_layers,
+    paired_faces,
+)
+from vibe_sinter.circuits.patch import Check, Patch, Step
+
+
+def _layers(faces: list[PairedFace]) -> list[Layer]:
+    bell = bell_layer(faces)
+    return [bell, *data_layers(faces, "Z"), *data_layers(faces, "X"), bell]
+
+
+def _servers(faces: list[PairedFace], basis: str) -> dict[Position, list[Position]]:
+    """For each data qubit, the `basis` ancillas that it shares a gate with."""
+    servers: dict[Position, list[Position]] = {site: [] for face in faces for site in face.data}
+    for face in faces:
+        for site in face.data_of(face.ancilla(basis)):
+            servers[site].append(face.ancilla(basis))
+    return servers
+
+
+def patch(distance: int) -> Patch:
+    """Every round runs forwards here, where the memory's last runs backwards."""
+    faces = paired_faces(distance)
+    checks = [
+        Check(basis, Face(face.colour, tuple(face.data)), face.ancilla(basis))
+        for face in faces
+        for basis in "XZ"
+    ]
+    return Patch([Step(checks, _layers(faces))], by_products=_servers(faces, "Z"))
 
 
 def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
@@ -20,26 +52,20 @@ def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
     logical = [(x, y) for x, y in data if y == 0]
     ancillas = {basis: [face.ancilla(basis) for face in faces] for basis in "XZ"}
     builder = Builder(data + ancillas["X"] + ancillas["Z"])
-    bell = bell_layer(faces)
-    layers = [bell, *data_layers(faces, "Z"), *data_layers(faces, "X"), bell]
+    layers = _layers(faces)
+    servers = {basis: _servers(faces, basis) for basis in "XZ"}
 
-    servers: dict[str, dict[Point, set[Point]]] = {b: {site: set() for site in data} for b in "XZ"}
-    for face in faces:
-        for basis in "XZ":
-            for site in face.data_of(face.ancilla(basis)):
-                servers[basis][site].add(face.ancilla(basis))
-
-    def by_products(basis: str, sites: Iterable[Point]) -> set[int]:
+    def by_products(basis: str, sites: Iterable[Position]) -> set[int]:
         """The latest results whose by-products flip the `basis` parity of `sites`."""
-        flippers: set[Point] = set()
+        flippers: set[Position] = set()
         for site in sites:
-            flippers ^= servers[basis][site]
+            flippers ^= set(servers[basis][site])
         return builder.latest(flippers)
 
     # Chromobius's error rate depends on the order of the detectors; this is the published order.
     checks = sorted((face.ancilla(basis), basis, face) for face in faces for basis in "XZ")
     # What each check must read next, as a parity of results; absent while it is still random.
-    expected: dict[Point, set[int]] = {face.ancilla(memory_basis): set() for face in faces}
+    expected: dict[Position, set[int]] = {face.ancilla(memory_basis): set() for face in faces}
 
     def write_round(index: int) -> None:
         first, last = index == 0, index == rounds - 1

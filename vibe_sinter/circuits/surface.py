@@ -5,7 +5,7 @@ import dataclasses
 import stim
 
 from vibe_sinter.circuits.builder import Builder
-from vibe_sinter.circuits.geometry import Point
+from vibe_sinter.circuits.geometry import Position
 
 # The corners of a check in the order visited. The orders keep hook errors across the logicals.
 _CORNERS = {
@@ -18,8 +18,8 @@ _CORNERS = {
 class _Check:
     basis: str
     colour: int  # two colours in alternate columns let Chromobius decode this code too
-    ancilla: Point
-    slots: list[Point | None]
+    ancilla: Position
+    slots: list[Position | None]
 
 
 def _checks(distance: int) -> list[_Check]:
@@ -31,7 +31,7 @@ def _checks(distance: int) -> list[_Check]:
             if not 0 <= (x if basis == "X" else y) < distance - 1:
                 continue
             corners = [(x + dx, y + dy) for dx, dy in _CORNERS[basis]]
-            slots: list[Point | None] = [
+            slots: list[Position | None] = [
                 site if min(site) >= 0 and max(site) < distance else None for site in corners
             ]
             checks.append(_Check(basis, (x + 1) % 2, (x + 0.5, y + 0.5), slots))
@@ -40,7 +40,7 @@ def _checks(distance: int) -> list[_Check]:
 
 def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
     checks = _checks(distance)
-    data: list[Point] = [(x, y) for x in range(distance) for y in range(distance)]
+    data: list[Position] = [(x, y) for x in range(distance) for y in range(distance)]
     logical = [(x, y) for x, y in data if (x if memory_basis == "X" else y) == 0]
     ancillas = {basis: [c.ancilla for c in checks if c.basis == basis] for basis in "XZ"}
     builder = Builder(data + ancillas["X"] + ancillas["Z"])

@@ -7,19 +7,19 @@ one layer behind, so a round is seven CX layers and one layer that measures and 
 import stim
 
 from vibe_sinter.circuits.builder import Builder
-from vibe_sinter.circuits.geometry import Point
+from vibe_sinter.circuits.geometry import Position
 from vibe_sinter.circuits.hexagonal_layout import Hexagon, hexagons, lattice
 
 _ORDER = ["west", "north-west", "north-east", "south-west", "south-east", "east"]
 
 
-def _ancilla(face: Hexagon, basis: str) -> Point:
+def _ancilla(face: Hexagon, basis: str) -> Position:
     x, y = face.centre
     return (x + 0.25 if basis == "X" else x - 0.25, y)
 
 
-def _cx_layers(faces: list[Hexagon]) -> list[list[tuple[Point, Point]]]:
-    layers: list[list[tuple[Point, Point]]] = [[] for _ in range(len(_ORDER) + 1)]
+def _cx_layers(faces: list[Hexagon]) -> list[list[tuple[Position, Position]]]:
+    layers: list[list[tuple[Position, Position]]] = [[] for _ in range(len(_ORDER) + 1)]
     for face in faces:
         for corner, site in face.corners.items():
             slot = _ORDER.index(corner)

@@ -5,10 +5,12 @@ state, the rounds so measure Y, X, Z, Y, ..., and any three results in a row hav
 It is written out here because the annotations repeat every three rounds, and Stim's loop holds one.
 """
 
+from collections.abc import Callable, Sequence
+
 import stim
 
 from vibe_sinter.circuits.builder import Builder
-from vibe_sinter.circuits.hexagonal_layout import Hexagon, hexagons, lattice
+from vibe_sinter.circuits.hexagonal_layout import Hexagon, collecting_layers, hexagons, lattice
 
 _ORDER = ["east", "north-east", "south-east", "west", "north-west", "south-west"]
 
@@ -16,11 +18,21 @@ _ORDER = ["east", "north-east", "south-east", "west", "north-west", "south-west"
 _READOUT = [("Z", [0]), ("X", [1]), ("Y", [0, 1])]
 
 
-def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
-    """The circuit has one memory, whatever `memory_basis` calls it."""
+def build(
+    distance: int,
+    rounds: int,
+    memory_basis: str,
+    *,
+    order_of: Callable[[Hexagon], Sequence[str]] = lambda face: _ORDER,
+) -> stim.Circuit:
+    """The circuit has one memory, whatever `memory_basis` calls it.
+
+    `order_of` gives the order in which a face's ancilla visits its corners.
+    """
     faces = hexagons(distance)
     data = lattice(distance).qubits
     ancillas = [face.centre for face in faces]
+    layers = collecting_layers(faces, order_of)
     builder = Builder([*data, *ancillas])
 
     def write_detector(face: Hexagon, results: set[int], index: int, *, time: int = 0) -> None:
@@ -33,8 +45,8 @@ def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
     def write_round(index: int) -> None:
         builder.gate("C_XYZ", data)
         builder.tick()
-        for corner in _ORDER:
-            builder.cx_layer((f.corners[corner], f.centre) for f in faces if corner in f.corners)
+        for layer in layers:
+            builder.cx_layer(layer)
         builder.measure("Z", ancillas, reset=True)
         for face in faces if index else []:
             # In the second round the initial state stands in for the third result.

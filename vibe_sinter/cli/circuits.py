@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from vibe_sinter.circuits import (
     check_memory_arguments,
     count_qubits,
     memory_circuit,
+    resolve_rounds,
 )
 
 _NO_NOISE = "none"
@@ -65,7 +65,7 @@ def _files(arguments: argparse.Namespace) -> Iterator[tuple[str, dict[str, Any]]
         families = arguments.families or [name for name, f in FAMILIES.items() if basis in f.bases]
         grid = itertools.product(families, arguments.distances, arguments.rounds, noises)
         for family, distance, rounds_text, (noise, p) in grid:
-            rounds = _rounds(rounds_text, distance)
+            rounds = resolve_rounds(rounds_text, distance)
             settings = {
                 "family": family,
                 "distance": distance,
@@ -78,9 +78,3 @@ def _files(arguments: argparse.Namespace) -> Iterator[tuple[str, dict[str, Any]]
             qubits = count_qubits(family, distance)
             name = f"c={family},d={distance},r={rounds},b={basis},noise={noise},p={p},q={qubits}"
             yield f"{name}.stim", settings
-
-
-def _rounds(text: str, distance: int) -> int:
-    if not re.fullmatch(r"[0-9]+|[0-9]*d", text):
-        raise ValueError(f"rounds must be a whole number, d, or a multiple like 4d, not {text!r}.")
-    return int(text[:-1] or 1) * distance if text.endswith("d") else int(text)

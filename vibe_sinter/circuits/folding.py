@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import stim
 
 from vibe_sinter.circuits.builder import Builder
-from vibe_sinter.circuits.geometry import Face, Lattice, Point
+from vibe_sinter.circuits.geometry import Face, Lattice, Position
 
 _OTHER = {"X": "Z", "Z": "X"}
 
@@ -28,13 +28,13 @@ class Fold:
         colours: each root, and the colour of its face.
     """
 
-    qubits: list[Point]
-    layers: list[dict[Point, Point]]
-    bases: dict[Point, str]
-    colours: dict[Point, int]
+    qubits: list[Position]
+    layers: list[dict[Position, Position]]
+    bases: dict[Position, str]
+    colours: dict[Position, int]
 
     @functools.cached_property
-    def _reversed_layers(self) -> list[dict[Point, Point]]:
+    def _reversed_layers(self) -> list[dict[Position, Position]]:
         return [{target: control for control, target in layer.items()} for layer in self.layers]
 
     def mirrored(self) -> "Fold":
@@ -42,10 +42,12 @@ class Fold:
         bases = {root: _OTHER[basis] for root, basis in self.bases.items()}
         return Fold(self.qubits, self._reversed_layers, bases, self.colours)
 
-    def roots(self, basis: str) -> list[Point]:
+    def roots(self, basis: str) -> list[Position]:
         return [root for root, own in self.bases.items() if own == basis]
 
-    def carry(self, basis: str, support: Iterable[Point], *, unfold: bool = False) -> set[Point]:
+    def carry(
+        self, basis: str, support: Iterable[Position], *, unfold: bool = False
+    ) -> set[Position]:
         """Where a product of `basis` Paulis ends up: X spreads to targets, Z to controls."""
         layers = self.layers if basis == "X" else self._reversed_layers
         carried = set(support)
@@ -53,7 +55,7 @@ class Fold:
             carried ^= {spread[qubit] for qubit in carried if qubit in spread}
         return carried
 
-    def face(self, root: Point) -> set[Point]:
+    def face(self, root: Position) -> set[Position]:
         return self.carry(self.bases[root], [root], unfold=True)
 
     def lattice(self) -> Lattice:
@@ -102,7 +104,9 @@ def build(first_fold: Fold, rounds: int, memory_basis: str) -> stim.Circuit:
     return builder.circuit()
 
 
-def cx_layer(qubits: list[Point], moves: Iterable[tuple[Point, Point]]) -> dict[Point, Point]:
+def cx_layer(
+    qubits: list[Position], moves: Iterable[tuple[Position, Position]]
+) -> dict[Position, Position]:
     """Those (control, target) pairs whose two qubits both exist."""
     present = set(qubits)
     return {control: target for control, target in moves if {control, target} <= present}

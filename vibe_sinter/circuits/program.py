@@ -1,0 +1,264 @@
+"""A logical circuit on its own: its layers, and which parities of its results are deterministic."""
+
+import dataclasses
+import functools
+import itertools
+import operator
+from collections.abc import Iterator
+
+import stim
+
+from vibe_sinter.circuits import cliffords
+from vibe_sinter.circuits.layers import layers_of, numbered_operations, where
+from vibe_sinter.circuits.operations import ANNOTATIONS, Block, Layer, Loop, operations_in
+
+_RESETS = {"R": "Z", "RX": "X", "MR": "Z", "MRX": "X"}
+_MEASUREMENTS = {"M": "Z", "MX": "X", "MR": "Z", "MRX": "X"}
+_GATES = {*cliffords.ONE_QUBIT_GATES, "CX", "CZ"}
+_ALLOWED = {*_RESETS, *_MEASUREMENTS, *_GATES, *ANNOTATIONS} - {"MPAD"}
+
+MAX_OBSERVABLES = 1024
+
+
+@dataclasses.dataclass
+class Measurement:
+    qubit: int
+    basis: str
+    inverted: bool
+    observables: list[int] = dataclasses.field(default_factory=list)
+
+
+@dataclasses.dataclass
+class LogicalLayer:
+    """Measurements, then gates, then resets, then rounds of checks. Qubits count from 0 up.
+
+    Attributes:
+        resets: the basis for each qubit.
+        live: the qubits that hold a state after the layer, and so run the rounds.
+        observed: for a qubit, the observables that an X on it after the layer would flip.
+    """
+
+    measurements: list[Measurement] = dataclasses.field(default_factory=list)
+    gates: list[tuple[str, tuple[int, ...]]] = dataclasses.field(default_factory=list)
+    resets: dict[int, str] = dataclasses.field(default_factory=dict)
+    live: list[int] = dataclasses.field(default_factory=list)
+    observed: dict[int, list[int]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def has_gate_time(self) -> bool:
+        """Whether it has gates, or is empty and so stands for a layer of identities."""
+        return bool(self.gates or (self.live and not self.measurements and not self.resets))
+
+    @property
+    def uses(self) -> set[int]:
+        """The qubits whose state it needs."""
+        gated = (qubit for _, qubits in self.gates for qubit in qubits)
+        return {*gated, *(measurement.qubit for measurement in self.measurements)}
+
+
+@dataclasses.dataclass(frozen=True)
+class Program:
+    qubits: int
+    observables: int
+    layers: list[LogicalLayer]
+
+
+def read_program(circuit: stim.Circuit, *, max_cells: int) -> Program:
+    """Raises ValueError for what cannot be run, or if qubits times layers passes `max_cells`."""
+    if not isinstance(circuit, stim.Circuit):
+        raise ValueError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
+    _check_gates(circuit)
+    blocks = layers_of(circuit.without_tags())
+    used = sorted({qubit for operation in operations_in(blocks) for qubit in operation.qubits})
+    if max(len(used), 1) * (depth := _depth(blocks)) > max_cells:
+        raise ValueError(
+            f"The logical circuit is too large: it has {len(used):,} qubits and {depth:,} layers, "
+            f"and at this distance their product may be at most {max_cells:,}."
+        )
+    layers, declared = _read_layers(blocks, {qubit: index for index, qubit in enumerate(used)})
+    _add_opening_resets(layers)
+    _mark_live(layers)
+    parities = _observables(layers, len(used), declared)
+    measurements = [measurement for layer in layers for measurement in layer.measurements]
+    for observable, parity in enumerate(parities):
+        for result in _bits(parity):
+            measurements[result].observables.append(observable)
+    _mark_observed(layers, len(used))
+    return Program(len(used), len(parities), layers)
+
+
+def _check_gates(circuit: stim.Circuit) -> None:
+    for line, operation in numbered_operations(circuit):
+        if operation.is_noise or (operation.name in _MEASUREMENTS and operation.arguments):
+            reason = "it must have no noise. Pass circuit.without_noise()"
+        elif operation.name not in _ALLOWED:
+            reason = (
+                f"{operation.name} is not allowed. "
+                "Allowed: R, RX, M, MX, MR, MRX, CX, CZ and one-qubit Cliffords"
+            )
+        elif operation.is_feedback:
+            reason = "feedback is not allowed. Leave it out: the observables take its results in"
+        elif operation.name == "OBSERVABLE_INCLUDE" and operation.qubits:
+            reason = "an observable must be made of measurement results"
+        else:
+            continue
+        raise ValueError(f"In the logical circuit at {where(line, operation)}: {reason}.")
+    if circuit.num_observables > MAX_OBSERVABLES:
+        raise ValueError(f"A logical circuit may have at most {MAX_OBSERVABLES:,} observables.")
+
+
+def _depth(blocks: list[Block]) -> int:
+    return sum(
+        block.count * _depth(block.body) if isinstance(block, Loop) else 1 for block in blocks
+    )
+
+
+def _unrolled(blocks: list[Block]) -> Iterator[Layer]:
+    for block in blocks:
+        if isinstance(block, Loop):
+            for _ in range(block.count):
+                yield from _unrolled(block.body)
+        else:
+            yield block
+
+
+def _read_layers(
+    blocks: list[Block], numbers: dict[int, int]
+) -> tuple[list[LogicalLayer], list[int]]:
+    """The layers, and the circuit's own observables as bit masks over its results."""
+    layers: list[LogicalLayer] = []
+    declared: list[int] = []
+    results = 0
+    for operations in _unrolled(blocks):
+        layers.append(layer := LogicalLayer())
+        for part in (part for operation in operations for part in operation.parts()):
+            qubits = tuple(numbers[qubit] for qubit in part.qubits)
+            if part.name in _GATES:
+                layer.gates.append((part.name, qubits))
+            if part.name in _MEASUREMENTS:
+                inverted = part.targets[0].startswith("!")
+                layer.measurements.append(
+                    Measurement(qubits[0], _MEASUREMENTS[part.name], inverted)
+                )
+                results += 1
+            if part.name in _RESETS:
+                layer.resets[qubits[0]] = _RESETS[part.name]
+            if part.name == "OBSERVABLE_INCLUDE":
+                index = int(part.arguments[0])
+                declared += [0] * (index + 1 - len(declared))
+                for target in part.targets:
+                    if (result := results + int(target[len("rec[") : -1])) < 0:
+                        raise ValueError(f"`{part}` looks back past the first measurement.")
+                    declared[index] ^= 1 << result
+    return layers, declared
+
+
+def _add_opening_resets(layers: list[LogicalLayer]) -> None:
+    """In Stim a qubit starts in |0> without being reset."""
+    seen: set[int] = set()
+    unprepared: set[int] = set()
+    for layer in layers:
+        unprepared |= layer.uses - seen
+        seen |= layer.uses | layer.resets.keys()
+    if unprepared and layers[0].uses:
+        layers.insert(0, LogicalLayer())
+    for qubit in sorted(unprepared):
+        layers[0].resets[qubit] = "Z"
+
+
+def _mark_live(layers: list[LogicalLayer]) -> None:
+    """A qubit rests only between a measurement and its next reset, if nothing else comes first."""
+    needed: set[int] = set()
+    finished = []
+    for layer in reversed(layers):
+        finished.append({measurement.qubit for measurement in layer.measurements} - needed)
+        needed = (needed - layer.resets.keys()) | layer.uses
+    live: set[int] = set()
+    for layer, done in zip(layers, reversed(finished), strict=True):
+        live = (live | layer.resets.keys()) - done
+        layer.live = sorted(live)
+
+
+def _observables(layers: list[LogicalLayer], qubits: int, declared: list[int]) -> list[int]:
+    """`declared`, then further deterministic parities until they span all. Each is a bit mask."""
+    independent: dict[int, tuple[int, int]] = {}
+    found = []
+    for result, coins in enumerate(_randomness(layers, qubits)):
+        coins, parity = _reduce(independent, coins, 1 << result)
+        if not coins:
+            found.append(parity)
+        if len(found) > MAX_OBSERVABLES:
+            break
+    spanned: dict[int, tuple[int, int]] = {}
+    for parity in declared:
+        _reduce(spanned, parity, 0)
+    parities = declared + [parity for parity in found if _reduce(spanned, parity, 0)[0]]
+    if len(parities) > MAX_OBSERVABLES:
+        raise ValueError(f"A logical circuit may have at most {MAX_OBSERVABLES:,} observables.")
+    deterministic = {parity.bit_length(): (parity, 0) for parity in found}
+    for index, parity in enumerate(declared):
+        if _reduce(deterministic, parity, 0)[0]:
+            raise ValueError(f"The logical circuit's observable {index} is not deterministic.")
+    if not found:
+        raise ValueError(
+            "Nothing in the logical circuit is deterministic, so no failure could be seen. It "
+            "needs a measurement, or a parity of several, that always gives the same result."
+        )
+    return parities
+
+
+def _reduce(basis: dict[int, tuple[int, int]], vector: int, label: int) -> tuple[int, int]:
+    """Gaussian elimination over GF(2), carrying `label` along. What is left joins `basis`."""
+    while vector.bit_length() in basis:
+        other, other_label = basis[vector.bit_length()]
+        vector, label = vector ^ other, label ^ other_label
+    if vector:
+        basis[vector.bit_length()] = vector, label
+    return vector, label
+
+
+def _randomness(layers: list[LogicalLayer], qubits: int) -> Iterator[int]:
+    """Each result as a parity of fair coins. A collapse tosses one for the other basis."""
+    values = [0] * (2 * qubits)  # of X0, Z0, X1, ...
+    coins = (1 << index for index in itertools.count())
+    for layer in layers:
+        for measurement in layer.measurements:
+            slot = _slot(measurement.qubit, measurement.basis)
+            yield values[slot]
+            values[slot ^ 1] ^= next(coins)
+        for name, targets in layer.gates:
+            slots = [_slot(qubit, basis) for qubit in targets for basis in "XZ"]
+            before = [values[slot] for slot in slots]
+            for slot, terms in zip(slots, cliffords.sources(name), strict=True):
+                values[slot] = functools.reduce(operator.xor, (before[term] for term in terms))
+        for qubit, basis in layer.resets.items():
+            slot = _slot(qubit, basis)
+            values[slot], values[slot ^ 1] = 0, next(coins)
+
+
+def _mark_observed(layers: list[LogicalLayer], qubits: int) -> None:
+    """Follows every observable backwards, as a product of Paulis."""
+    holders = [0] * (2 * qubits)  # for X0, Z0, X1, ...: a bit mask of the observables that have it
+    for layer in reversed(layers):
+        layer.observed = {qubit: _bits(holders[_slot(qubit, "Z")]) for qubit in layer.live}
+        for qubit in layer.resets:
+            holders[_slot(qubit, "X")] = holders[_slot(qubit, "Z")] = 0
+        for name, targets in layer.gates:
+            slots = [_slot(qubit, basis) for qubit in targets for basis in "XZ"]
+            after = [holders[slot] for slot in slots]
+            for slot in slots:
+                holders[slot] = 0
+            for mask, terms in zip(after, cliffords.sources(name), strict=True):
+                for term in terms:
+                    holders[slots[term]] ^= mask
+        for measurement in layer.measurements:
+            mask = sum(1 << observable for observable in measurement.observables)
+            holders[_slot(measurement.qubit, measurement.basis)] ^= mask
+
+
+def _slot(qubit: int, basis: str) -> int:
+    return 2 * qubit + (basis == "Z")
+
+
+def _bits(mask: int) -> list[int]:
+    return [index for index, digit in enumerate(reversed(bin(mask))) if digit == "1"]
