@@ -13,8 +13,8 @@ import stim
 from collection.toys import wait_until
 
 from vibe_sinter.cli.main import main
-from vibe_sinter.cli.run import parse_duration
 from vibe_sinter.collection.storage.results import read_results
+from vibe_sinter.running import parse_duration
 
 SURFACE = """
 [[grid]]
@@ -40,7 +40,9 @@ def studies(tmp_path, monkeypatch):
     grid = '[[grid]]\ndecoders = "pymatching"\ncircuits = [{}]\nbudget = {{ shots = {} }}'
     many = ", ".join(f'{{ file = "noisy.stim", c = "copy {n}" }}' for n in range(150))
     (tmp_path / "many.toml").write_text(grid.format(many, 5000))
-    (tmp_path / "endless.toml").write_text(grid.format('{ file = "quiet.stim", d = 99 }', 1e15))
+    (tmp_path / "endless.toml").write_text(
+        grid.format('{ file = "quiet.stim", d = 99, r = 2 }', 1e15)
+    )
     (tmp_path / "surface.toml").write_text(SURFACE + FIGURE)
 
 
@@ -123,7 +125,7 @@ def test_a_refused_point_is_reported_while_the_others_finish(tmp_path, capsys):
     refused = '[[grid]]\ncircuits = "plain.stim"\ndecoders = "chromobius"\nbudget = { shots = 9 }'
     (tmp_path / "mixed.toml").write_text(SURFACE + refused)
     assert main(["run", "mixed.toml", "--workers", "1", "--no-figures"]) == 1
-    assert "Could not sample:\n  c=plain,r=1 chromobius" in capsys.readouterr().err
+    assert "Could not sample:\n  c=plain chromobius" in capsys.readouterr().err
     assert [row.shots for row in whole_rows()] == [5000, 5000]
 
 
@@ -134,7 +136,7 @@ def test_a_refused_point_is_reported_while_the_others_finish(tmp_path, capsys):
         (SURFACE + FIGURE, ["surface.toml"], "Two figures are named 'mine'"),
         (SURFACE + SURFACE.replace("noise", "nosie"), [], "[[grid]] 2: Unknown key 'nosie'"),
         (SURFACE, ["--time", "soon"], "--time must be a duration"),
-        (SURFACE, ["--workers", "0"], "--workers must be"),
+        (SURFACE, ["--workers", "0"], "number of workers must be"),
         (SURFACE, ["--out", "surface.toml"], "is a file"),
     ],
     ids=range(6),

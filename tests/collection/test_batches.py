@@ -4,7 +4,8 @@ import math
 import pytest
 from collection.toys import read_diary, toy_point
 
-from vibe_sinter.collection.sampling.batches import Batch, Failed, run_batch
+from vibe_sinter.collection.sampling.batches import Batch, Failed
+from vibe_sinter.collection.sampling.working import run_work
 
 
 def batch(point, seed=1, shots=10**12, failures=math.inf, seconds=60.0):
@@ -12,16 +13,16 @@ def batch(point, seed=1, shots=10**12, failures=math.inf, seconds=60.0):
 
 
 def test_a_batch_stops_at_its_first_limit():
-    assert run_batch(batch(toy_point(), shots=12_345)).stats.shots == 12_345
-    assert 500 <= run_batch(batch(toy_point(), failures=500)).stats.errors < 600
-    stats = run_batch(batch(toy_point(shot_seconds=0.001), seconds=0.2)).stats
+    assert run_work(batch(toy_point(), shots=12_345)).stats.shots == 12_345
+    assert 500 <= run_work(batch(toy_point(), failures=500)).stats.errors < 600
+    stats = run_work(batch(toy_point(shot_seconds=0.001), seconds=0.2)).stats
     assert stats.seconds >= 0.2
     assert stats.shots <= 201
 
 
 def test_the_seed_decides_the_shots_and_the_decoder_is_compiled_once(tmp_path):
     point = toy_point(diary=tmp_path / "diary")
-    results = [run_batch(batch(point, seed, shots=1)) for seed in (5, 6, 5)]
+    results = [run_work(batch(point, seed, shots=1)) for seed in (5, 6, 5)]
     *_, first, second, third = read_diary(tmp_path / "diary", "shots")
     assert first == third != second
     assert len(read_diary(tmp_path / "diary", "compile")) == 1
@@ -36,6 +37,6 @@ def test_the_seed_decides_the_shots_and_the_decoder_is_compiled_once(tmp_path):
     ],
 )
 def test_a_worker_with_another_revision_refuses_the_point(changes):
-    outcome = run_batch(batch(dataclasses.replace(toy_point(), **changes), shots=1))
+    outcome = run_work(batch(dataclasses.replace(toy_point(), **changes), shots=1))
     assert isinstance(outcome, Failed)
     assert "another revision" in outcome.reason

@@ -101,7 +101,7 @@ def test_rates_agree_with_a_local_run(cluster, pool, tmp_path):
 def test_batches_have_their_own_seeds_and_reuse_compiled_decoders(pool, tmp_path):
     diary = tmp_path / "diary"
     point = toy_point(budget=Budget(shots=20_000), shot_seconds=1e-4, diary=diary)
-    assert collect([point], tmp_path, pool).rows[0].shots == 20_000
+    assert collect([point], tmp_path, pool).results.counts[0].shots == 20_000
     assert len({batch.seed for batch in pool.batches}) == len(pool.batches) > 6
     first_shots = [digest for _, digest in read_diary(diary, "shots")]
     assert len(set(first_shots)) == len(first_shots)
@@ -112,7 +112,7 @@ def test_batches_have_their_own_seeds_and_reuse_compiled_decoders(pool, tmp_path
 def test_a_refusal_comes_back_from_the_cluster(pool, tmp_path):
     refused = toy_point(refusal="No.")
     report = collect([refused, toy_point()], tmp_path, pool)
-    assert (report.failed, report.rows[0].shots) == ({refused: "No."}, 1000)
+    assert (report.failed, report.results.counts[0].shots) == ({refused: "No."}, 1000)
 
 
 def test_killing_a_worker_neither_loses_nor_doubles_a_batch(cluster, pool, tmp_path):
@@ -122,8 +122,12 @@ def test_killing_a_worker_neither_loses_nor_doubles_a_batch(cluster, pool, tmp_p
     )
     report = collect([point], tmp_path, pool)
     assert [process.poll() for process in cluster.processes].count(-9) == 1
-    assert [type(outcome) for outcome in pool.outcomes] == [Sampled] * len(pool.batches)
-    assert (report.rows[0].shots, report.rows[0].errors, report.failed) == (10_000, 10_000, {})
+    assert sum(isinstance(each, Sampled) for each in pool.outcomes) == len(pool.batches) - 1
+    assert (report.results.counts[0].shots, report.results.counts[0].errors, report.failed) == (
+        10_000,
+        10_000,
+        {},
+    )
 
 
 def test_a_run_waits_for_workers_and_reports_a_scheduler_that_dies(tmp_path, monkeypatch):

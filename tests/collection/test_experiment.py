@@ -7,7 +7,7 @@ import stim
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.collection.experiments.experiment import bundled_experiments, load_experiment
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.sampling.batches import circuit_of
+from vibe_sinter.collection.sampling.building import circuit_of
 
 STUDY = """
 [budget]
@@ -150,9 +150,9 @@ def test_own_circuits_are_labelled_by_table_then_name_then_content(load, tmp_pat
     points = load(f"{OWN}circuits = {entries}").points
     labels = [{k: v for k, v in p.metadata.items() if k not in ("rev", "circuit")} for p in points]
     assert labels == [
-        {"c": "rep,gates=cz", "d": 3, "r": 2, "p": 0.1, "q": 5},
-        {"c": "plain [1]", "r": 1, "q": 5},
-        {"c": "mine", "d": 3, "r": 7, "p": 0.1, "q": 5},
+        {"c": "rep,gates=cz", "d": 3, "r": 2, "p": 0.1, "q": 5, "gates": "cz", "observables": 1},
+        {"c": "plain [1]", "q": 5, "observables": 1},
+        {"c": "mine", "d": 3, "r": 7, "p": 0.1, "q": 5, "gates": "cz", "observables": 1},
     ]
     assert circuit_of(points[0]) == stim.Circuit(NOISY)
 

@@ -11,7 +11,8 @@ import stim
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.collection.experiments.experiment import load_experiment
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Budget, strong_id_of
-from vibe_sinter.collection.storage.results import read_results, select_rows, superseded_rows
+from vibe_sinter.collection.storage.results import read_results
+from vibe_sinter.collection.storage.selection import select_rows, superseded_rows
 from vibe_sinter.figures import parse_figures
 from vibe_sinter.plugin.registry import DECODERS, default_settings
 

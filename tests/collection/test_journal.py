@@ -1,4 +1,6 @@
 import collections
+import errno
+import fcntl
 import os
 
 import pytest
@@ -7,6 +9,7 @@ from collection.toys import toy_point
 
 from vibe_sinter.collection.storage.csv_rows import HEADER, format_row
 from vibe_sinter.collection.storage.journal import open_journal
+from vibe_sinter.collection.storage.marks import origins
 
 
 def row(name, **counts):
@@ -14,6 +17,15 @@ def row(name, **counts):
         shots=1234, errors=56, seconds=0.75, custom_counts=collections.Counter(counts)
     )
     return toy_point(name).row(stats)
+
+
+def saved(path):
+    """By sinter's reader, and without the random marks of their origins."""
+    rows = sinter.read_stats_from_csv_files(path)
+    for each in rows:
+        for key in origins(each):
+            del each.custom_counts[key]
+    return rows
 
 
 @pytest.mark.parametrize("counts", [{}, {"lsd_calls": 78, "lsd_cluster=9": 10}])
@@ -29,7 +41,7 @@ def test_a_file_cut_at_any_byte_resumes_with_its_whole_rows(tmp_path, monkeypatc
         with open_journal(tmp_path) as journal:
             journal.append([new])
             whole = [kept for kept, end in zip(old, ends, strict=True) if size >= end]
-            assert sinter.read_stats_from_csv_files(journal.path) == [*whole, new], size
+            assert saved(journal.path) == [*whole, new], size
 
 
 def test_a_cut_line_is_reported(tmp_path, caplog):
@@ -43,7 +55,8 @@ def test_it_leaves_one_row_a_point_and_no_other_files(tmp_path):
         journal.append([row("a", calls=1), row("b")])
         journal.append([row("a", calls=2)])
     merged = row("a", calls=1) + row("a", calls=2)
-    assert journal.path.read_text() == HEADER + format_row(merged) + format_row(row("b"))
+    assert saved(journal.path) == [merged, row("b")]
+    assert journal.path.read_text().count("\n") == 3
     assert os.listdir(tmp_path / "new") == ["stats.csv"]
 
 
@@ -51,7 +64,7 @@ def test_a_file_saved_by_a_spreadsheet_is_not_appended_to_in_another_encoding(tm
     (tmp_path / "stats.csv").write_text(HEADER + format_row(row("a")), encoding="utf-16")
     with open_journal(tmp_path) as journal:
         journal.append([row("b")])
-        assert sinter.read_stats_from_csv_files(journal.path) == [row("a"), row("b")]
+        assert saved(journal.path) == [row("a"), row("b")]
 
 
 @pytest.mark.parametrize(
@@ -76,4 +89,19 @@ def test_there_is_one_writer_at_a_time(tmp_path):
                 pass
         journal.append([row("a")])
     with open_journal(tmp_path) as journal:
-        assert sinter.read_stats_from_csv_files(journal.path) == [row("a")]
+        assert saved(journal.path) == [row("a")]
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_without_locks_it_works_and_still_refuses_this_machine(tmp_path, monkeypatch, caplog, code):
+    def flock(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    (tmp_path / ".stats.csv.lock").write_text("a dead run's machine 1")
+    with open_journal(tmp_path) as journal:
+        with pytest.raises(OSError, match="Another run is writing"), open_journal(tmp_path):
+            pass
+        journal.append([row("a")])
+    assert saved(journal.path) == [row("a")]
+    assert "has no locks" in caplog.text

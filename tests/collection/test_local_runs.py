@@ -19,14 +19,14 @@ def pool():
 
 
 def test_a_rerun_samples_only_what_is_missing(pool, tmp_path):
-    [row] = collect([toy_point(budget=Budget(shots=30_000))], tmp_path, pool).rows
+    [row] = collect([toy_point(budget=Budget(shots=30_000))], tmp_path, pool).results.counts
     assert row.shots == 30_000
     assert row.errors == pytest.approx(3000, abs=320)  # six standard deviations
     pool.outcomes.clear()
-    assert collect([toy_point(budget=Budget(shots=20_000))], tmp_path, pool).rows == [row]
+    assert collect([toy_point(budget=Budget(shots=20_000))], tmp_path, pool).results.counts == [row]
     report = collect([toy_point(budget=Budget(shots=30_500))], tmp_path, pool)
     assert sum(outcome.stats.shots for outcome in pool.outcomes) == 500
-    assert report.rows[0].shots == 30_500
+    assert report.results.counts[0].shots == 30_500
     assert len({batch.seed for batch in pool.batches}) == len(pool.batches)
 
 
@@ -34,7 +34,7 @@ def test_other_files_in_the_folder_count_but_are_not_copied(pool, tmp_path):
     point = toy_point()
     earlier = point.row(sinter.AnonTaskStats(shots=900, errors=90, seconds=1))
     (tmp_path / "cluster.csv").write_text(f"{sinter.CSV_HEADER}\n{earlier}\n")
-    assert collect([point], tmp_path, pool).rows[0].shots == 1000
+    assert collect([point], tmp_path, pool).results.counts[0].shots == 1000
     assert sinter.read_stats_from_csv_files(tmp_path / "stats.csv")[0].shots == 100
 
 
@@ -54,14 +54,18 @@ def test_each_batch_is_on_disk_as_soon_as_it_ends(pool, tmp_path):
 def test_a_dead_worker_is_replaced_and_its_shots_are_made_up(pool, tmp_path, caplog):
     (tmp_path / "trap").touch()
     report = collect([toy_point(p=1, dies_once=tmp_path / "trap")], tmp_path, pool)
-    assert (report.rows[0].shots, report.rows[0].errors, report.failed) == (1000, 1000, {})
+    assert (report.results.counts[0].shots, report.results.counts[0].errors, report.failed) == (
+        1000,
+        1000,
+        {},
+    )
     assert "A worker died (signal 9)" in caplog.text
 
 
 def test_points_that_kill_or_are_refused_are_reported_and_the_rest_finish(pool, tmp_path):
     deadly, refused, good = toy_point(always_dies=True), toy_point(refusal="No."), toy_point()
     report = collect([deadly, refused, good], tmp_path, pool)
-    assert [(row.strong_id, row.shots) for row in report.rows] == [(good.strong_id, 1000)]
+    assert [(row.strong_id, row.shots) for row in report.results.counts] == [(good.strong_id, 1000)]
     assert report.failed.keys() == {deadly, refused}
     assert "A worker died" in report.failed[deadly]
     assert report.failed[refused] == "No."
@@ -70,7 +74,7 @@ def test_points_that_kill_or_are_refused_are_reported_and_the_rest_finish(pool, 
 def test_the_time_limit_ends_a_run_even_if_a_decoder_is_stuck(pool, tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "_GRACE_SECONDS", 0.1)
     report = collect([toy_point(shot_seconds=1000)], tmp_path, pool, time_limit=1)
-    assert (len(pool.batches), report.rows) == (1, [])
+    assert (len(pool.batches), report.results.counts) == (1, [])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has CPU affinity")

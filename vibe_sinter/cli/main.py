@@ -3,8 +3,13 @@
 import argparse
 import importlib
 import io
+import logging
+import os
 import sys
+import warnings
 from collections.abc import Sequence
+
+from vibe_sinter import messages
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
@@ -17,12 +22,18 @@ COMMANDS = {
     "decode": "predict observable flips from a file of detection events",
 }
 
+_log = logging.getLogger(__name__)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="vibe-sinter", description="Colour code decoding and Monte Carlo experiments."
     )
+    if words[:1] and words[0].startswith("-"):  # finding the version takes a moment
+        from vibe_sinter.version import VERSION
+
+        parser.add_argument("--version", action="version", version=f"vibe-sinter {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary)
@@ -34,9 +45,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return int(arguments.handler(arguments))
+        with messages.shown(always=True), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *place, **more: _log.warning("%s", message)
+            return int(arguments.handler(arguments))
+    except BrokenPipeError:  # the reader has seen enough, as `head` does
+        return 0
     except (ValueError, OSError, ImportError) as error:
         print(f"vibe-sinter: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
+    finally:
+        _flush_output()
+
+
+def _flush_output() -> None:
+    """Python would otherwise complain at exit of what a closed pipe never took."""
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -3,7 +3,8 @@
 import argparse
 import collections
 
-from vibe_sinter.cli.studies import add_study_arguments, all_points
+from vibe_sinter import running
+from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
 from vibe_sinter.cli.tables import (
     POINT_HEADINGS,
     TEXT_COLUMNS,
@@ -11,9 +12,11 @@ from vibe_sinter.cli.tables import (
     format_table,
     point_cells,
 )
-from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.collection.points import Point
+from vibe_sinter.collection.sampling.refusals import refusals
 from vibe_sinter.collection.sampling.standing import Standing, standings
-from vibe_sinter.collection.storage.results import read_results, select_rows, superseded_rows
+from vibe_sinter.collection.storage.folder import Results, read_folder, select_results
+from vibe_sinter.collection.storage.selection import superseded_rows
 
 _STATES = ("done", "started", "missing")
 
@@ -24,9 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    points = all_points([load_experiment(name) for name in arguments.experiments])
-    rows = read_results(arguments.out) if arguments.out.exists() else []
-    groups = standings(points, select_rows(points, rows))
+    sources = dict.fromkeys(arguments.experiments)
+    points = running.load_study(sources, custom_decoders(arguments)).points
+    stored = read_folder(arguments.out) if arguments.out.exists() else Results()
+    groups = standings(points, select_results(points, stored, outdated=False).counts)
     everything = [standing for group in groups for standing in group]
     if arguments.points:
         headings = [*POINT_HEADINGS, "shots", "failures", "state"]
@@ -37,20 +41,30 @@ def run(arguments: argparse.Namespace) -> int:
     print(format_table([*headings, "spent", "to go"], lines))
     print()
     print(_summary(everything))
-    if superseded := superseded_rows(points, rows):
+    if superseded := superseded_rows(points, stored.counts):
         print(f"Rows from other versions of a decoder or circuit, not counted: {len(superseded)}.")
+    for report in running.failure_reports(refusals(points), "A run would skip"):
+        print(report)
     return 0
+
+
+def _cells(point: Point) -> list[str]:
+    """With whatever else sets the point's group apart, after the circuit's name."""
+    circuit, *others = point_cells(point)
+    labels = {key: point.metadata[key] for key in ("logic", "postselect") if key in point.metadata}
+    terms = (f"{key}={value}" for key, value in (labels | point.own_labels).items())
+    return [",".join([circuit, *(term for term in terms if term not in circuit)]), *others]
 
 
 def _point_line(standing: Standing) -> list[str]:
     counts = f"{standing.stats.shots:,}", f"{standing.stats.errors:,}"
-    return [*point_cells(standing.point), *counts, standing.state, *_times([standing])]
+    return [*_cells(standing.point), *counts, standing.state, *_times([standing])]
 
 
 def _group_line(group: list[Standing]) -> list[str]:
     states = collections.Counter(standing.state for standing in group)
     counts = [str(states[state]) for state in _STATES]
-    return [*point_cells(group[0].point)[:TEXT_COLUMNS], *counts, *_times(group)]
+    return [*_cells(group[0].point)[:TEXT_COLUMNS], *counts, *_times(group)]
 
 
 def _times(group: list[Standing]) -> tuple[str, str]:

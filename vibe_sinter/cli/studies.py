@@ -1,11 +1,14 @@
-"""The arguments that `run` and `status` share."""
+"""The arguments that the commands which read experiments share."""
 
 import argparse
-from collections.abc import Sequence
+import os
+import pkgutil
+import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from vibe_sinter.collection.experiments.experiment import Experiment
-from vibe_sinter.collection.points import Point, distinct_points
+_FLAG = "--custom_decoders_module_function"
 
 
 def add_study_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +25,33 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the folder of results (default: out)",
     )
+    add_decoder_argument(parser)
 
 
-def all_points(experiments: Sequence[Experiment]) -> tuple[Point, ...]:
-    return distinct_points(point for experiment in experiments for point in experiment.points)
+def add_decoder_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        _FLAG,
+        action="append",
+        default=[],
+        metavar="MODULE:FUNCTION",
+        help="as in sinter: a function that returns your own decoders by name; can be repeated",
+    )
+
+
+def custom_decoders(arguments: argparse.Namespace) -> dict[str, Any]:
+    decoders: dict[str, Any] = {}
+    for name in arguments.custom_decoders_module_function:
+        if name.count(":") != 1:
+            raise ValueError(f"{_FLAG} takes module:function, not {name!r}.")
+        if os.getcwd() not in sys.path:
+            sys.path.append(os.getcwd())
+        try:
+            found = pkgutil.resolve_name(name)()
+        except Exception as error:
+            raise ValueError(f"{_FLAG} {name}: {type(error).__name__}: {error}") from None
+        if not isinstance(found, Mapping):
+            raise ValueError(f"{name} must return a dict of decoders by name, not {found!r}.")
+        if shared := decoders.keys() & found.keys():
+            raise ValueError(f"Two functions give a decoder named {min(shared)!r}.")
+        decoders |= found
+    return decoders

@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import sinter
 
@@ -15,6 +15,13 @@ from vibe_sinter.plugin.sampler import DecoderSampler
 # A family's revision is part of its rows' identity; a family that is not listed is at 1. Raise it
 # whenever the family's faults change. tests/collection/test_identity.py notices if they do.
 CIRCUIT_REVISIONS: dict[str, int] = {}
+
+# Keys of `json_metadata` that a run works out, so a user's labels cannot have these names.
+RESERVED_LABELS = (
+    *("rev", "settings", "circuit", "observables", "postselect"),
+    *("logic", "layers", "layer_rounds", "decoder"),
+)
+_USUAL_LABELS = ("c", "logic", "d", "r", "b", "noise", "p")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,8 +49,11 @@ class Point:
         metadata: the row's `json_metadata`. With `decoder`, it is the point's whole identity.
         sampler: the decoder with its settings applied.
         budgets: one for each grid that asks for the point. It is done when all are met.
-        circuit_text: the user's own circuit, or None if `metadata` names a family.
+        circuit_text: the user's own circuit, which is a logical one if `metadata` has `logic`.
+            None for a family's memory circuit.
         adds_noise: whether `circuit_text` still needs the noise that `metadata` names.
+        detectors: how many the circuit has, where that is known without building it.
+        former_metadata: what version 0.1.0 wrote for this point, if that differs.
     """
 
     decoder: str
@@ -52,6 +62,8 @@ class Point:
     budgets: tuple[Budget, ...]
     circuit_text: str | None = dataclasses.field(default=None, repr=False)
     adds_noise: bool = False
+    detectors: int | None = None
+    former_metadata: Mapping[str, Any] | None = dataclasses.field(default=None, repr=False)
 
     @functools.cached_property
     def strong_id(self) -> str:
@@ -59,13 +71,15 @@ class Point:
 
     @property
     def decoder_label(self) -> str:
-        settings = self.metadata.get("settings", {})
-        changes = ",".join(f"{key}={json.dumps(value)}" for key, value in settings.items())
-        return f"{self.decoder}({changes})" if changes else self.decoder
+        return _decoder_label(self.decoder, self.metadata)
+
+    @property
+    def own_labels(self) -> dict[str, Any]:
+        """The labels that mean something to the user alone."""
+        return _own_labels(self.metadata)
 
     def __str__(self) -> str:
-        keys = [key for key in ("c", "d", "r", "b", "noise", "p") if key in self.metadata]
-        return ",".join(f"{key}={self.metadata[key]}" for key in keys) + f" {self.decoder_label}"
+        return _describe(self.decoder, self.metadata)
 
     def is_done(self, stats: sinter.AnonTaskStats | sinter.TaskStats) -> bool:
         return all(budget.is_met(stats) for budget in self.budgets)
@@ -81,6 +95,40 @@ class Point:
             seconds=stats.seconds,
             custom_counts=stats.custom_counts,
         )
+
+
+class Labelled(Protocol):
+    """A stored count or estimate."""
+
+    @property
+    def decoder(self) -> str: ...
+
+    @property
+    def json_metadata(self) -> Any: ...
+
+
+def describe(record: Labelled) -> str:
+    labels = record.json_metadata
+    return _describe(record.decoder, labels if isinstance(labels, dict) else {})
+
+
+def _describe(decoder: str, metadata: Mapping[str, Any]) -> str:
+    shown = {key: metadata[key] for key in _USUAL_LABELS if key in metadata}
+    labels = ",".join(f"{key}={value}" for key, value in (shown | _own_labels(metadata)).items())
+    return f"{labels} {_decoder_label(decoder, metadata)}".lstrip()
+
+
+def _own_labels(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    known = (*_USUAL_LABELS, "q", *RESERVED_LABELS)
+    return {key: value for key, value in metadata.items() if key not in known}
+
+
+def _decoder_label(decoder: str, metadata: Mapping[str, Any]) -> str:
+    settings = metadata.get("settings")
+    if not settings or not isinstance(settings, dict):
+        return decoder
+    changes = ",".join(f"{key}={json.dumps(value)}" for key, value in settings.items())
+    return f"{decoder}({changes})"
 
 
 def strong_id_of(decoder: str, metadata: object) -> str:

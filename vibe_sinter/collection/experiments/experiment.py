@@ -4,10 +4,12 @@ import dataclasses
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from vibe_sinter.checks import check_choice
+from vibe_sinter.collection.experiments.decoders import CustomDecoders
 from vibe_sinter.collection.experiments.grids import check_point_count, expand_grid, parse_budget
 from vibe_sinter.collection.experiments.toml_values import check_table, located
 from vibe_sinter.collection.points import Budget, Point, distinct_points
@@ -15,6 +17,8 @@ from vibe_sinter.text_files import read_text
 
 FORMAT = 1
 MAX_MEGABYTES = 1
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,27 +45,44 @@ def bundled_experiments() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def load_experiment(path_or_name: str | os.PathLike[str]) -> Experiment:
-    """Loads a file, or a bundled experiment by name. Generates no circuits."""
-    path = _find(Path(path_or_name))
+def load_experiment(source: Source, *, custom_decoders: CustomDecoders | None = None) -> Experiment:
+    """Loads a file, a bundled experiment by name, or a dict shaped like a file.
+
+    Generates no circuits. A dict's paths are relative to the working directory.
+    """
+    if not isinstance(custom_decoders, Mapping | None):
+        raise ValueError(f"custom_decoders must map names to decoders, not {custom_decoders!r}.")
+    custom = custom_decoders or {}
+    if isinstance(source, Mapping):
+        return _read_document("experiment", dict(source), Path(), custom)
+    if not isinstance(source, str | os.PathLike):
+        raise ValueError(
+            f"An experiment is a path, a name or a dict, not a {type(source).__name__}."
+        )
+    path = _find(Path(source))
     text = read_text(path, MAX_MEGABYTES)
     with located(str(path)):
-        document = _parse_toml(text)
-        # Before the keys, since a later format's new keys would give a less helpful message.
-        if (version := document.get("format", FORMAT)) != FORMAT:
-            raise ValueError(f"format is {version!r}, and this release reads format {FORMAT}.")
-        check_table(document, ("format", "budget", "grid", "figure"))
-        with located("[budget]"):
-            budget = parse_budget(document.get("budget", {}), Budget())
-        points: list[Point] = []
-        for number, grid in enumerate(_tables(document, "grid"), start=1):
-            with located(f"[[grid]] {number}"):
-                points += expand_grid(grid, budget, path.parent)
-            check_point_count(len(points))
-        figures = _tables(document, "figure")
-        if not points and not figures:
-            raise ValueError("There is no [[grid]] table.")
-        return Experiment(name=path.stem, points=distinct_points(points), figures=figures)
+        return _read_document(path.stem, _parse_toml(text), path.parent, custom)
+
+
+def _read_document(
+    name: str, document: dict[str, Any], folder: Path, custom: CustomDecoders
+) -> Experiment:
+    # Before the keys, since a later format's new keys would give a less helpful message.
+    if (version := document.get("format", FORMAT)) != FORMAT:
+        raise ValueError(f"format is {version!r}, and this release reads format {FORMAT}.")
+    check_table(document, ("format", "budget", "grid", "figure"))
+    with located("[budget]"):
+        budget = parse_budget(document.get("budget", {}), Budget())
+    points: list[Point] = []
+    for number, grid in enumerate(_tables(document, "grid"), start=1):
+        with located(f"[[grid]] {number}"):
+            points += expand_grid(grid, budget, folder, custom)
+        check_point_count(len(points))
+    figures = _tables(document, "figure")
+    if not points and not figures:
+        raise ValueError("There is no [[grid]] table.")
+    return Experiment(name=name, points=distinct_points(points), figures=figures)
 
 
 def _find(path: Path) -> Path:
@@ -94,7 +115,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
 
 def _tables(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
     value = document.get(key, [])
-    tables = value if isinstance(value, list) else [value]
+    tables = list(value) if isinstance(value, list | tuple) else [value]
     if not all(isinstance(table, dict) for table in tables):
         raise ValueError(f"Write each {key} as a [[{key}]] table, not as {value!r}.")
     return tables

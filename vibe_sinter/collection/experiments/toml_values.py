@@ -1,10 +1,14 @@
 """Checks on the values in an experiment file, and the key that each complaint belongs to."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
 
 from vibe_sinter.checks import check_choice, check_integer
+
+T = TypeVar("T")
 
 
 @contextlib.contextmanager
@@ -33,7 +37,21 @@ def check_whole(what: str, value: object, low: int, high: int) -> int:
 
 
 def as_list(value: object) -> list[Any]:
-    """A lone value stands for a list of one."""
-    if value == []:
+    """A lone value stands for a list of one. From Python, tuples, ranges and arrays are lists."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if not isinstance(value, list | tuple | range):
+        return [value]
+    if not value:
         raise ValueError("The list is empty.")
-    return value if isinstance(value, list) else [value]
+    return list(value)
+
+
+def axis(
+    grid: dict[str, Any], key: str, parse: Callable[[Any], T], default: object = None
+) -> list[T]:
+    """The parsed values of one of a grid's keys, which is required if it has no default."""
+    if key not in grid and default is None:
+        raise ValueError(f"The key {key!r} is missing.")
+    with located(key):
+        return [parse(value) for value in as_list(grid.get(key, default))]

@@ -2,23 +2,29 @@
 
 import concurrent.futures
 import contextlib
+import functools
 import queue
 import time
 import uuid
 from typing import Any
 
-from vibe_sinter.collection.sampling.batches import Batch, Failed, Outcome, run_batch
+import cloudpickle
+
+from vibe_sinter.collection.sampling.batches import Failed, Outcome, Relay, Work
+from vibe_sinter.collection.sampling.dask_roll import Roll
+from vibe_sinter.collection.sampling.working import run_pickled
 
 CONNECT_SECONDS = 5
 _ROLL_CALL_SECONDS = 1.0
 _FETCH_SECONDS = 10
+_LOST_WORKER = "A Dask worker died, left or paused. Is there enough memory?"
 
 
 class DaskPool:
-    """Gives each worker process one batch at a time, and follows workers as they come and go.
+    """Gives each worker process one piece of work at a time, and follows them as they come and go.
 
-    A batch prefers the worker that has its decoder compiled. If that one dies, Dask runs the batch
-    again elsewhere, and its one future still yields one outcome.
+    Work is bound to its worker, which has been checked and has the decoder compiled. If that one
+    dies or pauses, the work is withdrawn, and the run plans it again.
     """
 
     def __init__(self, address: str) -> None:
@@ -39,27 +45,37 @@ class DaskPool:
             raise ValueError(f"{address!r} is not a Dask scheduler's address: {error}") from None
         self._futures: dict[str, Any] = {}
         self._news: queue.SimpleQueue[object] = queue.SimpleQueue()
-        self._workers: list[str] = []
+        self._roll = Roll(self._client)
         self._next_roll_call = 0.0
+        self._topic = f"vibe-sinter-{uuid.uuid4().hex}"
+        relay = Relay()
+        self._client.subscribe_topic(self._topic, lambda event: relay.log(tuple(event[1])))
 
     def workers(self) -> list[str]:
         if time.monotonic() >= self._next_roll_call:
             self._check_connection()
             try:
-                self._workers = sorted(self._client.nthreads())
-            except (OSError, RuntimeError, AttributeError):  # the client is closing under us
+                self._roll.call()
+            # The client is closing under us.
+            except (
+                OSError,
+                RuntimeError,
+                AttributeError,
+                KeyError,
+                concurrent.futures.CancelledError,
+            ):
                 raise self._lost() from None
             self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
-        return self._workers
+        return self._roll.ready
 
-    def submit(self, worker: str, batch: Batch) -> None:
+    def submit(self, worker: str, work: Work) -> None:
         self._check_connection()
         future = self._client.submit(
-            run_batch,
-            batch,
+            _run_on_worker,
+            cloudpickle.dumps(work),
+            self._topic,
             key=f"vibe-sinter-{uuid.uuid4().hex}",
             workers=[worker],
-            allow_other_workers=True,
         )
         future.add_done_callback(self._news.put)
         self._futures[worker] = future
@@ -69,17 +85,23 @@ class DaskPool:
             self._news.get(timeout=timeout)
         outcomes = {}
         for worker, future in list(self._futures.items()):
-            if future.done() and (outcome := self._fetch(future)) is not None:
+            outcome = self._fetch(future) if future.done() else None
+            if outcome is None and worker not in self._roll.holding:
+                outcome = Failed(_LOST_WORKER, retryable=True)
+            if outcome is not None:
                 outcomes[worker] = outcome
                 self._futures.pop(worker).release()
         return outcomes
 
     def close(self) -> None:
+        if self._client.status == "running":
+            with contextlib.suppress(OSError, RuntimeError, concurrent.futures.CancelledError):
+                self._roll.free_decoders()
         with contextlib.suppress(OSError):  # the scheduler may be gone
             self._client.close(timeout=CONNECT_SECONDS)
 
     def _fetch(self, future: Any) -> Outcome | None:
-        """None if the worker died holding the result, which Dask then computes again."""
+        """None if the worker is slow to hand the result over, or died holding it."""
         from distributed import KilledWorker
 
         try:
@@ -87,7 +109,7 @@ class DaskPool:
         except TimeoutError:
             return None
         except KilledWorker:
-            return Failed("Several Dask workers died on this point. Is there enough memory?")
+            return Failed(_LOST_WORKER, retryable=True)
         except (concurrent.futures.CancelledError, OSError) as error:
             return Failed(f"Dask lost a batch: {error}", retryable=True)
         except Exception as error:
@@ -105,3 +127,9 @@ class DaskPool:
         return ConnectionError(
             f"Lost the Dask scheduler at {self._address}. Finished batches are saved."
         )
+
+
+def _run_on_worker(pickled: bytes, topic: str) -> Outcome:
+    from distributed import get_worker
+
+    return run_pickled(pickled, functools.partial(get_worker().log_event, topic))

@@ -12,7 +12,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from vibe_sinter.collection.sampling.batches import Batch, Failed, Outcome
+import cloudpickle
+
+from vibe_sinter.collection.sampling.batches import Failed, Notice, Outcome, Relay, Work
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONTAINER_QUOTA = Path("/sys/fs/cgroup/cpu.max")
@@ -55,21 +57,23 @@ class LocalPool:
         self._names = [f"worker {number}" for number in range(size)]
         self._running: dict[str, _Worker] = {}
         self._busy: set[str] = set()
+        self._relay = Relay()
 
     def workers(self) -> list[str]:
         return self._names
 
-    def submit(self, worker: str, batch: Batch) -> None:
+    def submit(self, worker: str, work: Work) -> None:
         if worker not in self._running:
             self._running[worker] = _Worker()
         self._busy.add(worker)
         with contextlib.suppress(ConnectionError):  # it has died, as `wait` will find
-            self._running[worker].connection.send(batch)
+            self._running[worker].connection.send_bytes(cloudpickle.dumps(work))
 
     def wait(self, timeout: float) -> dict[str, Outcome]:
         connections = {name: self._running[name].connection for name in self._busy}
         ready = multiprocessing.connection.wait(list(connections.values()), timeout)
-        outcomes = {name: self._receive(name) for name in connections if connections[name] in ready}
+        heard = {name: self._receive(name) for name in connections if connections[name] in ready}
+        outcomes = {name: outcome for name, outcome in heard.items() if outcome is not None}
         self._busy -= outcomes.keys()
         return outcomes
 
@@ -77,9 +81,10 @@ class LocalPool:
         while self._running:
             self._running.popitem()[1].stop()
 
-    def _receive(self, name: str) -> Outcome:
+    def _receive(self, name: str) -> Outcome | None:
+        """None if the worker only had something to say."""
         try:
-            outcome: Outcome = self._running[name].connection.recv()
+            outcome: Outcome | Notice = self._running[name].connection.recv()
         except (EOFError, OSError):
             worker = self._running.pop(name)
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -87,4 +92,7 @@ class LocalPool:
             status = worker.stop()
             how = f"signal {-status}" if status < 0 else f"exit status {status}"
             return Failed(f"A worker died ({how}). Is there enough memory?", retryable=True)
+        if isinstance(outcome, tuple):
+            self._relay.log(outcome)
+            return None
         return outcome

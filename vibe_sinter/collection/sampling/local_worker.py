@@ -1,4 +1,4 @@
-"""The program that a local worker runs: batches in, outcomes out, over an inherited socket."""
+"""The program that a local worker runs: work in, outcomes out, over an inherited socket."""
 
 import contextlib
 import os
@@ -6,7 +6,7 @@ import sys
 import threading
 from multiprocessing.connection import Connection
 
-from vibe_sinter.collection.sampling.batches import run_batch
+from vibe_sinter.collection.sampling.working import run_pickled
 
 
 def _exit_with_parent() -> None:
@@ -19,7 +19,7 @@ def main() -> None:
     connection: Connection = Connection(int(sys.argv[1]))
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            connection.send(run_batch(connection.recv()))
+            connection.send(run_pickled(connection.recv_bytes(), connection.send))
 
 
 if __name__ == "__main__":

@@ -30,6 +30,12 @@ _SHORT_BATCH_SECONDS = 0.5
 _WORTHWHILE_FAILURES = 3
 _LEAST_GRANT = 0.05  # seconds; less would mostly go on saving the row
 _TINY_SECONDS = 1e-3
+_MAX_SHOTS = 10**15
+_GUESSED_SETUP = 5.0, 10_000.0  # seconds, for this much volume
+_MAX_SETUP_SURPRISE = 5  # times the expected; a first setup also imports and compiles code
+_WORTHWHILE_GROWTH = 0.25  # a return to a point should add this fraction of its time so far
+_MAX_LOG_ALLOWANCE = 300.0
+_BISECTIONS = 18
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,13 +60,13 @@ class Planner:
         self._seed = secrets.randbits(63)
         self._volumes = np.array([volume(point) for point in points], float)
         # Setting up takes time in proportion to volume. These totals start as a modest guess.
-        self._setup_seconds, self._setup_volume = 5.0, 10_000.0
+        self._setup_seconds, self._setup_volume = _GUESSED_SETUP
 
         # For each point, with running batches counted as finished:
         self._spent = np.zeros(len(points))  # seconds so far
         self._needed = np.zeros(len(points))  # seconds to meet its budgets; 0 if it takes no batch
         self._reach = np.zeros(len(points))  # the least allowance that makes it worth sampling
-        self._price = np.zeros(len(points))  # seconds a failure
+        self._price = np.zeros(len(points))  # seconds per failure
         self._running = np.zeros(len(points))  # batches
         self._done = np.zeros(len(points), dtype=np.bool_)  # by finished batches alone
 
@@ -95,9 +101,8 @@ class Planner:
         index = self._claims.pop(worker).index
         self._stats[index] += result.stats
         if result.setup_seconds:
-            # A worker's first setups also import and compile code, which later ones will not.
             expected = self._volumes[index] * self._setup_seconds / self._setup_volume
-            self._setup_seconds += min(result.setup_seconds, 5 * expected)
+            self._setup_seconds += min(result.setup_seconds, _MAX_SETUP_SURPRISE * expected)
             self._setup_volume += self._volumes[index]
         self._refit(self._neighbours[index])
 
@@ -139,7 +144,8 @@ class Planner:
         # Joining other workers at a point has to save more time than it takes.
         startable = (setups < seconds_left) & ((self._running == 0) | (self._needed > setups))
         needed = np.where(startable, self._needed, 0)
-        least_visit = np.maximum(np.where(setups > 0, setups + self._spent / 4, 0), _LEAST_GRANT)
+        worth_returning = np.where(setups > 0, setups + self._spent * _WORTHWHILE_GROWTH, 0)
+        least_visit = np.maximum(worth_returning, _LEAST_GRANT)
 
         def grants_at(allowance: float) -> Floats:
             room = allowance - self._spent
@@ -154,8 +160,8 @@ class Planner:
         available = max(seconds_left * workers - promised, seconds_left)
         if cost(needed) <= available:
             return needed
-        low, high = math.log(_TINY_SECONDS), 300.0
-        for _ in range(18):
+        low, high = math.log(_TINY_SECONDS), _MAX_LOG_ALLOWANCE
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             if cost(grants_at(math.exp(middle))) < available:
                 low = middle
@@ -177,7 +183,7 @@ class Planner:
         else:
             seconds = min(seconds, _SHORT_BATCH_SECONDS)  # a first look, to measure the point
         self._seed += 1
-        batch = Batch(point, self._seed, int(min(shots, 10**15)), failures, seconds)
+        batch = Batch(point, self._seed, int(min(shots, _MAX_SHOTS)), failures, seconds)
         # Claiming all of the batch's shots is what keeps a budget of shots exact.
         expected = sinter.AnonTaskStats(
             shots=batch.shots,

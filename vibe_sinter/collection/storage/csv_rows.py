@@ -58,6 +58,15 @@ def format_row(row: sinter.TaskStats) -> str:
 
 def parse_sheet(text: str) -> Sheet:
     """Raises ValueError, naming the line, for anything unreadable but a cut last line."""
+    # Custom counts can pass the default limit of 128 KiB, which is a setting of the whole process.
+    usual_limit = csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    try:
+        return _parse_lines(text)
+    finally:
+        csv.field_size_limit(usual_limit)
+
+
+def _parse_lines(text: str) -> Sheet:
     sheet = Sheet()
     header = None
     lines = text.rstrip("\0").split("\n")  # a power cut can leave zeros where the last row was

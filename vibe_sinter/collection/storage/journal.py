@@ -1,7 +1,6 @@
-"""The one writer of a folder's results file."""
+"""The one writer of a folder's results files."""
 
 import contextlib
-import fcntl
 import os
 import shutil
 from collections.abc import Iterator, Sequence
@@ -9,36 +8,44 @@ from pathlib import Path
 
 import sinter
 
+from vibe_sinter.collection.points import Point
+from vibe_sinter.collection.storage import marks
+from vibe_sinter.collection.storage.copies import check_origins
 from vibe_sinter.collection.storage.csv_rows import HEADER, format_row
+from vibe_sinter.collection.storage.estimates import StoredEstimate, format_lines, whole_lines
+from vibe_sinter.collection.storage.locks import locked
 from vibe_sinter.collection.storage.results import MAX_MEGABYTES, merge_rows, parse_file
+from vibe_sinter.collection.storage.selection import mend_rows
 from vibe_sinter.text_files import read_text
 
-FILE_NAME = "stats.csv"
+COUNTS_NAME = "stats.csv"
+ESTIMATES_NAME = "estimates.jsonl"
 
 
 class Journal:
-    """At every moment the file holds whole rows, followed at worst by part of one."""
+    """At every moment each file holds whole lines, followed at worst by part of one."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, folder: Path, points: Sequence[Point]) -> None:
+        # Through links, so that they stay links.
+        self.path = (folder / COUNTS_NAME).resolve()
+        self.estimates_path = (folder / ESTIMATES_NAME).resolve()
+        self._points = points
+        self._with_origin: set[str] = set()
 
     def append(self, rows: Sequence[sinter.TaskStats]) -> None:
         """Returns once the rows are on the disk. On failure, leaves the file as it was."""
-        data = "".join(map(format_row, rows)).encode()
-        with self._explaining_errors(), self.path.open("ab", buffering=0) as file:
-            size = os.fstat(file.fileno()).st_size
-            if size == 0:
-                data = HEADER.encode() + data
-            try:
-                while data:
-                    data = data[file.write(data) :]
-                os.fsync(file.fileno())
-            except OSError:
-                file.truncate(size)
-                raise
+        lines = []
+        for row in rows:
+            is_new = row.strong_id not in self._with_origin
+            lines.append(format_row(marks.with_new_origin(row) if is_new else row))
+            self._with_origin.add(row.strong_id)
+        _append(self.path, "".join(lines), header=HEADER)
+
+    def append_estimate(self, estimate: StoredEstimate) -> None:
+        _append(self.estimates_path, format_lines(estimate))
 
     def combine(self) -> None:
-        """Rewrites the file in one atomic step, as plain UTF-8 with one row a point."""
+        """Rewrites the counts as plain UTF-8, with one row a point and old labels mended."""
         rows: list[sinter.TaskStats] = []
         if self.path.exists():
             sheet = parse_file(self.path, read_text(self.path, MAX_MEGABYTES))
@@ -48,58 +55,69 @@ class Journal:
                     f"{', '.join(sorted(sheet.other_columns))}. Rename the file; its rows "
                     "still count while it stays in the folder."
                 )
-            rows = merge_rows(sheet.rows)
-        draft = self.path.with_name(f".{self.path.name}.draft")
-        try:
-            with self._explaining_errors():
-                with draft.open("w", encoding="utf-8", newline="") as file:
-                    file.write(HEADER + "".join(map(format_row, rows)))
-                    file.flush()
-                    os.fsync(file.fileno())
-                if self.path.exists():
-                    shutil.copymode(self.path, draft)
-                draft.replace(self.path)
-        finally:
-            draft.unlink(missing_ok=True)
+            check_origins({self.path: sheet.rows})  # while the copies can still be told apart
+            rows = merge_rows(mend_rows(self._points, sheet.rows))
+        _replace(self.path, HEADER + "".join(map(format_row, rows)))
+        self._with_origin = {row.strong_id for row in rows if marks.origins(row)}
 
-    @contextlib.contextmanager
-    def _explaining_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise OSError(
-                f"Cannot write {self.path}: {error.strerror or error}. The rows saved so far are "
-                "intact; once there is room and permission to write, run again to resume."
-            ) from error
+    def tidy_estimates(self) -> None:
+        """Leaves plain UTF-8 that ends with a whole line."""
+        if self.estimates_path.exists():
+            text = whole_lines(self.estimates_path, read_text(self.estimates_path, MAX_MEGABYTES))
+            if text.encode() != self.estimates_path.read_bytes():
+                _replace(self.estimates_path, text)
 
 
 @contextlib.contextmanager
-def open_journal(folder: Path) -> Iterator[Journal]:
-    """Locks the folder's results file, and combines it before and after use."""
+def open_journal(folder: Path, points: Sequence[Point] = ()) -> Iterator[Journal]:
+    """Locks the folder's results, and combines the counts before and after use."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file. Results go in a folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    journal = Journal((folder / FILE_NAME).resolve())  # through links, so that they stay links
-    with _locked(journal.path):
-        journal.combine()  # also drops a cut last line, which the next row would be glued to
+    journal = Journal(folder, points)
+    with locked(journal.path):
+        # Both drop a cut last line, which the next would be glued to.
+        journal.combine()
+        journal.tidy_estimates()
         yield journal
         journal.combine()
 
 
+def _append(path: Path, text: str, header: str = "") -> None:
+    with _explaining_errors(path), path.open("ab", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        data = (text if size else header + text).encode()
+        try:
+            while data:
+                data = data[file.write(data) :]
+            os.fsync(file.fileno())
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+def _replace(path: Path, text: str) -> None:
+    """In one atomic step."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with _explaining_errors(path):
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, draft)
+            draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 @contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """The system frees this lock when its holder dies, so a stale lock file is harmless."""
-    lock_path = path.with_name(f".{path.name}.lock")
-    busy = OSError(f"Another run is writing {path}. Wait for it, or choose another --out.")
-    with lock_path.open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # The last holder removes the file as it leaves, perhaps after we opened it.
-            if not os.path.samestat(os.fstat(lock.fileno()), lock_path.stat()):
-                raise busy
-        except (BlockingIOError, FileNotFoundError):
-            raise busy from None
-        try:
-            yield
-        finally:
-            lock_path.unlink(missing_ok=True)
+def _explaining_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(
+            f"Cannot write {path}: {error.strerror or error}. The rows saved so far are "
+            "intact; once there is room and permission to write, run again to resume."
+        ) from error

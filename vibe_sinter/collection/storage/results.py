@@ -1,7 +1,6 @@
-"""Reads results files and picks out the rows that belong to an experiment."""
+"""Reads sinter CSV files into one row a point."""
 
 import collections
-import hashlib
 import logging
 import os
 import re
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import sinter
 
-from vibe_sinter.collection.points import Point, strong_id_of
+from vibe_sinter.collection.storage.copies import check_lookalikes, check_origins, same_samples
 from vibe_sinter.collection.storage.csv_rows import Sheet, parse_sheet
 from vibe_sinter.text_files import read_text
 
@@ -25,65 +24,16 @@ def read_results(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
     A folder stands for the `.csv` files directly in it, except those that hold some other kind of
     table. A file that is named twice counts once, and a copy of one is refused.
     """
-    rows: list[sinter.TaskStats] = []
-    homes: dict[object, Path] = {}
-    for path, text in dict(_texts(Path(path) for path in paths)).items():
-        own_rows = parse_file(path, text).rows
-        for mark in _copy_marks(text, own_rows):
-            if homes.setdefault(mark, path) != path:
-                raise ValueError(
-                    f"{homes[mark]} and {path} hold the same samples, which would count twice. "
-                    "Keep copies in another folder."
-                )
-        rows += own_rows
-    return merge_rows(rows)
-
-
-def _copy_marks(text: str, rows: list[sinter.TaskStats]) -> Iterator[object]:
-    """Things that two files have in common only if one came from the other."""
-    if rows:
-        yield hashlib.sha256(text.encode()).digest()
-    for row in rows:
-        # Sinter rounds its times to milliseconds, so its rows can agree by chance. Ours cannot.
-        if row.seconds > 0.1 and row.seconds != round(row.seconds, 4):
-            yield row.strong_id, row.shots, row.errors, row.seconds
-
-
-def select_rows(
-    points: Iterable[Point], rows: Iterable[sinter.TaskStats]
-) -> list[sinter.TaskStats]:
-    """The row of each point that has one, in the points' order. Generates no circuits."""
-    by_id = {row.strong_id: row for row in merge_rows(rows)}
-    selected = {}
-    for point in points:
-        if (row := by_id.get(point.strong_id)) is not None:
-            if (row.decoder, row.json_metadata) != (point.decoder, point.metadata):
-                raise ValueError(
-                    f"The row with strong_id {row.strong_id} was sampled as {point}, but has "
-                    f"been edited to {row.decoder} {row.json_metadata}. Undo the edit."
-                )
-            selected[point.strong_id] = row
-    return list(selected.values())
-
-
-def superseded_rows(
-    points: Iterable[Point], rows: Iterable[sinter.TaskStats]
-) -> list[sinter.TaskStats]:
-    """Rows that would be the points' own, but for another version of the decoder or circuit."""
-
-    def unversioned(decoder: str, metadata: dict[str, object]) -> str:
-        labels = {key: value for key, value in metadata.items() if key not in ("rev", "circuit")}
-        return strong_id_of(decoder, labels)
-
-    current = {point.strong_id: unversioned(point.decoder, {**point.metadata}) for point in points}
-    labels = set(current.values())
-    return [
-        row
-        for row in rows
-        if row.strong_id not in current
-        and isinstance(row.json_metadata, dict)
-        and unversioned(row.decoder, row.json_metadata) in labels
-    ]
+    files: dict[Path, list[sinter.TaskStats]] = {}
+    homes: dict[str, Path] = {}
+    for path, text in dict(texts_in(map(Path, paths), ".csv")).items():
+        files[path] = parse_file(path, text).rows
+        if files[path] and homes.setdefault(text, path) != path:
+            raise same_samples(homes[text], path)
+    check_origins(files)
+    merged = merge_rows(row for rows in files.values() for row in rows)
+    check_lookalikes(files)
+    return merged
 
 
 def parse_file(path: Path, text: str) -> Sheet:
@@ -126,7 +76,8 @@ def _total(group: list[sinter.TaskStats]) -> sinter.TaskStats:
     )
 
 
-def _texts(paths: Iterable[Path]) -> Iterator[tuple[Path, str]]:
+def texts_in(paths: Iterable[Path], suffix: str) -> Iterator[tuple[Path, str]]:
+    """Each file and its text. A folder stands for its results files that end in `suffix`."""
     for path in paths:
         if not path.exists():
             raise ValueError(f"There is no results file or folder {path}.")
@@ -134,7 +85,7 @@ def _texts(paths: Iterable[Path]) -> Iterator[tuple[Path, str]]:
             yield path.resolve(), read_text(path, MAX_MEGABYTES)
             continue
         for file in sorted(path.iterdir()):
-            if file.suffix.lower() == ".csv" and file.is_file() and not file.name.startswith("."):
+            if file.suffix.lower() == suffix and file.is_file() and not file.name.startswith("."):
                 text = read_text(file, MAX_MEGABYTES)
                 # A header's names, or a row's id: a damaged results file must not pass unnoticed.
                 if re.search(r"strong.id|json.metadata|\b[0-9a-f]{64}\b", text, re.IGNORECASE):

@@ -1,0 +1,70 @@
+"""Names the code, outside this package, that gives a point's answers."""
+
+import hashlib
+import inspect
+import logging
+import types
+from collections.abc import Iterable, Mapping
+
+from vibe_sinter.collection.points import Point
+from vibe_sinter.plugin.adapter import AdaptedDecoder
+
+_log = logging.getLogger(__name__)
+
+
+def library_of(point: Point) -> str | None:
+    """Such as "chromobius 1.1.1". A class from no library is named by a digest of its code."""
+    decoder = point.sampler.decoder
+    version = decoder.library_version()
+    if version is None and isinstance(decoder, AdaptedDecoder):
+        kind = type(decoder.inner)
+        return f"{kind.__name__} code {_code_digest(kind)}"
+    return version
+
+
+def warn_of_edited_decoders(points: Iterable[Point], stored: Mapping[str, set[str]]) -> None:
+    """A finished point is not sampled again, so an edit would otherwise seem to change nothing."""
+    edited = {
+        point.decoder
+        for point in points
+        if isinstance(point.sampler.decoder, AdaptedDecoder)
+        and stored.get(point.strong_id, set()) - {library_of(point)}
+    }
+    for name in sorted(edited):
+        _log.warning(
+            "The stored results of %s come from other code than it has now, and still count. To "
+            "start afresh, rename it, raise its `revision` attribute, or use another folder.",
+            name,
+        )
+
+
+def _code_digest(kind: type) -> str:
+    """Covers its methods, and the functions and classes of the same module that they name."""
+    seen: set[int] = set()
+    digest = hashlib.sha256()
+
+    def add_code(code: types.CodeType, names: dict[str, object]) -> None:
+        digest.update(code.co_code + repr(code.co_names).encode())
+        for constant in code.co_consts:
+            if isinstance(constant, types.CodeType):
+                add_code(constant, names)
+            elif not isinstance(constant, frozenset):  # whose order varies between processes
+                digest.update(repr(constant).encode())
+        for name in code.co_names:
+            add(names.get(name))
+
+    def add(item: object) -> None:
+        if id(item) in seen or getattr(item, "__module__", None) != kind.__module__:
+            return
+        seen.add(id(item))
+        if inspect.isfunction(item):
+            add_code(item.__code__, item.__globals__)
+        elif inspect.isclass(item):
+            members = vars(item)
+            # A dataclass writes the other special methods, and pickling can reword them.
+            names = [name for name in members if not name.startswith("__") or name == "__init__"]
+            for member in (*item.__bases__, *(members[name] for name in sorted(names))):
+                add(member)
+
+    add(kind)
+    return digest.hexdigest()[:8]
