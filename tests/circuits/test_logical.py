@@ -2,10 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.sparse
 import stim
 
 from vibe_sinter.circuits import logical_circuit, memory_circuit, plan_logical_circuit
 from vibe_sinter.circuits.cliffords import ONE_QUBIT_GATES
+from vibe_sinter.decoding.model import ErrorModel
 
 FAMILIES = ["superdense", "off_the_hook"]
 
@@ -132,3 +134,53 @@ def test_declared_observables_keep_their_indices():
 def test_what_cannot_be_run_is_refused(text, change, message):
     with pytest.raises(ValueError, match=message):
         logical_circuit(stim.Circuit(text), **{"family": "superdense", "distance": 3} | change)
+
+
+def fewest_undetected_faults(circuit):
+    """Exhaustive up to four faults; 5 stands for more. Detectors are hashed, above a bit for each
+    observable."""
+    model = ErrorModel.from_detector_error_model(circuit.detector_error_model())
+    shift = model.num_observables
+    keys = np.random.default_rng(0).integers(2 ** (62 - shift), size=model.num_detectors) << shift
+    keys = np.append(keys, 1 << np.arange(shift))
+    flips = scipy.sparse.vstack([model.check_matrix, model.observables_matrix]).tocsc()
+    singles = np.bitwise_xor.reduceat(keys[flips.indices], flips.indptr[:-1])
+    first, second = np.triu_indices(len(singles), 1)
+    sets = [np.zeros(1, dtype=int), np.sort(singles), np.sort(singles[first] ^ singles[second])]
+    for count in range(1, 5):
+        some, others = sets[count // 2], sets[count - count // 2]
+        for observables in range(1, 1 << shift):
+            wanted = some ^ observables
+            if (others[np.searchsorted(others, wanted) % len(others)] == wanted).any():
+                return count
+    return 5
+
+
+# Superdense at d = 3 and 5, then off-the-hook, as docs/logic.md has them.
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("RX 0\nI 0\nMX 0", [3, 5, 2, 4]),
+        ("R 0\nI 0\nM 0", [3, 5, 2, 4]),
+        ("RX 0\nH 0\nM 0", [3, 5, 2, 4]),
+        ("RX 0\nR 1\nCX 0 1\nM 0 1", [3, 5, 2, 4]),
+        ("RX 0 1\nCZ 0 1\nMX 0\nM 1", [3, 5, 2, 4]),
+        ("RX 0\nS 0\nS_DAG 0\nMX 0", [3, 4, 2, 4]),
+        ("R 0\nC_XYZ 0 0 0\nM 0", [3, 4, 2, 4]),
+    ],
+)
+def test_circuit_distance_through_gates(text, expected):
+    options = {"rounds": 1, "noise": "uniform", "p": 1e-3}
+    found = [
+        fewest_undetected_faults(
+            logical_circuit(stim.Circuit(text), family=f, distance=d, **options)
+        )
+        for f, d in itertools.product(FAMILIES, (3, 5))
+    ]
+    assert found == expected
+
+
+def test_a_second_round_between_phase_gates_restores_superdenses_distance():
+    logical = stim.Circuit("RX 0\nS 0\nS_DAG 0\nMX 0")
+    options = {"distance": 5, "rounds": 2, "noise": "uniform", "p": 1e-3}
+    assert fewest_undetected_faults(logical_circuit(logical, family="superdense", **options)) == 5

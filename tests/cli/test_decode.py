@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import subprocess
 import sys
@@ -8,7 +9,10 @@ import pytest
 import stim
 
 from vibe_sinter.cli.main import main
-from vibe_sinter.plugin.shot_files import FORMATS, ShotShape, read_events
+from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
+from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.plugin.shot_files import FORMATS, read_events, write_predictions
+from vibe_sinter.plugin.shot_formats import ShotShape
 
 # Detector i stands for observable i, so a prediction shows exactly what was read.
 WIDTH = 11
@@ -32,7 +36,7 @@ def decode(tmp_path, monkeypatch):
 @pytest.mark.parametrize("appended", [False, True])
 @pytest.mark.parametrize("file_format", FORMATS)
 def test_reads_and_writes_what_stim_does(decode, tmp_path, file_format, appended):
-    bits = np.random.default_rng(0).random((300, WIDTH * (1 + appended))) < 0.15
+    bits = np.random.default_rng(0).random((320, WIDTH * (1 + appended))) < 0.15
     stim.write_shot_data_file(
         data=bits,
         path="events",
@@ -69,7 +73,7 @@ def test_events_are_streamed(file_format, shot):
     assert stream.tell() < len(shot) * 50_000
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
 def test_files_saved_on_windows(decode, tmp_path, encoding):
     (tmp_path / "model").write_bytes(MODEL.replace("\n", "\r\n").encode(encoding))
     assert decode("--out_format dets", "01000000000 \r\n00000000001\r\n\r\n".encode(encoding)) == 0
@@ -87,6 +91,10 @@ def test_files_saved_on_windows(decode, tmp_path, encoding):
         ("b8", b"\1\0\1", "cut off or have the wrong width"),
         ("b8", b"\1\0\0\x08", "wrong width: shot 1"),
         ("b8", b"00000000000\n", "text, not b8"),
+        ("r8", b"\x0b\2", "cut off: r8 shot 1"),
+        ("r8", b"\x0c", "wrong width: r8 shot 0"),
+        ("r8", b"shot D1\n", "text, not r8"),
+        ("ptb64", bytes(89), "take 88 bytes, and 1 are left"),
         ("dets", b"shot D10\nshot D1", "Line 2 of the dets events has no line end"),
         ("dets", b"shot D11\n", "wrong width: it names D11"),
         ("dets", b"shot M1\n", "neither a detector nor"),
@@ -107,6 +115,12 @@ def test_bad_events_are_named(decode, capsys, file_format, events, message):
         ("--dem events", "not a detector error model"),
         ("--in absent", "absent"),
         ("--out events", "overwrite"),
+        ("--decoder vibelsd-plus --failure_probabilities predictions", "overwrite"),
+        ("--failure_probabilities chances", "pymatching gives no failure probabilities"),
+        ("--mistakes", "needs --in_includes_appended_observables or --obs_in"),
+        ("--decoder bplsd --settings scalin=1", "Did you mean 'scaling'"),
+        ("--decoder bplsd --settings scaling=big", "scaling must be a number"),
+        ("--decoder bplsd --settings scaling", "NAME=VALUE"),
     ],
 )
 def test_bad_flags_leave_files_alone(decode, tmp_path, capsys, flags, message):
@@ -114,3 +128,96 @@ def test_bad_flags_leave_files_alone(decode, tmp_path, capsys, flags, message):
     assert message in capsys.readouterr().err
     assert not (tmp_path / "predictions").exists()
     assert (tmp_path / "events").read_bytes() == b"00000000000\n"
+
+
+def test_long_runs_of_r8(tmp_path):
+    bits = np.zeros((5, 765), dtype=np.bool_)
+    bits[[1, 2, 3, 3, 4], [254, 255, 0, 511, 764]] = True
+    stim.write_shot_data_file(data=bits, path=tmp_path / "r8", format="r8", num_detectors=765)
+    with open(tmp_path / "r8", "rb") as file:
+        (events,) = read_events(file, "r8", ShotShape(765, 0))
+    assert (events == np.packbits(bits, axis=1, bitorder="little")).all()
+    write_predictions(written := io.BytesIO(), "r8", events, 765)
+    assert written.getvalue() == (tmp_path / "r8").read_bytes()
+
+
+def test_b8_bytes_that_happen_to_be_digits_are_read():
+    (events,) = read_events(io.BufferedReader(io.BytesIO(b"000000")), "b8", ShotShape(6, 1))
+    assert events.tolist() == [[0b110000]] * 6
+
+
+@pytest.mark.parametrize("file_format", FORMATS)
+def test_mistakes_are_counted(decode, capsys, file_format):
+    events = np.random.default_rng(1).random((16_448, WIDTH)) < 0.1  # more than one batch
+    flips = events.copy()
+    flips[[3, 3, 70, -1], [0, 9, 10, 2]] ^= True
+
+    def write(path, data, **counts):
+        stim.write_shot_data_file(data=data, path=path, format=file_format, **counts)
+
+    write("events", events, num_detectors=WIDTH)
+    write("flips", flips, num_observables=WIDTH)
+    flags = f"--in_format {file_format} --obs_in_format {file_format}"
+    assert decode(f"{flags} --obs_in flips") == 0
+    assert capsys.readouterr() == ("3 / 16448\n", "")
+    write("flips", flips[:64], num_observables=WIDTH)
+    assert decode(f"{flags} --obs_in flips") == 2
+    assert "the observables end after 64" in capsys.readouterr().err
+    write("events", np.hstack([events, flips])[:128], num_detectors=WIDTH, num_observables=WIDTH)
+    assert decode(f"{flags} --in_includes_appended_observables --mistakes") == 0
+    assert capsys.readouterr().out == "2 / 128\n"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Chatty(Decoder, CompiledDecoder):
+    chance: float = 0.5
+    reports_confidence = True
+
+    def compile_decoder_for_dem(self, *, dem):
+        print("compiling")
+        return self
+
+    def answer(self, packed_events):
+        return Answers(packed_events, failure_probabilities=self.chance / packed_events[:, 0])
+
+
+def test_settings_and_failure_probabilities(decode, tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(DECODERS, "chatty", Chatty())
+    flags = "--decoder chatty --settings chance=1e-30 --failure_probabilities chances"
+    assert decode(flags, b"10000000000\n01000000000\n") == 0
+    assert (tmp_path / "chances").read_text() == "1e-30\n5e-31\n"
+    assert capsys.readouterr() == ("", "compiling\n")
+
+
+def test_a_librarys_warnings_stay_out_of_the_predictions(tmp_path):
+    pytest.importorskip("tesseract_decoder")
+    (tmp_path / "model").write_text("error(0.01) L0\nerror(0.2) D0 L0\n")
+    command = [sys.executable, "-m", "vibe_sinter", "decode", "--dem", tmp_path / "model"]
+    done = subprocess.run(
+        [*command, "--decoder", "tesseract"], input=b"1\n0\n", capture_output=True
+    )
+    assert done.stdout == b"1\n0\n" and done.stderr
+
+
+@pytest.mark.parametrize(
+    ("p", "change", "warning"),
+    [
+        (0.01, None, ""),
+        (0.018, None, ""),  # a device need not match its model closely
+        (0.001, None, "detection events each"),
+        (0.01, "stuck", "D5 fires in 100.00%"),
+        (0.01, "appended", "pass --in_includes_appended_observables"),
+    ],
+)
+def test_implausible_events_get_a_warning(decode, tmp_path, capsys, p, change, warning):
+    def circuit(p):
+        task = "surface_code:rotated_memory_x"
+        return stim.Circuit.generated(task, distance=3, rounds=3, after_clifford_depolarization=p)
+
+    circuit(0.01).detector_error_model(decompose_errors=True).to_file("model")
+    sampler = circuit(p).compile_detector_sampler(seed=2)
+    bits = sampler.sample(300, append_observables=change == "appended")
+    bits[:, 5] |= change == "stuck"
+    assert decode("--in_format b8", np.packbits(bits, axis=1, bitorder="little").tobytes()) == 0
+    printed = capsys.readouterr().err
+    assert warning in printed and bool(printed) == bool(warning)

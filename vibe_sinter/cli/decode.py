@@ -2,23 +2,31 @@
 
 import argparse
 import contextlib
+import ctypes
+import dataclasses
 import io
+import itertools
+import json
+import os
 import sys
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
+import numpy as np
 import stim
+from numpy.typing import NDArray
 
 from vibe_sinter.checks import check_choice
+from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
+from vibe_sinter.plugin.plausibility import doubt_about_rates, hides_observables
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
-from vibe_sinter.plugin.shot_files import (
-    FORMATS,
-    ShotShape,
-    as_text,
-    read_events,
-    write_predictions,
-)
+from vibe_sinter.plugin.shot_files import FORMATS, batch_size, packed, read_bits, write_predictions
+from vibe_sinter.plugin.shot_formats import ShotShape, as_text
+
+Bits = NDArray[np.uint8]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,51 +37,172 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--decoder", default="vibelsd", help=f"one of {', '.join(DECODERS)} (default: vibelsd)"
     )
     parser.add_argument(
+        "--settings",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the decoder's settings, such as ensemble_size=64",
+    )
+    parser.add_argument(
         "--in", dest="events", type=Path, metavar="FILE", help="the events (default: stdin)"
     )
     parser.add_argument("--in_format", choices=FORMATS, default="01", help="default: 01")
     parser.add_argument(
         "--in_includes_appended_observables",
         action="store_true",
-        help="each shot ends with its observables, which are ignored",
+        help="each shot ends with its observables, which the decoder does not see",
     )
     parser.add_argument("--out", type=Path, metavar="FILE", help="predictions (default: stdout)")
     parser.add_argument("--out_format", choices=FORMATS, default="01", help="default: 01")
+    parser.add_argument(
+        "--obs_in", type=Path, metavar="FILE", help="the true flips, to count mistakes against"
+    )
+    parser.add_argument("--obs_in_format", choices=FORMATS, default="01", help="default: 01")
+    parser.add_argument(
+        "--mistakes", action="store_true", help="count mistakes against the appended observables"
+    )
+    parser.add_argument(
+        "--failure_probabilities",
+        type=Path,
+        metavar="FILE",
+        help="write each shot's probability of being wrong, one a line",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    recipe = DECODERS[check_choice("decoder", arguments.decoder, DECODERS)]
-    _check_output_is_no_input(arguments)
+    recipe = _recipe(arguments.decoder, arguments.settings)
+    _check_flags(arguments, recipe)
     with contextlib.ExitStack() as files:
         source = cast(io.BufferedReader, sys.stdin.buffer)
         if arguments.events:
             source = files.enter_context(open(arguments.events, "rb"))
+        truth = arguments.obs_in and files.enter_context(open(arguments.obs_in, "rb"))
         dem = _read_model(arguments.dem or arguments.circuit, is_circuit=arguments.dem is None)
-        decoder = recipe.compile_decoder_for_dem(dem=dem)
-        shape = ShotShape(
-            dem.num_detectors, dem.num_observables, arguments.in_includes_appended_observables
-        )
+        with _printing_to_stderr():
+            decoder = recipe.compile_decoder_for_dem(dem=dem)
+        # Outputs are opened last, so that a bad model or path leaves an old file alone.
+        path = arguments.failure_probabilities
+        probabilities = path and files.enter_context(open(path, "w", encoding="ascii"))
         sink: BinaryIO = sys.stdout.buffer
-        if arguments.out:  # opened last, so that a bad model or path leaves an old file alone
+        if arguments.out:
             sink = files.enter_context(open(arguments.out, "wb"))
-        shots_done = 0
-        for events in read_events(source, arguments.in_format, shape):
-            try:
-                predictions = decoder.answer(events).predictions
-            except ValueError as error:
-                place = f"Counting from shot {shots_done}: " if shots_done else ""
-                raise ValueError(f"{place}{error}") from error
-            write_predictions(sink, arguments.out_format, predictions, shape.observables)
+        shots = mistakes = 0
+        for events, flips in _batches(arguments, dem, source, truth):
+            answers = _answer(decoder, events, shots)
+            if probabilities:
+                if answers.failure_probabilities is None:
+                    raise ValueError(f"{arguments.decoder} gave no failure probabilities.")
+                probabilities.writelines(f"{p:.6g}\n" for p in answers.failure_probabilities)
+            write_predictions(sink, arguments.out_format, answers.predictions, dem.num_observables)
             sink.flush()
-            shots_done += len(events)
+            shots += len(events)
+            if flips is not None:
+                mistakes += int((answers.predictions != flips).any(axis=1).sum())
+    if arguments.obs_in or arguments.mistakes:
+        print(f"{mistakes} / {shots}", file=sys.stdout if arguments.out else sys.stderr)
     return 0
 
 
-def _check_output_is_no_input(arguments: argparse.Namespace) -> None:
-    if arguments.out and arguments.out.is_file():
-        for path in filter(None, (arguments.events, arguments.dem, arguments.circuit)):
-            if arguments.out.samefile(path):
-                raise ValueError(f"--out would overwrite the input file {path}.")
+def _recipe(name: str, words: list[str]) -> Decoder:
+    decoder = DECODERS[check_choice("decoder", name, DECODERS)]
+    settings: dict[str, Any] = {}
+    for word in words:
+        key, equals, text = word.partition("=")
+        if not equals:
+            raise ValueError(f"A setting is written NAME=VALUE, not {word!r}.")
+        check_choice(f"{name} setting", key, dataclasses.asdict(decoder))
+        settings[key] = text
+        for parse in (int, float, lambda text: json.loads(text.lower())):
+            with contextlib.suppress(ValueError):
+                settings[key] = parse(text)
+                break
+    return dataclasses.replace(decoder, **settings)
+
+
+def _check_flags(arguments: argparse.Namespace, recipe: Decoder) -> None:
+    if arguments.mistakes and not (arguments.obs_in or arguments.in_includes_appended_observables):
+        raise ValueError("--mistakes needs --in_includes_appended_observables or --obs_in.")
+    if arguments.failure_probabilities and not recipe.reports_confidence:
+        able = ", ".join(name for name, other in DECODERS.items() if other.reports_confidence)
+        raise ValueError(f"{arguments.decoder} gives no failure probabilities. These do: {able}.")
+    taken = [arguments.events, arguments.dem, arguments.circuit, arguments.obs_in]
+    for flag in ("out", "failure_probabilities"):
+        if (output := getattr(arguments, flag)) is None:
+            continue
+        for path in filter(None, taken):
+            if output.exists() and path.exists():
+                is_same = output.is_file() and output.samefile(path)
+            else:
+                is_same = output.resolve() == path.resolve()
+            if is_same:
+                raise ValueError(f"--{flag} would overwrite {path}, which is also in use.")
+        taken.append(output)
+
+
+def _batches(
+    arguments: argparse.Namespace,
+    dem: stim.DetectorErrorModel,
+    source: io.BufferedReader,
+    truth: io.BufferedReader | None,
+) -> Iterator[tuple[Bits, Bits | None]]:
+    """Bit-packed events, with their true flips if those are given."""
+    detectors, observables = dem.num_detectors, dem.num_observables
+    shape = ShotShape(detectors, observables, arguments.in_includes_appended_observables)
+    size = batch_size(shape)
+    shots = read_bits(source, arguments.in_format, shape, size)
+    flips_shape = ShotShape(0, observables, appended=True)
+    given = read_bits(truth, arguments.obs_in_format, flips_shape, size) if truth else ()
+    done = 0
+    nothing = np.zeros((0, 0), dtype=np.uint8)
+    for bits, flips in itertools.zip_longest(shots, given, fillvalue=nothing):
+        events = packed(bits[:, :detectors])
+        if done == 0:
+            may_hide = arguments.in_format == "b8" and not shape.appended
+            if may_hide and hides_observables(events, detectors, observables):
+                _warn(
+                    "the b8 shots seem to end with observables. If they do, every prediction is "
+                    "meaningless: pass --in_includes_appended_observables."
+                )
+            elif doubt := doubt_about_rates(bits[:, :detectors], dem):
+                _warn(f"{doubt} Are the model, the format and the order of the detectors right?")
+        if truth and len(flips) != len(bits):
+            shorter = "observables" if len(flips) < len(bits) else "events"
+            raise ValueError(
+                "The events and --obs_in have different numbers of shots: "
+                f"the {shorter} end after {done + min(len(flips), len(bits))}."
+            )
+        if not truth:
+            flips = bits[:, detectors:]
+        yield events, packed(flips) if truth or shape.appended else None
+        done += len(bits)
+
+
+def _answer(decoder: CompiledDecoder, events: Bits, shots_before: int) -> Answers:
+    try:
+        with _printing_to_stderr():
+            return decoder.answer(events)
+    except ValueError as error:
+        place = f"Counting from shot {shots_before}: " if shots_before else ""
+        raise ValueError(f"{place}{error}") from error
+
+
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Keeps what a library prints, from Python or from C++, out of the predictions."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _warn(message: object) -> None:
+    print(f"vibe-sinter: warning: {message}", file=sys.stderr)
 
 
 def _read_model(path: Path, *, is_circuit: bool) -> stim.DetectorErrorModel:
@@ -88,4 +217,11 @@ def _read_model(path: Path, *, is_circuit: bool) -> stim.DetectorErrorModel:
         other = "a detector error model, use --dem" if is_circuit else "a circuit, use --circuit"
         reason = str(error).rstrip(".")[:200]
         raise ValueError(f"{path} is not {expected}: {reason}. For {other}.") from error
-    return error_model_of(parsed) if isinstance(parsed, stim.Circuit) else parsed
+    if not isinstance(parsed, stim.Circuit):
+        return parsed
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        dem = error_model_of(parsed)
+    for warning in caught:
+        _warn(warning.message)
+    return dem
