@@ -200,3 +200,10 @@ def test_published_rates(name, family, distance, basis, published):
     dem, events, flips = experiment(family, distance, shots, basis, rounds=4 * distance)
     failures = (compiled(name, dem).answer(events).predictions != flips).sum()
     assert failures == pytest.approx(500, rel=0.2)  # 3.5 standard errors, theirs included
+
+
+@pytest.mark.parametrize("name", DECODERS)
+def test_each_decoder_states_the_size_that_it_refuses(name):
+    limit = DECODERS[name].max_detectors
+    with pytest.raises(ValueError, match=f"{limit:,}"):
+        compiled(name, stim.DetectorErrorModel(f"detector D{limit}"))

@@ -221,3 +221,13 @@ def test_implausible_events_get_a_warning(decode, tmp_path, capsys, p, change, w
     assert decode("--in_format b8", np.packbits(bits, axis=1, bitorder="little").tobytes()) == 0
     printed = capsys.readouterr().err
     assert warning in printed and bool(printed) == bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("events", "warning"),
+    [(b"", "no shots"), (b"1\n2\n" * 9 + b"\n", "blank lines, from line 19"), (b"1\n\n2\n\n", "")],
+)
+def test_doubtful_numbers_of_shots_get_a_warning(decode, capsys, events, warning):
+    assert decode("--in_format hits", events) == 0
+    printed = capsys.readouterr().err
+    assert warning in printed and bool(printed) == bool(warning)

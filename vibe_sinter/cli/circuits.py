@@ -28,7 +28,7 @@ _GRID_FLAGS: list[tuple[str, type, str, list[Any], str]] = [
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "One file for each combination. The defaults are the paper's grid."
+    parser.epilog = "One file for each combination. The default grid includes the paper's."
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="made if missing")
     parser.add_argument(
         "--families", nargs="+", metavar="NAME", help=f"default: {' '.join(FAMILIES)}"

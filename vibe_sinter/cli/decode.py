@@ -7,9 +7,9 @@ import dataclasses
 import io
 import itertools
 import json
+import logging
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -27,6 +27,8 @@ from vibe_sinter.plugin.shot_files import FORMATS, batch_size, packed, read_bits
 from vibe_sinter.plugin.shot_formats import ShotShape, as_text
 
 Bits = NDArray[np.uint8]
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -99,6 +101,8 @@ def run(arguments: argparse.Namespace) -> int:
             shots += len(events)
             if flips is not None:
                 mistakes += int((answers.predictions != flips).any(axis=1).sum())
+    if shots == 0:
+        _log.warning("the events are empty: there were no shots to decode.")
     if arguments.obs_in or arguments.mistakes:
         print(f"{mistakes} / {shots}", file=sys.stdout if arguments.out else sys.stderr)
     return 0
@@ -160,12 +164,14 @@ def _batches(
         if done == 0:
             may_hide = arguments.in_format == "b8" and not shape.appended
             if may_hide and hides_observables(events, detectors, observables):
-                _warn(
+                _log.warning(
                     "the b8 shots seem to end with observables. If they do, every prediction is "
                     "meaningless: pass --in_includes_appended_observables."
                 )
             elif doubt := doubt_about_rates(bits[:, :detectors], dem):
-                _warn(f"{doubt} Are the model, the format and the order of the detectors right?")
+                _log.warning(
+                    f"{doubt} Are the model, the format and the order of the detectors right?"
+                )
         if truth and len(flips) != len(bits):
             shorter = "observables" if len(flips) < len(bits) else "events"
             raise ValueError(
@@ -201,10 +207,6 @@ def _printing_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def _warn(message: object) -> None:
-    print(f"vibe-sinter: warning: {message}", file=sys.stderr)
-
-
 def _read_model(path: Path, *, is_circuit: bool) -> stim.DetectorErrorModel:
     with open(path, "rb") as file:
         text = as_text(file).read()
@@ -217,11 +219,4 @@ def _read_model(path: Path, *, is_circuit: bool) -> stim.DetectorErrorModel:
         other = "a detector error model, use --dem" if is_circuit else "a circuit, use --circuit"
         reason = str(error).rstrip(".")[:200]
         raise ValueError(f"{path} is not {expected}: {reason}. For {other}.") from error
-    if not isinstance(parsed, stim.Circuit):
-        return parsed
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        dem = error_model_of(parsed)
-    for warning in caught:
-        _warn(warning.message)
-    return dem
+    return error_model_of(parsed) if isinstance(parsed, stim.Circuit) else parsed

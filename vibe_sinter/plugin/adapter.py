@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import importlib.metadata
+import math
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,8 @@ class AdaptedDecoder(Decoder):
     """Calls `inner` as sinter would, and checks what comes back."""
 
     inner: Any
+
+    max_detectors = math.inf
 
     def library_version(self) -> str | None:
         package = type(self.inner).__module__.partition(".")[0]

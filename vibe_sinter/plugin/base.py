@@ -53,6 +53,9 @@ class Decoder(sinter.Decoder):
     least_batch: ClassVar[int] = 1
     """Fewer shots than this take about as long, so a sampler should not ask for fewer."""
 
+    max_detectors: ClassVar[float] = 100_000
+    """The largest model that it takes, so that a larger one can be refused before it is built."""
+
     library: ClassVar[str | None] = None
     """The distribution whose code gives the answers, if it is not this one."""
 

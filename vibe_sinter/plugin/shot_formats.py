@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import itertools
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from vibe_sinter.text_files import encoding_of
 
 PTB64_SHOTS = 64
+
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -129,16 +132,26 @@ def _text_shots(text: io.TextIOWrapper, file_format: str, shape: ShotShape) -> I
     parse = TEXT_PARSERS[file_format]
     longest = 16 * (shape.detectors + shape.observables) + 4096
     blank_is_a_shot = file_format == "hits" or (file_format == "01" and shape.bits == 0)
+    number = filled = last_filled = 0
     for number, line in enumerate(iter(lambda: text.readline(longest), ""), start=1):
         try:
             if len(line) == longest:
                 raise ValueError(f"is far too long for {shape}: wrong width, or not text.")
+            if line.strip():
+                filled, last_filled = filled + 1, number
             if line.strip() or blank_is_a_shot:
                 yield parse(line, shape)
         except ValueError as error:
             raise ValueError(
                 f"Line {number} of the {file_format} {shape.contents} {error}"
             ) from None
+    # An editor's stray blank line looks just like a quiet shot, unless those are rare.
+    quiet, trailing = (last_filled - filled + 0.5) / (last_filled + 1), number - last_filled
+    if blank_is_a_shot and filled and trailing and (quiet**trailing < 0.05 or line != "\n"):
+        _log.warning(
+            f"the {file_format} {shape.contents} end with blank lines, from line "
+            f"{last_filled + 1}. Each was read as a shot with no bit set."
+        )
 
 
 def _parse_01(line: str, shape: ShotShape) -> bytes:

@@ -8,7 +8,11 @@ from numpy.typing import NDArray
 
 from vibe_sinter.decoding.shots import packed_shots
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
-from vibe_sinter.plugin.baselines.requirements import check_size, colour_annotations
+from vibe_sinter.plugin.baselines.requirements import (
+    MAX_MATCHED_DETECTORS,
+    check_size,
+    colour_annotations,
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -16,6 +20,7 @@ class ChromobiusDecoder(Decoder):
     """Needs colour annotations, and errors that split into basic colour code errors."""
 
     library = "chromobius"
+    max_detectors = MAX_MATCHED_DETECTORS
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         return _CompiledChromobius(dem)

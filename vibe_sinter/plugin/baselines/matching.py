@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vibe_sinter.decoding.shots import packed_shots
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
-from vibe_sinter.plugin.baselines.requirements import check_size
+from vibe_sinter.plugin.baselines.requirements import MAX_MATCHED_DETECTORS, check_size
 
 _THREE_DETECTORS = re.compile(r"(?:D\d+ (?:L\d+ )*){2}D\d+")
 
@@ -19,6 +19,7 @@ class MatchingDecoder(Decoder):
     """Needs a model that is decomposed into edges."""
 
     library = "pymatching"
+    max_detectors = MAX_MATCHED_DETECTORS
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         return _CompiledMatching(dem, correlated=False)
@@ -29,6 +30,7 @@ class CorrelatedMatchingDecoder(Decoder):
     """Matches twice, the second time with weights that follow from the first answer."""
 
     library = "pymatching"
+    max_detectors = MAX_MATCHED_DETECTORS
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         return _CompiledMatching(dem, correlated=True)

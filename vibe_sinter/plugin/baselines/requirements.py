@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from vibe_sinter.decoding.model import MAX_OBSERVABLES, ErrorModel
 
-_MAX_DETECTORS = 1_000_000
+MAX_MATCHED_DETECTORS = 1_000_000
 
 
 def check_size(name: str, dem: stim.DetectorErrorModel) -> None:
@@ -14,9 +14,9 @@ def check_size(name: str, dem: stim.DetectorErrorModel) -> None:
     if not isinstance(dem, stim.DetectorErrorModel):
         raise ValueError(f"{name} needs a stim.DetectorErrorModel, not a {type(dem).__name__}.")
     for what, count, limit in (
-        ("detectors", dem.num_detectors, _MAX_DETECTORS),
+        ("detectors", dem.num_detectors, MAX_MATCHED_DETECTORS),
         ("observables", dem.num_observables, MAX_OBSERVABLES),
-        ("error mechanisms", dem.num_errors, 50 * _MAX_DETECTORS),
+        ("error mechanisms", dem.num_errors, 50 * MAX_MATCHED_DETECTORS),
     ):
         if count > limit:
             raise ValueError(f"The model has {count:,} {what}; {name} takes at most {limit:,}.")
