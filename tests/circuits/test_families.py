@@ -187,3 +187,10 @@ def test_rounds_may_be_a_multiple_of_the_distance():
 def test_surface_code_has_no_colour_lattice():
     with pytest.raises(ValueError, match="not a colour code"):
         lattice("surface", 3)
+
+
+def test_si1000_circuits_keep_their_released_form():
+    options = {"distance": 3, "noise": "si1000", "p": 1e-3}
+    assert memory_circuit("tri_optimal", **options).num_ticks == 58
+    coordinates = memory_circuit("bell_flagged", **options).get_detector_coordinates()
+    assert [t for _, _, t, _ in coordinates.values()][-9:] == [3, 3, 3] + [2, 2.5] * 3

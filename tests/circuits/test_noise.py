@@ -113,6 +113,21 @@ def test_missing_ticks_are_supplied(text, layered, noise):
     assert given == wanted
 
 
+def test_a_layer_written_a_qubit_at_a_time_gets_the_same_noise():
+    start = "RX 0 2\nR 1 3 4\nTICK\n"
+    singly = start + "".join(f"MR{b} {q}\nDETECTOR rec[-1]\n" for q, b in enumerate("XZXZ"))
+    whole = start + "MX 0\nM 1\nMX 2\nM 3\nTICK\nRX 0 2\nR 1 3\n"
+    whole += "".join(f"DETECTOR rec[{-back}]\n" for back in (4, 3, 2, 1))
+    given, wanted = (
+        add_noise(stim.Circuit(f"{text}TICK\nM 4\nDETECTOR rec[-1]"), noise="si1000", p=0.01)
+        for text in (singly, whole)
+    )
+    assert given.num_ticks == wanted.num_ticks
+    assert error_probabilities(given) == error_probabilities(wanted)
+    with_feedback = stim.Circuit("".join(f"M {q}\nCX rec[-1] {q}\n" for q in range(5)))
+    assert add_noise(with_feedback, noise="si1000", p=0.01).num_ticks == 0
+
+
 def test_rules_for_products_and_other_two_qubit_gates():
     circuit = stim.Circuit("ISWAP 0 1\nCXSWAP[slow] 2 3\nTICK\nMPP !X0*Y1*Z2\nMPAD 1")
     assert add_noise(circuit, noise="uniform", p=0.01) == stim.Circuit("""

@@ -19,7 +19,7 @@ FEEDBACK = ["CX c q", "CY c q", "CZ c q", "CZ q c", "XCZ q c", "YCZ q c", "CX c 
 
 def random_gate(rng):
     gate = rng.choice(GATES if rng.random() < 0.4 else COMMON)
-    name = gate.name + rng.choice(["", "", "", "", "[a \\C tag]"])
+    name = gate.name + rng.choice([""] * 8 + ["[a \\C tag]", "[noiseless-virtual]"])
 
     def mark():
         return "!" * int(gate.produces_measurements and rng.random() < 0.15)

@@ -41,8 +41,8 @@ class Family:
         bases: the memory bases that it has.
         min_rounds: the fewest rounds that it allows.
         patch: distance to its round of checks, if it can run logical circuits.
-        build_for_si1000: replaces `build` where the SI1000 circuit numbers its detectors in
-            another order. Users' stored shots depend on that order.
+        build_for_si1000: replaces `build` where the SI1000 circuit has other layers, or its
+            detectors in another order. Users' stored shots and results depend on both.
     """
 
     title: str
@@ -64,7 +64,11 @@ FAMILIES = {
         build_for_si1000=functools.partial(bell_flagged.build, readout_first=True),
     ),
     "tri_optimal": Family(
-        "Tri-optimal", tri_optimal.build, tri_optimal.count_qubits, hexagonal_layout.lattice
+        "Tri-optimal",
+        tri_optimal.build,
+        tri_optimal.count_qubits,
+        hexagonal_layout.lattice,
+        build_for_si1000=functools.partial(tri_optimal.build, in_turn=True),
     ),
     "superdense": Family(
         "Superdense",

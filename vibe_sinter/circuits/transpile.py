@@ -12,6 +12,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from vibe_sinter.circuits.grouping import grouped
 from vibe_sinter.circuits.operations import (
     CONTROLLED_PAULIS,
     Block,
@@ -159,7 +160,7 @@ class _StandIns:
         hidden: list[Block] = []
         for block in blocks:
             if isinstance(block, list):
-                hidden += self._hide_layer(block)
+                hidden += self._hide_layer(grouped(block))
                 continue
             body = self.hide(block.body)
             if body and isinstance(body[-1], Loop):  # stimflow takes what follows for a reset

@@ -28,7 +28,8 @@ def _cx_layers(faces: list[Hexagon]) -> list[list[tuple[Position, Position]]]:
     return layers
 
 
-def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
+def build(distance: int, rounds: int, memory_basis: str, *, in_turn: bool = False) -> stim.Circuit:
+    """With `in_turn`, the X ancillas are measured and reset a layer before the Z ancillas."""
     faces = hexagons(distance)
     data = lattice(distance).qubits
     ancillas = {basis: [_ancilla(face, basis) for face in faces] for basis in "XZ"}
@@ -38,8 +39,10 @@ def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
     def write_round(index: int) -> None:
         for layer in layers:
             builder.cx_layer(layer)
-        for basis in "XZ":
-            builder.measure(basis, ancillas[basis], reset=True)
+        builder.measure("X", ancillas["X"], reset=True)
+        if in_turn:
+            builder.tick()
+        builder.measure("Z", ancillas["Z"], reset=True)
         for face in faces:
             for basis in "XZ" if index else memory_basis:
                 ancilla = _ancilla(face, basis)
