@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 
 from docs.paper_tables.page import fill_page, tables_of
-from vibe_sinter.collection.experiment import load_experiment
-from vibe_sinter.collection.results import read_results, select_rows
+from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.collection.storage.results import read_results
+from vibe_sinter.collection.storage.selection import select_rows
 
 ROOT = Path(__file__).resolve().parents[2]
 

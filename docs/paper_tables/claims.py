@@ -7,9 +7,9 @@ from typing import NamedTuple
 from docs.paper_tables import rules
 from docs.paper_tables.evidence import PAPER_DECODERS, Evidence
 from docs.paper_tables.rules import Finding
-from vibe_sinter.analysis.points import Point
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.published import PublishedPoint, published_points
-from vibe_sinter.analysis.rates import Estimate
+from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.figures import names
 
 Claims = Iterator[tuple[str, Finding]]
@@ -37,8 +37,8 @@ class Match(NamedTuple):
     """One of the paper's points beside ours."""
 
     published: PublishedPoint
-    point: Point
-    ratio: Estimate
+    point: Measurement
+    ratio: Interval
     verdict: str
 
 
@@ -154,7 +154,7 @@ def further_findings(evidence: Evidence) -> Iterator[tuple[str, str]]:
 
 def ratios_below_threshold(
     evidence: Evidence, family: str, noise: str, decoder: str, rival: str
-) -> dict[rules.Place, Estimate]:
+) -> dict[rules.Place, Interval]:
     ratios = rules.rate_ratios(*(evidence.rates(family, noise, name) for name in (decoder, rival)))
     return {
         (d, p): ratio

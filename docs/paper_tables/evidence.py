@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
 from vibe_sinter.analysis.footprint import ABOVE_THRESHOLD
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import Curve, footprint_curves
-from vibe_sinter.analysis.points import Point
 
 PAPER_DECODERS = ("vibelsd", "vibelsd-64")
 MIN_SIZES = 3  # two points always lie on a line, so they say nothing of how far it can be trusted
@@ -29,12 +29,12 @@ class Side(NamedTuple):
 class Evidence:
     """Only X memories of d rounds count, as in the paper, and decoders at their defaults."""
 
-    def __init__(self, points: Iterable[Point]) -> None:
+    def __init__(self, points: Iterable[Measurement]) -> None:
         self._memories = [p for p in points if (p.basis, p.round_rule) == ("X", "d")]
         self.points = [point for point in self._memories if not point.variant.settings]
         self._curves = footprint_curves(self.points)
 
-    def rates(self, family: str, noise: str, decoder: str) -> dict[tuple[int, float], Point]:
+    def rates(self, family: str, noise: str, decoder: str) -> dict[tuple[int, float], Measurement]:
         """The points by distance and p."""
         return {
             (point.distance or 0, point.p or 0): point

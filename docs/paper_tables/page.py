@@ -7,7 +7,7 @@ import sinter
 
 from docs.paper_tables import claims, rules
 from docs.paper_tables.evidence import Evidence
-from vibe_sinter.analysis.points import points_of
+from vibe_sinter.analysis.measurements import measurements_of
 from vibe_sinter.figures import names
 from vibe_sinter.figures.tables import markdown_table, qubits_table
 
@@ -15,7 +15,7 @@ _BLOCK = re.compile(r"<!-- table: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 
 
 def tables_of(rows: Sequence[sinter.TaskStats]) -> dict[str, str]:
-    points = points_of(rows)
+    points = measurements_of(rows)
     evidence = Evidence(points)
     groups = {
         "rates": list(claims.rate_claims(evidence)),

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from docs.paper_tables.evidence import Side
 from vibe_sinter.analysis.clusters import Clusters
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import RANKING_TARGET, Curve, smallest_footprint
-from vibe_sinter.analysis.points import Point
-from vibe_sinter.analysis.rates import Estimate, binomial_estimate, count_ratio, estimate_ratio
+from vibe_sinter.analysis.rates import Interval, binomial_interval, count_ratio, interval_ratio
 from vibe_sinter.figures import names
 
 REPRODUCED, NOT_REPRODUCED, BEYOND = "reproduced", "not reproduced", "beyond our data"
@@ -26,16 +26,16 @@ class Finding(NamedTuple):
     verdict: str
 
 
-def at_most(ratio: Estimate, limit: float) -> str:
+def at_most(ratio: Interval, limit: float) -> str:
     """The verdict on "the ratio is below `limit`": its whole interval must be on one side."""
     return REPRODUCED if ratio.high < limit else NOT_REPRODUCED if ratio.low > limit else BEYOND
 
 
-def against_number(ours: Estimate, theirs: float) -> Estimate:
-    return Estimate(*(value / theirs for value in ours))
+def against_number(ours: Interval, theirs: float) -> Interval:
+    return Interval(*(value / theirs for value in ours))
 
 
-def agrees(ratio: Estimate, failures: int) -> str:
+def agrees(ratio: Interval, failures: int) -> str:
     """The verdict on a published number, given ours over it."""
     if ratio.low > MARGIN or ratio.high < 1 / MARGIN:
         return NOT_REPRODUCED
@@ -50,8 +50,8 @@ def overall(verdicts: Sequence[str]) -> str:
 
 
 def rate_ratios(
-    ours: Mapping[Place, Point], theirs: Mapping[Place, Point]
-) -> dict[Place, Estimate]:
+    ours: Mapping[Place, Measurement], theirs: Mapping[Place, Measurement]
+) -> dict[Place, Interval]:
     """Failures a shot, ours over theirs, wherever both have points and either has failures."""
     return {
         place: count_ratio(a.errors, a.shots, b.errors, b.shots, FACTOR)
@@ -60,7 +60,7 @@ def rate_ratios(
     }
 
 
-def lower_rates(ratios: Mapping[Place, Estimate]) -> Finding:
+def lower_rates(ratios: Mapping[Place, Interval]) -> Finding:
     verdicts = {place: at_most(ratio, 1) for place, ratio in ratios.items()}
     if not verdicts:
         return Finding("no point to compare", BEYOND)
@@ -101,19 +101,19 @@ def smaller_footprint(ours: Side, theirs: Side, limit: float = 1) -> Finding:
     return Finding(text, verdict)
 
 
-def _qubit_ratio(ours: Curve, theirs: Curve) -> Estimate:
+def _qubit_ratio(ours: Curve, theirs: Curve) -> Interval:
     assert ours.fit and theirs.fit
-    return estimate_ratio(*(fit.qubits_for(RANKING_TARGET) for fit in (ours.fit, theirs.fit)))
+    return interval_ratio(*(fit.qubits_for(RANKING_TARGET) for fit in (ours.fit, theirs.fit)))
 
 
-def ratios_at_equal_size(ours: Mapping[Place, Point], rival: Side) -> dict[Place, Estimate]:
+def ratios_at_equal_size(ours: Mapping[Place, Measurement], rival: Side) -> dict[Place, Interval]:
     """Each point over the rival's fit at the same qubits, wherever that is no extrapolation."""
     curve = smallest_footprint(rival.sound)
     if not (curve and curve.fit):
         return {}
     sizes = curve.fit.measured_qubits
     return {
-        place: estimate_ratio(point.rate(FACTOR), curve.fit.rate_at(point.qubits))
+        place: interval_ratio(point.rate(FACTOR), curve.fit.rate_at(point.qubits))
         for place, point in sorted(ours.items())
         if point.p == curve.first.p
         and point.errors
@@ -125,7 +125,7 @@ def ratios_at_equal_size(ours: Mapping[Place, Point], rival: Side) -> dict[Place
 def call_rate(clusters: Clusters | None, published: float) -> Finding:
     if clusters is None:
         return Finding("not counted", BEYOND)
-    rate = binomial_estimate(clusters.calls, clusters.shots, FACTOR)
+    rate = binomial_interval(clusters.calls, clusters.shots, FACTOR)
     text = f"{clusters.calls:,} of {clusters.shots:,} shots ({rate.best:.1%})"
     return Finding(text, agrees(against_number(rate, published), clusters.calls))
 
@@ -153,7 +153,7 @@ def smaller_clusters(ours: Clusters | None, theirs: Clusters | None) -> Finding:
     return Finding(text, at_most(ratio, 1))
 
 
-def ratio_text(ratio: Estimate) -> str:
+def ratio_text(ratio: Interval) -> str:
     low, best, high = (f"{value:.2f}" if math.isfinite(value) else "∞" for value in ratio)
     return f"{best} ({low} to {high})"
 

@@ -6,8 +6,8 @@ from analysis.made_up import exact_curve, qubits, row, shot_rate, true_qubits, t
 from scipy import stats
 
 from vibe_sinter.analysis.footprint import fit_footprint
+from vibe_sinter.analysis.measurements import measurements_of
 from vibe_sinter.analysis.overheads import best_circuits, footprint_curves, round_up_to_code
-from vibe_sinter.analysis.points import points_of
 
 
 def test_the_fit_recovers_a_known_line():
@@ -21,7 +21,7 @@ def test_the_fit_recovers_a_known_line():
 def test_with_two_points_the_band_at_each_is_that_point_s_own_interval():
     rows = [row(3, 200, 10**4), row(5, 4, 10**4)]
     fit = fit_footprint(rows)
-    for point in points_of(rows):
+    for point in measurements_of(rows):
         assert fit.rate_at(point.qubits) == pytest.approx(point.rate(100), rel=5e-3)
 
 
@@ -98,13 +98,13 @@ def test_each_decoder_keeps_its_best_circuit_or_all_if_none_is_fitted():
         row(c="first", decoder="other"),
         row(c="second", decoder="other"),
     ]
-    kept = best_circuits(footprint_curves(points_of(rows)))
+    kept = best_circuits(footprint_curves(measurements_of(rows)))
     assert {curve.first.family for curve in kept} == {"steep", "first", "second"}
 
 
 def test_a_better_circuit_is_not_hidden_by_a_loose_fit_or_by_having_none():
     def families(*rows):
-        return {c.first.family for c in best_circuits(footprint_curves(points_of(rows)))}
+        return {c.first.family for c in best_circuits(footprint_curves(measurements_of(rows)))}
 
     tight = exact_curve(c="tight")
     assert families(*tight, *exact_curve(c="loose", slope=0.6, errors=10)) == {"loose"}

@@ -6,10 +6,10 @@ import sinter
 from scipy import stats
 
 from vibe_sinter.analysis.rates import (
-    Estimate,
-    binomial_estimate,
+    Interval,
+    binomial_interval,
     count_ratio,
-    estimate_ratio,
+    interval_ratio,
     per_round,
 )
 
@@ -41,7 +41,7 @@ def test_per_round_names_a_bad_argument(rate, rounds, culprit):
 @pytest.mark.parametrize(("hits", "trials"), [(1, 10), (1, 10**10), (100, 10**6), (499, 1000)])
 @pytest.mark.parametrize("factor", [100, 1000])
 def test_likelihood_falls_by_the_factor_at_both_ends(hits, trials, factor):
-    low, best, high = binomial_estimate(hits, trials, factor)
+    low, best, high = binomial_interval(hits, trials, factor)
     assert low < best == hits / trials < high
     falls = stats.binom.pmf(hits, trials, best) / stats.binom.pmf(hits, trials, [low, high])
     assert falls == pytest.approx([factor, factor], rel=1e-6)
@@ -49,15 +49,15 @@ def test_likelihood_falls_by_the_factor_at_both_ends(hits, trials, factor):
 
 def test_interval_matches_sinter():
     theirs = sinter.fit_binomial(num_shots=10**6, num_hits=200, max_likelihood_factor=1000)
-    assert binomial_estimate(200, 10**6) == pytest.approx(
+    assert binomial_interval(200, 10**6) == pytest.approx(
         (theirs.low, theirs.best, theirs.high), rel=0.02
     )
 
 
 def test_no_hits_give_an_upper_bound_and_all_hits_a_lower_one():
     bound = 1 - 1000 ** (-1 / 5000)
-    assert binomial_estimate(0, 5000) == pytest.approx((0, 0, bound))
-    assert binomial_estimate(5000, 5000) == pytest.approx((1 - bound, 1, 1))
+    assert binomial_interval(0, 5000) == pytest.approx((0, 0, bound))
+    assert binomial_interval(5000, 5000) == pytest.approx((1 - bound, 1, 1))
 
 
 def test_count_ratio_covers_the_true_ratio_as_often_as_it_should():
@@ -69,6 +69,6 @@ def test_count_ratio_covers_the_true_ratio_as_often_as_it_should():
     assert count_ratio(5, 100, 0, 100, factor).high == math.inf
 
 
-def test_estimate_ratio_pairs_each_end_with_the_opposite_one():
-    top, bottom = Estimate(6 / math.e**3, 6, 6), Estimate(2, 2, 2 * math.e**4)
-    assert estimate_ratio(top, bottom) == pytest.approx((3 / math.e**5, 3, 3))
+def test_interval_ratio_pairs_each_end_with_the_opposite_one():
+    top, bottom = Interval(6 / math.e**3, 6, 6), Interval(2, 2, 2 * math.e**4)
+    assert interval_ratio(top, bottom) == pytest.approx((3 / math.e**5, 3, 3))

@@ -8,7 +8,7 @@ import stim
 from analysis.made_up import exact_curve, row
 
 from vibe_sinter.cli.main import main
-from vibe_sinter.collection.experiment import load_experiment
+from vibe_sinter.collection.experiments.experiment import load_experiment
 
 EXPERIMENT = """
 budget = { shots = 100 }

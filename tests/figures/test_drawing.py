@@ -7,7 +7,7 @@ from analysis.made_up import exact_curve, row, true_rate
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from vibe_sinter.analysis.points import points_of
+from vibe_sinter.analysis.measurements import measurements_of
 from vibe_sinter.figures import FigureSpec, draw_figures, style
 from vibe_sinter.figures.files import _with_palette, build_figure
 from vibe_sinter.figures.tables import qubits_table
@@ -15,7 +15,7 @@ from vibe_sinter.plugin.registry import DECODERS
 
 
 def build(kind, rows=(), **keys):
-    return build_figure(FigureSpec(kind=kind, name="a", **keys), points_of(rows))
+    return build_figure(FigureSpec(kind=kind, name="a", **keys), measurements_of(rows))
 
 
 def drawn(axes):
@@ -56,7 +56,7 @@ def test_the_palette_keeps_pale_bands_exact_among_many_other_colours():
 def test_rates_are_per_round_with_a_band():
     rows = [row(5, 100), row(5, 900, p=0.002)]
     (axes,) = build("rates", rows).axes
-    rates = [point.rate() for point in points_of(rows)]
+    rates = [point.rate() for point in measurements_of(rows)]
     assert drawn(axes)[0].tolist() == [[0.001, rates[0].best], [0.002, rates[1].best]]
     heights = axes.collections[0].get_paths()[0].vertices[:, 1]
     assert (heights.min(), heights.max()) == (rates[0].low, rates[1].high)
@@ -194,7 +194,9 @@ def test_users_text_stays_text_and_on_the_page(kind):
 
 
 def test_every_decoder_has_a_line_style_of_its_own():
-    lines = style.variant_styles(p.variant for p in points_of(row(decoder=d) for d in DECODERS))
+    lines = style.variant_styles(
+        p.variant for p in measurements_of(row(decoder=d) for d in DECODERS)
+    )
     assert len({line["linestyle"] for line in lines.values()}) == len(DECODERS)
 
 
@@ -220,7 +222,7 @@ def test_the_tanner_graph_of_the_steane_code_has_twelve_edges():
 
 def test_the_table_rounds_up_marks_extrapolation_and_explains_refusals():
     rows = [*exact_curve((3, 9, 17), errors=10**5), row(c="a|b")]
-    fitted, refused = qubits_table(points_of(rows)).splitlines()[2:]
+    fitted, refused = qubits_table(measurements_of(rows)).splitlines()[2:]
     cells = [cell.strip() for cell in fitted.split("|")]
     assert cells[4] == "3 sizes, to 433 qubits (100,000 failed)"
     assert cells[5:7] == ["337 (337 to 337), d = 15", "~937 (937 to 937), d = 25"]

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from vibe_sinter.collection.experiment import bundled_experiments, load_experiment
+from vibe_sinter.collection.experiments.experiment import bundled_experiments, load_experiment
 from vibe_sinter.figures import FigureSpec, parse_figures
 
 RATES = {"kind": "rates", "name": "a"}

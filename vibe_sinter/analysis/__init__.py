@@ -1,1 +1,1 @@
-"""Rates, intervals and footprint fits from result rows. Numbers only: nothing here draws."""
+"""One table of points, counted or estimated, with intervals and fits. Nothing here draws."""

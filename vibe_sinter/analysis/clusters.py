@@ -2,10 +2,9 @@
 
 import dataclasses
 import itertools
+import re
 
-from vibe_sinter.analysis.points import Point
-
-_PREFIX = "lsd_cluster="
+from vibe_sinter.analysis.measurements import Measurement
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,13 +34,10 @@ class Clusters:
         return sum(calls for other, calls in self.sizes.items() if other > size)
 
 
-def clusters_of(point: Point) -> Clusters | None:
+def clusters_of(point: Measurement) -> Clusters | None:
     """None unless the point was sampled with `count_clusters` and LSD ran at least once."""
     sizes = {}
-    for key, calls in point.counts.items():
-        if key.startswith(_PREFIX) and calls > 0:
-            size = key.removeprefix(_PREFIX)
-            if not size.isdecimal():
-                raise ValueError(f"The custom count {key!r} should end in a cluster size.")
-            sizes[int(size)] = calls
+    for key, calls in point.record.counts.items():
+        if (size := re.fullmatch("lsd_cluster=([0-9]{1,9})", key)) and calls > 0:
+            sizes[int(size[1])] = calls
     return Clusters(point.shots, dict(sorted(sizes.items()))) if sizes else None

@@ -1,4 +1,4 @@
-"""Footprint fits: the logarithm of the rate a round as a straight line in the root of the qubits.
+"""Footprint fits: the logarithm of the rate per round as a straight line in the root of the qubits.
 
 The line maximises the binomial likelihood of the counts, so a point weighs as much as its
 failures and a point with none still holds the line down. Intervals come from the whole region of
@@ -14,8 +14,8 @@ import sinter
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from vibe_sinter.analysis.points import Point, points_of
-from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Estimate, per_round
+from vibe_sinter.analysis.measurements import Measurement, measurements_of
+from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Interval, per_round
 from vibe_sinter.checks import check_number
 
 Floats = NDArray[np.float64]
@@ -56,25 +56,25 @@ class FootprintFit:
     _best: tuple[float, float] = dataclasses.field(repr=False)  # intercept and slope
     _edge: Floats = dataclasses.field(repr=False, compare=False)  # the same, (2, lines)
 
-    def rate_at(self, qubits: float) -> Estimate:
-        """The failure rate a round with this many qubits."""
+    def rate_at(self, qubits: float) -> Interval:
+        """The failure rate per round with this many qubits."""
         root = math.sqrt(check_number("qubits", qubits, 0, 1e12))
         edge = self._edge[0] + self._edge[1] * root
         logs = (edge.min(), self._best[0] + self._best[1] * root, edge.max())
-        return Estimate(*(math.exp(min(log, math.log(0.5))) for log in logs))
+        return Interval(*(math.exp(min(log, math.log(0.5))) for log in logs))
 
-    def qubits_for(self, rate: float) -> Estimate:
-        """The qubits at which the failure rate a round falls to `rate`, not rounded."""
+    def qubits_for(self, rate: float) -> Interval:
+        """The qubits at which the failure rate per round falls to `rate`, not rounded."""
         target = math.log(check_number("rate", rate, 1e-100, 0.5))
         edge = (target - self._edge[0]) / self._edge[1]
         roots = (edge.min(), (target - self._best[0]) / self._best[1], edge.max())
-        return Estimate(*(max(float(root), 1.0) ** 2 for root in roots))
+        return Interval(*(max(float(root), 1.0) ** 2 for root in roots))
 
 
 def fit_footprint(
     rows: Iterable[sinter.TaskStats], *, factor: float = FOOTPRINT_FACTOR
 ) -> FootprintFit:
-    """Fits the failure rate a round against qubits, for one circuit family and one decoder.
+    """Fits the failure rate per round against qubits, for one circuit family and one decoder.
 
     Args:
         rows: sinter statistics whose metadata gives qubits `q` and rounds `r`, and distance `d`
@@ -85,7 +85,7 @@ def fit_footprint(
         ValueError: the rows are not one curve, fewer than two sizes have failures, or the rate
             does not clearly fall along a line as the code grows.
     """
-    points = points_of(rows)
+    points = measurements_of(rows)
     if any(point.qubits is None or point.rounds is None for point in points):
         raise ValueError("A footprint needs qubits 'q' and rounds 'r' in every row's metadata.")
     for name in ("family", "noise", "basis", "p", "round_rule", "variant"):
@@ -98,7 +98,7 @@ def fit_footprint(
     return fit_curve(points, factor)
 
 
-def fit_curve(points: Sequence[Point], factor: float = FOOTPRINT_FACTOR) -> FootprintFit:
+def fit_curve(points: Sequence[Measurement], factor: float = FOOTPRINT_FACTOR) -> FootprintFit:
     """Fits points that are known to be one curve, or raises FitRefused."""
     drop = math.log(check_number("factor", factor, 1.001, 1e100))
     usable = [point for point in points if 0 < point.errors < point.shots / 2]
@@ -129,7 +129,7 @@ def fit_curve(points: Sequence[Point], factor: float = FOOTPRINT_FACTOR) -> Foot
     return FootprintFit(sizes, float(dispersion), (float(best[0]), float(best[1])), edge)
 
 
-def _half_deviance(points: Sequence[Point]) -> Callable[[Floats], Floats]:
+def _half_deviance(points: Sequence[Measurement]) -> Callable[[Floats], Floats]:
     """For lines of shape (2, n): how far each one's log-likelihood is below a perfect fit's."""
     table = np.array([(p.qubits, p.rounds, p.shots, p.errors) for p in points], dtype=np.float64)
     qubits, rounds, shots, errors = table.T[:, :, None]
@@ -143,7 +143,7 @@ def _half_deviance(points: Sequence[Point]) -> Callable[[Floats], Floats]:
     return half_deviance
 
 
-def _weighted_line(usable: Sequence[Point]) -> tuple[Floats, Floats]:
+def _weighted_line(usable: Sequence[Measurement]) -> tuple[Floats, Floats]:
     """A least-squares line to start from, and axes along which a unit step is about one sigma."""
     weights = np.sqrt([point.errors for point in usable])
     design = weights[:, None] * [(1.0, math.sqrt(point.qubits or 0)) for point in usable]

@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterable, Sequence
 
 from vibe_sinter.analysis.footprint import FitRefused, FootprintFit, fit_curve
-from vibe_sinter.analysis.points import Point, grouped
+from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR
 from vibe_sinter.circuits import FAMILIES, count_qubits
 
-TARGETS = (1e-6, 1e-9, 1e-12)  # failure rates a round
+TARGETS = (1e-6, 1e-9, 1e-12)  # failure rates per round
 RANKING_TARGET = 1e-9
 _DISTANCES = range(3, 1000, 2)
 
@@ -19,16 +19,16 @@ _DISTANCES = range(3, 1000, 2)
 class Curve:
     """Points that differ only in size, with their fit, or the reason that there is none."""
 
-    points: tuple[Point, ...]
+    points: tuple[Measurement, ...]
     fit: FootprintFit | None
     refusal: str = ""
 
     @property
-    def first(self) -> Point:
+    def first(self) -> Measurement:
         return self.points[0]
 
 
-def footprint_curves(points: Iterable[Point]) -> list[Curve]:
+def footprint_curves(points: Iterable[Measurement]) -> list[Curve]:
     """Points without qubits or rounds belong to no curve."""
     sized = (point for point in points if point.qubits and point.rounds)
     curves = []

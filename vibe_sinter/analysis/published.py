@@ -21,7 +21,7 @@ _PLACES = (_PACKAGE / "published.csv", _PACKAGE.parent / "results" / "published.
 
 @dataclasses.dataclass(frozen=True)
 class PublishedPoint:
-    """An X memory rate a round, read off a figure, and so without counts or an interval."""
+    """An X memory rate per round, read off a figure, and so without counts or an interval."""
 
     source: str
     decoder: str

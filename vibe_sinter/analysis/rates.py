@@ -1,4 +1,4 @@
-"""Failure rates a shot and a round, and their likelihood intervals."""
+"""Failure rates per shot and per round, and their intervals."""
 
 import math
 import sys
@@ -11,9 +11,10 @@ from vibe_sinter.checks import check_integer, check_number
 # An interval holds every hypothesis whose likelihood is within this factor of the best.
 RATE_FACTOR = 1000.0
 FOOTPRINT_FACTOR = 100.0
+SIGMAS_95 = 1.959964
 
 
-class Estimate(NamedTuple):
+class Interval(NamedTuple):
     """The likeliest value of a quantity, between the ends of its interval."""
 
     low: float
@@ -21,21 +22,41 @@ class Estimate(NamedTuple):
     high: float
 
 
-def per_round(shot_rate: float, rounds: int) -> float:
-    """The flip probability a round that gives `shot_rate` over `rounds` rounds.
+def sigmas_of(factor: float) -> float:
+    """The standard deviations at which a normal likelihood has fallen by `factor`."""
+    return math.sqrt(2 * math.log(check_number("factor", factor, 1.001, 1e100)))
 
-    Repeated flips never take a shot's rate past one half, so a measured rate above it says only
-    that the memory is lost, and gives one half.
+
+def per_round(shot_rate: float, rounds: int, observables: int = 1) -> float:
+    """The failure probability per round that gives `shot_rate` over `rounds` rounds.
+
+    Several observables are taken to flip independently and equally often. Repeated flips never take
+    one observable's rate past one half, so a rate above that says only that the memory is lost.
     """
     shot_rate = check_number("shot_rate", shot_rate, 0, 1)
+    check_integer("observables", observables, 1, sys.maxsize)
     if check_integer("rounds", rounds, 1, sys.maxsize) == 1 or shot_rate == 0:
         return shot_rate
-    if shot_rate >= 0.5:
-        return 0.5
-    return -math.expm1(math.log1p(-2 * shot_rate) / rounds) / 2
+    each = -math.expm1(math.log1p(-shot_rate) / observables) if shot_rate < 1 else 1
+    if each >= 0.5:
+        return lost_rate(observables)
+    each = -math.expm1(math.log1p(-2 * each) / rounds) / 2
+    return -math.expm1(math.log1p(-each) * observables)
 
 
-def binomial_estimate(hits: int, trials: int, factor: float = RATE_FACTOR) -> Estimate:
+def lost_rate(observables: int) -> float:
+    """The failure rate of a guess."""
+    return 1 - 0.5**observables
+
+
+def exact_interval(hits: int, trials: int) -> Interval:
+    """Clopper and Pearson's 95% interval, which holds its coverage down to no hits at all."""
+    low = special.betaincinv(hits, trials - hits + 1, 0.025) if hits else 0
+    high = special.betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1
+    return Interval(float(low), hits / trials, float(high))
+
+
+def binomial_interval(hits: int, trials: int, factor: float = RATE_FACTOR) -> Interval:
     """The probability behind `hits` in `trials`. With no hits, `high` is an upper bound.
 
     `sinter.fit_binomial` gives the same interval, but only to a tenth of a hit or so.
@@ -44,7 +65,7 @@ def binomial_estimate(hits: int, trials: int, factor: float = RATE_FACTOR) -> Es
     hits = check_integer("hits", hits, 0, trials)
     drop = math.log(check_number("factor", factor, 1.001, 1e100))
     if trials == 0:
-        return Estimate(0.0, 0.5, 1.0)
+        return Interval(0.0, 0.5, 1.0)
     best = hits / trials
 
     def log_likelihood(log_odds: float) -> float:
@@ -59,24 +80,41 @@ def binomial_estimate(hits: int, trials: int, factor: float = RATE_FACTOR) -> Es
             special.expit(optimize.brentq(lambda x: log_likelihood(x) - level, peak, limit))
         )
 
-    return Estimate(end(-700) if hits else 0.0, best, end(700) if hits < trials else 1.0)
+    return Interval(end(-700) if hits else 0.0, best, end(700) if hits < trials else 1.0)
 
 
 def count_ratio(
     hits: int, trials: int, other_hits: int, other_trials: int, factor: float
-) -> Estimate:
-    """The first rate over the other.
+) -> Interval:
+    """The first rate over the other, by the profile likelihood of the two binomials."""
+    if not (trials and other_trials and hits + other_hits):
+        return Interval(0.0, 1.0, math.inf)
+    drop = sigmas_of(factor) ** 2 / 2
+    seen = (hits, trials - hits, other_hits, other_trials - other_hits)
 
-    Given the total, rare hits split between the two binomially. When hits are common this
-    overstates their variance, so the interval errs on the wide side.
-    """
-    share = binomial_estimate(hits, hits + other_hits, factor)
-    return Estimate(*(s / (1 - s) * other_trials / trials if s < 1 else math.inf for s in share))
+    def beyond_level(log_ratio: float) -> float:
+        # The likeliest second rate, given the ratio, is the smaller root of a quadratic.
+        ratio, total = math.exp(log_ratio), hits + other_hits
+        middle = ratio * (trials + other_hits) + hits + other_trials
+        root = math.sqrt(max(0, middle**2 - 4 * ratio * (trials + other_trials) * total))
+        second = min(1, 2 * total / (middle + root))
+        first = min(1, ratio * second)
+        means = [trials * first, trials * (1 - first)]
+        means += [other_trials * second, other_trials * (1 - second)]
+        return float(special.kl_div(seen, means).sum()) - drop
+
+    best = hits / trials * other_trials / other_hits if other_hits else math.inf
+    peak = math.log(min(max(best, 1e-100), 1e100))
+
+    def end(limit: float) -> float:
+        return math.exp(optimize.bisect(beyond_level, peak, limit, xtol=1e-9))
+
+    return Interval(end(-300) if hits else 0.0, best, end(300) if other_hits else math.inf)
 
 
-def estimate_ratio(top: Estimate, bottom: Estimate) -> Estimate:
+def interval_ratio(top: Interval, bottom: Interval) -> Interval:
     """The ratio of two independent positive estimates, their log errors added in quadrature."""
     best = top.best / bottom.best
     down = math.hypot(math.log(top.best / top.low), math.log(bottom.high / bottom.best))
     up = math.hypot(math.log(top.high / top.best), math.log(bottom.best / bottom.low))
-    return Estimate(best * math.exp(-down), best, best * math.exp(up))
+    return Interval(best * math.exp(-down), best, best * math.exp(up))

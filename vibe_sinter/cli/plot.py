@@ -6,10 +6,11 @@ from pathlib import Path
 
 import sinter
 
-from vibe_sinter.analysis.points import points_of
+from vibe_sinter.analysis.measurements import measurements_of
 from vibe_sinter.cli.study_figures import check_names_differ, figures_of
-from vibe_sinter.collection.experiment import load_experiment
-from vibe_sinter.collection.results import read_results, select_rows
+from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.collection.storage.results import read_results
+from vibe_sinter.collection.storage.selection import select_rows
 from vibe_sinter.figures import FigureSpec, draw_figures
 from vibe_sinter.figures.defaults import default_figures
 from vibe_sinter.figures.tables import QUBITS_NOTE, qubits_table
@@ -59,5 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
         for spec in specs:
             print(*draw_figures([spec], rows, arguments.out / "figures"), sep="\n", flush=True)
             if arguments.table and spec.kind == "footprint":
-                print(f"\n{qubits_table(filter(spec.selects, points_of(rows)))}\n{QUBITS_NOTE}\n")
+                print(
+                    f"\n{qubits_table(filter(spec.selects, measurements_of(rows)))}\n{QUBITS_NOTE}\n"
+                )
     return 0

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import sinter
 
-from vibe_sinter.analysis.rates import binomial_estimate, per_round
+from vibe_sinter.analysis.rates import binomial_interval, per_round
 from vibe_sinter.collection.points import Point
 
 POINT_HEADINGS = ("circuit", "basis", "noise", "decoder", "d", "rounds", "p")
@@ -56,5 +56,5 @@ def _rate_cell(row: sinter.TaskStats, rounds: int) -> str:
     if kept == 0:
         return "-"
     if row.errors == 0:
-        return f"< {per_round(binomial_estimate(0, kept).high, rounds):.1e}"
+        return f"< {per_round(binomial_interval(0, kept).high, rounds):.1e}"
     return f"{per_round(row.errors / kept, rounds):.2e}"

@@ -17,8 +17,8 @@ def draw_figures(
 
     The same rows, in any order, give the same bytes.
     """
-    from vibe_sinter.analysis.points import points_of
+    from vibe_sinter.analysis.measurements import measurements_of
     from vibe_sinter.figures.files import write_figure
 
-    points = points_of(rows)
+    points = measurements_of(rows)
     return [path for spec in specs for path in write_figure(spec, points, Path(folder))]

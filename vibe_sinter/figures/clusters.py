@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
-from vibe_sinter.analysis.points import Point, grouped
+from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.figures import canvas, names, style
 from vibe_sinter.figures.spec import FigureSpec
 
@@ -16,7 +16,7 @@ _MEAN: style.Style = {"linewidth": 2}
 _PERCENTILE: style.Style = {"linewidth": 0.8}
 
 
-def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
+def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
     counted = {point: clusters for point in points if (clusters := clusters_of(point))}
     panels = grouped(counted, _title) or {"": []}
     colours = style.family_colours(point.family for point in counted)
@@ -56,7 +56,7 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
     return figure
 
 
-def _title(point: Point) -> str:
+def _title(point: Measurement) -> str:
     return names.joined(
         names.family_name(point.family),
         f"d = {point.distance}" if point.distance else "",

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import sinter
 
 from vibe_sinter.analysis.clusters import clusters_of
-from vibe_sinter.analysis.points import grouped, points_of
+from vibe_sinter.analysis.measurements import grouped, measurements_of
 from vibe_sinter.figures.spec import FigureSpec
 
 
 def default_figures(name: str, rows: Iterable[sinter.TaskStats]) -> list[FigureSpec]:
     """NAME-rates, NAME-footprint and NAME-clusters, as far as the rows support each."""
-    points = points_of(rows)
+    points = measurements_of(rows)
     if not points:
         raise ValueError(f"There is nothing to draw for {name}: no row has any shots.")
     sized = [point for point in points if point.qubits and point.rounds]

@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from vibe_sinter.analysis.points import Point
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.figures import clusters, footprint, lattice, rates, tanner
 from vibe_sinter.figures.spec import FigureSpec
 from vibe_sinter.figures.style import RC_PARAMS
 
-_DRAWERS: dict[str, Callable[[FigureSpec, Sequence[Point]], Figure]] = {
+_DRAWERS: dict[str, Callable[[FigureSpec, Sequence[Measurement]], Figure]] = {
     "rates": rates.draw,
     "footprint": footprint.draw,
     "clusters": clusters.draw,
@@ -25,12 +25,12 @@ _PNG_DPI = 170
 _EXACT_COLOURS = 80
 
 
-def build_figure(spec: FigureSpec, points: Sequence[Point]) -> Figure:
+def build_figure(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
     with matplotlib.style.context(RC_PARAMS, after_reset=True):
         return _DRAWERS[spec.kind](spec, [point for point in points if spec.selects(point)])
 
 
-def write_figure(spec: FigureSpec, points: Sequence[Point], folder: Path) -> list[Path]:
+def write_figure(spec: FigureSpec, points: Sequence[Measurement], folder: Path) -> list[Path]:
     figure = build_figure(spec, points)
     full_colour, pdf = io.BytesIO(), io.BytesIO()
     with matplotlib.style.context(RC_PARAMS, after_reset=True):

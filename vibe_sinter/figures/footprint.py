@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vibe_sinter.analysis.footprint import FootprintFit
+from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.overheads import TARGETS, Curve, best_circuits, footprint_curves
-from vibe_sinter.analysis.points import Point, grouped
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR
 from vibe_sinter.figures import canvas, names, style
@@ -36,7 +36,7 @@ class _Panel(NamedTuple):
         )
 
 
-def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
+def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
     panels = _panels(spec, footprint_curves(points))
     curves = sorted(
         (curve for own in panels.values() for curve in own),

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from vibe_sinter.analysis.points import Point
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.circuits import lattice
 from vibe_sinter.circuits.geometry import BLUE, GREEN, RED, Lattice
 from vibe_sinter.figures import canvas, names, style
@@ -18,7 +18,7 @@ _FACE_COLOURS = {RED: "#D55E00", GREEN: "#9BDDC0", BLUE: "#3D8FCC"}
 _HALF_SIDE = 1 - math.sqrt(0.5)  # of the squares between regular octagons whose centres are 2 apart
 
 
-def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
+def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
     (family,), (distance,) = spec.families, spec.distances
     code = lattice(family, distance)
     title = (

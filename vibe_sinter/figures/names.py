@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from vibe_sinter import circuits
-from vibe_sinter.analysis.points import Variant, grouped
+from vibe_sinter.analysis.measurements import Variant, grouped
 
 FAMILIES = {name: family.title for name, family in circuits.FAMILIES.items()}
 DECODERS = {

@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vibe_sinter.analysis.points import Point, grouped
+from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import RATE_FACTOR
 from vibe_sinter.figures import canvas, names, style
@@ -33,7 +33,7 @@ class _Panel(NamedTuple):
         )
 
 
-def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
+def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
     drawable = [point for point in points if point.p]
     panels = _panels(spec, drawable)
     published = {panel: _published(spec, panel, own) for panel, own in panels.items()}
@@ -77,7 +77,7 @@ def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
     return figure
 
 
-def _panels(spec: FigureSpec, points: Sequence[Point]) -> dict[_Panel, list[Point]]:
+def _panels(spec: FigureSpec, points: Sequence[Measurement]) -> dict[_Panel, list[Measurement]]:
     """The points by panel. A circuit that the figure names keeps its panel even with no data."""
     panels = grouped(points, lambda p: _Panel(p.family, p.noise, p.basis, p.round_rule))
     for circuit in itertools.product(spec.families, spec.noise):
@@ -100,7 +100,7 @@ def _panels(spec: FigureSpec, points: Sequence[Point]) -> dict[_Panel, list[Poin
     }
 
 
-def _published(spec: FigureSpec, panel: _Panel, own: Sequence[Point]) -> list[PublishedPoint]:
+def _published(spec: FigureSpec, panel: _Panel, own: Sequence[Measurement]) -> list[PublishedPoint]:
     if not spec.published or (own and not panel.round_rule) or panel.basis not in ("X", ""):
         return []
     return [
@@ -114,7 +114,7 @@ def _published(spec: FigureSpec, panel: _Panel, own: Sequence[Point]) -> list[Pu
     ]
 
 
-def _draw_curve(axes: Axes, curve: Sequence[Point], line: style.Style) -> None:
+def _draw_curve(axes: Axes, curve: Sequence[Measurement], line: style.Style) -> None:
     colour = line["color"]
     rates = {point: point.rate() for point in curve}
     measured = [point for point in curve if point.errors]

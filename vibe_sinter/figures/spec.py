@@ -11,7 +11,7 @@ from vibe_sinter.circuits import lattice
 from vibe_sinter.plugin.registry import DECODERS
 
 if TYPE_CHECKING:
-    from vibe_sinter.analysis.points import Point
+    from vibe_sinter.analysis.measurements import Measurement
     from vibe_sinter.collection.points import Point as GridPoint
 
 # Each filter, and the label of a row that it looks at.
@@ -52,7 +52,7 @@ class FigureSpec:
     best_circuit: bool = False
     side_by_side: tuple[tuple[str, ...], ...] = ()
 
-    def selects(self, point: "Point") -> bool:
+    def selects(self, point: "Measurement") -> bool:
         return (
             allows(self.families, point.family)
             and allows(self.distances, point.distance)

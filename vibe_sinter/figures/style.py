@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.path import Path
 
-from vibe_sinter.analysis.points import Variant
+from vibe_sinter.analysis.measurements import Variant
 
 Style = dict[str, Any]  # keyword arguments of a matplotlib line
 

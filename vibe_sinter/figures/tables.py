@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import TARGETS, Curve, footprint_curves, round_up_to_code
-from vibe_sinter.analysis.points import Point
 from vibe_sinter.figures import names
 
 QUBITS_NOTE = (
-    "Qubits for a failure rate a round: best fit (interval), each rounded up to a real code. "
+    "Qubits for a failure rate per round: best fit (interval), each rounded up to a real code. "
     "A ~ marks an extrapolation."
 )
 
 
-def qubits_table(points: Iterable[Point]) -> str:
+def qubits_table(points: Iterable[Measurement]) -> str:
     curves = sorted(
         footprint_curves(points),
         key=lambda curve: (

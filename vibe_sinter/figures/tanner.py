@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from vibe_sinter.analysis.points import Point
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.circuits import lattice, memory_circuit
 from vibe_sinter.figures import canvas, names
 from vibe_sinter.figures.spec import FigureSpec
@@ -19,7 +19,7 @@ _DETECTOR: Style = {"linestyle": "", "marker": "s", "color": "#009E73", "markere
 _MECHANISM: Style = {"linestyle": "", "marker": "o", "color": "#D55E00", "markeredgewidth": 0}
 
 
-def draw(spec: FigureSpec, points: Sequence[Point]) -> Figure:
+def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
     (family,), (distance,) = spec.families, spec.distances
     code = lattice(family, distance)
     faces_of = [

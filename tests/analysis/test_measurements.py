@@ -1,14 +1,15 @@
 import pytest
 from analysis.made_up import row
 
+from vibe_sinter.analysis.caveats import caveats
 from vibe_sinter.analysis.clusters import clusters_of
-from vibe_sinter.analysis.points import grouped, points_of
+from vibe_sinter.analysis.measurements import grouped, measurements_of
 from vibe_sinter.analysis.published import published_points
 
 
 def curves(rows):
     """The (distance, rounds) of each curve's points."""
-    groups = grouped(points_of(rows), lambda point: point.series)
+    groups = grouped(measurements_of(rows), lambda point: point.series)
     return sorted([(p.distance, p.rounds) for p in group] for group in groups.values())
 
 
@@ -17,9 +18,9 @@ def test_like_rows_add_up_without_their_discards():
         row(3, 5, 100, discards=20, counts={"lsd_calls": 2}),
         row(3, 7, 50, counts={"lsd_calls": 1}),
     ]
-    (point,) = points_of(rows)
-    assert (point.shots, point.errors, point.counts) == (130, 12, {"lsd_calls": 3})
-    assert points_of([row(3, 0, 10, discards=10)]) == []
+    (point,) = measurements_of(rows)
+    assert (point.shots, point.errors, point.record.counts) == (130, 12, {"lsd_calls": 3})
+    assert measurements_of([row(3, 0, 10, discards=10)]) == []
 
 
 @pytest.mark.parametrize(
@@ -46,7 +47,7 @@ def test_unlike_rows_never_share_a_curve(change):
 )
 def test_the_round_rule_is_recovered(rounds, rule):
     rows = [row(d, r=r) for d, r in zip((3, 5, 7), rounds, strict=True)]
-    assert [point.round_rule for point in points_of(rows)] == [rule] * 3
+    assert [point.round_rule for point in measurements_of(rows)] == [rule] * 3
 
 
 def test_two_round_rules_make_two_curves_that_share_their_common_point():
@@ -57,26 +58,28 @@ def test_two_round_rules_make_two_curves_that_share_their_common_point():
 def test_own_circuit_files_form_a_curve_but_two_versions_of_one_are_not_added():
     files = [row(3, circuit="a" * 16), row(5, circuit="b" * 16)]
     assert curves(files) == [[(3, 3), (5, 5)]]
-    assert [p.errors for p in points_of([*files, row(5, circuit="c" * 16)])] == [100] * 3
+    assert [p.errors for p in measurements_of([*files, row(5, circuit="c" * 16)])] == [100] * 3
 
 
 def test_without_rounds_the_rate_is_per_shot():
-    (point,) = points_of([row(5, r=None)])
+    (point,) = measurements_of([row(5, r=None)])
     assert point.rate().best == 0.01
 
 
 @pytest.mark.parametrize("change", [{"r": "3"}, {"r": 0}, {"q": 2.5}, {"p": "low"}, {"p": 2}])
-def test_bad_metadata_is_named(change):
-    with pytest.raises(ValueError, match=f"Metadata '{next(iter(change))}' of row"):
-        points_of([row(**change)])
+def test_bad_metadata_is_named_and_counts_as_missing(change):
+    (key,) = change
+    (point,) = measurements_of([row(**change)])
+    assert {"r": point.rounds, "q": point.qubits, "p": point.p}[key] is None
+    assert f"{key} = {change[key]!r} makes no sense" in next(caveats(point))
 
 
 def test_cluster_statistics():
     counts = {"lsd_calls": 20, "lsd_cluster=100": 1, "lsd_cluster=9": 9, "lsd_cluster=20": 10}
-    clusters = clusters_of(*points_of([row(counts=counts)]))
+    clusters = clusters_of(*measurements_of([row(counts=counts)]))
     assert (clusters.calls, clusters.mean, clusters.calls_above(9)) == (20, 381 / 20, 11)
     assert [clusters.quantile(share) for share in (0.45, 0.5, 0.95, 1)] == [9, 20, 20, 100]
-    assert clusters_of(*points_of([row(counts={"lsd_calls": 3})])) is None
+    assert clusters_of(*measurements_of([row(counts={"lsd_calls": 3})])) is None
 
 
 def test_published_rates_are_converted_to_rounds():
