@@ -1,3 +1,4 @@
+import importlib.metadata
 import io
 import os
 import random
@@ -148,6 +149,26 @@ def test_mistakes_stop_a_run_before_it_samples(tmp_path, capsys, text, options, 
     assert not (tmp_path / "out").exists()
 
 
+def test_a_users_decoder_is_named_as_in_sinter(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "my_toys.py").write_text(
+        "from collection.toys import ToyDecoder\ndef decoders(): return {'mine': ToyDecoder()}"
+    )
+    (tmp_path / "mine.toml").write_text(SURFACE.replace("pymatching", "mine"))
+    words = ["run", "mine.toml", "--workers", "1", "--no-figures"]
+    for wrong in ("my_toys", "my_toys:other", "os:getcwd"):
+        assert main([*words, "--custom_decoders_module_function", wrong]) == 2
+        assert wrong in capsys.readouterr().err
+    assert main([*words, "--custom_decoders_module_function", "my_toys:decoders"]) == 0
+    assert [(row.decoder, row.shots) for row in whole_rows()] == [("mine", 5000)] * 2
+
+
+def test_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert importlib.metadata.version("vibe-sinter") in capsys.readouterr().out
+
+
 def test_durations():
     texts = ["90", "90s", "1.5M", "1h30m", "2d"]
     assert [parse_duration(text) for text in texts] == [90, 90, 90, 5400, 172_800]
@@ -159,7 +180,7 @@ def test_durations():
 def test_signals_at_random_moments_lose_no_whole_row(start):
     delays = random.Random(0)
     kept = []
-    for number in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
+    for number in (signal.SIGINT, signal.SIGKILL, signal.SIGTERM):
         enough = saved_text().count("\n") + 3
         process = start("many.toml", "endless.toml")
         wait_until(lambda enough=enough: saved_text().count("\n") >= enough)

@@ -1,3 +1,6 @@
+import os
+import sys
+
 import pytest
 import sinter
 
@@ -65,3 +68,22 @@ def test_it_prices_each_point(status, sampled):
     *_, state, _, _, to_go, unit = missing.split()
     assert (state, unit) == ("missing", "min")
     assert 3 < float(to_go) < 7
+
+
+def test_it_checks_what_a_run_would(status, tmp_path, capsys):
+    (tmp_path / "study.toml").write_text(STUDY.replace("distances = 3", "distances = 101"))
+    lines = status()
+    assert "The circuit has more detectors than the limit of 100,000 for vibelsd." in lines
+    (tmp_path / "study.toml").write_text(STUDY + '[[figure]]\nkind = "nonsense"\nname = "a"')
+    assert main(["status", "study.toml"]) == 2
+    assert "nonsense" in capsys.readouterr().err
+
+
+def test_a_closed_pipe_is_no_error(status, monkeypatch, capsys):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w", buffering=1) as pipe:  # closing it would raise, if anything were left
+        monkeypatch.setattr(sys, "stdout", pipe)
+        assert main(["status", "study.toml"]) == 0
+        monkeypatch.undo()
+    assert capsys.readouterr().err == ""

@@ -11,15 +11,16 @@ import sys
 import pytest
 from collection.toys import RecordingPool, read_diary, toy_point, wait_until
 
+from vibe_sinter import version
 from vibe_sinter.cli.main import main
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.sampling import dask_pool, planner
+from vibe_sinter.collection.sampling import dask_pool, dask_roll, planner
 from vibe_sinter.collection.sampling.batches import Sampled
 from vibe_sinter.collection.sampling.dask_pool import DaskPool
 from vibe_sinter.collection.sampling.runner import collect
 from vibe_sinter.collection.storage.results import read_results
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 STUDY = """
@@ -113,6 +114,56 @@ def test_a_refusal_comes_back_from_the_cluster(pool, tmp_path):
     refused = toy_point(refusal="No.")
     report = collect([refused, toy_point()], tmp_path, pool)
     assert (report.failed, report.results.counts[0].shots) == ({refused: "No."}, 1000)
+
+
+@pytest.mark.parametrize(
+    ("place", "name", "value", "message"),
+    [
+        (version, "SOURCE", "newer", "another version of vibe-sinter is installed"),
+        (dask_roll, "_SOURCE", "absent_package.version:SOURCE", "is not installed for it"),
+    ],
+    ids=["version", "package"],
+)
+def test_unfit_workers_end_the_run(
+    cluster, pool, tmp_path, monkeypatch, place, name, value, message
+):
+    monkeypatch.setattr(place, name, value)
+    monkeypatch.setattr(dask_roll, "FAULT_SECONDS", 0)
+    with (
+        contextlib.closing(DaskPool(cluster.address)) as fresh,
+        pytest.raises(ValueError, match=f"No Dask worker can take work.*{message}"),
+    ):
+        collect([toy_point()], tmp_path, fresh)
+
+
+def test_a_paused_worker_is_relieved_of_its_decoder_and_its_work(cluster, pool, tmp_path, caplog):
+    def set_paused(paused, dask_worker):
+        # Dask's own memory monitor then does the pausing and the resuming.
+        dask_worker.memory_manager.memory_pause_fraction = 1e-9 if paused else 0.8
+
+    def has_decoder():
+        from vibe_sinter.collection.sampling.working import _bench
+
+        return _bench.tool is not None
+
+    collect([toy_point(name) for name in "ab"], tmp_path, pool)
+    first, second = pool.workers()
+    with distributed.Client(cluster.address, set_as_default=False, timeout=60) as client:
+        assert client.run(has_decoder) == {first: True, second: True}
+        try:
+            client.run(set_paused, True, workers=[first])
+            wait_until(lambda: pool.workers() == [second])
+            assert client.run(has_decoder) == {first: False, second: True}
+            report = collect([toy_point(name) for name in "cd"], tmp_path, pool)
+        finally:
+            client.run(set_paused, False)
+    assert [row.shots for row in report.results.counts] == [1000, 1000]
+    assert f"{first} gets no work: it is paused, being close to its memory limit" in caplog.text
+
+
+def test_a_workers_log_reaches_the_client(pool, tmp_path, caplog):
+    collect([toy_point(warning="Mind the gap.")], tmp_path, pool)
+    wait_until(lambda: "Mind the gap." in caplog.text)
 
 
 def test_killing_a_worker_neither_loses_nor_doubles_a_batch(cluster, pool, tmp_path):

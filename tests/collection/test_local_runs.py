@@ -4,10 +4,11 @@ import sys
 
 import pytest
 import sinter
-from collection.toys import RecordingPool, read_diary, toy_point
+from collection.toys import InstantPool, RecordingPool, read_diary, toy_point
 
+from vibe_sinter import messages
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.sampling import local_pool, runner
+from vibe_sinter.collection.sampling import local_pool, planner, runner
 from vibe_sinter.collection.sampling.local_pool import LocalPool, available_cpus
 from vibe_sinter.collection.sampling.runner import collect
 
@@ -71,10 +72,26 @@ def test_points_that_kill_or_are_refused_are_reported_and_the_rest_finish(pool, 
     assert report.failed[refused] == "No."
 
 
-def test_the_time_limit_ends_a_run_even_if_a_decoder_is_stuck(pool, tmp_path, monkeypatch):
+def test_the_time_limit_ends_a_run_even_if_a_decoder_is_stuck(pool, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(runner, "_GRACE_SECONDS", 0.1)
     report = collect([toy_point(shot_seconds=1000)], tmp_path, pool, time_limit=1)
     assert (len(pool.batches), report.results.counts) == (1, [])
+    assert "was abandoned: c=toy" in caplog.text
+    assert "This run sampled nothing" in caplog.text
+
+
+def test_workers_notices_are_shown_once(pool, tmp_path, capsys):
+    with messages.shown(always=True):
+        collect([toy_point(name, warning="Mind the gap.") for name in "ab"], tmp_path, pool)
+    assert capsys.readouterr().err == "Compiling a toy.\nvibe-sinter: warning: Mind the gap.\n"
+
+
+def test_losing_many_workers_at_once_is_not_held_against_their_point(tmp_path, monkeypatch):
+    monkeypatch.setattr(planner, "MAX_BATCH_SECONDS", 0.01)
+    pool = InstantPool(8, lose=lambda running: len(running) == 8 and not pool.lost)
+    point = toy_point(budget=Budget(seconds=100))
+    report = collect([point], tmp_path, pool, should_stop=lambda: len(pool.done) > 20)
+    assert (len(pool.lost), report.failed) == (8, {})
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has CPU affinity")

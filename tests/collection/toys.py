@@ -2,14 +2,18 @@
 
 import dataclasses
 import hashlib
+import logging
 import os
 import signal
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from vibe_sinter.collection.points import Budget, Point
+from vibe_sinter.collection.sampling.batches import Failed
+from vibe_sinter.collection.sampling.working import run_work
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 from vibe_sinter.plugin.sampler import DecoderSampler
 
@@ -19,6 +23,7 @@ class ToyDecoder(Decoder):
     """Always predicts no flip, so a point fails exactly as often as its observable flips."""
 
     refusal: str = ""
+    warning: str = ""
     always_dies: bool = False
     dies_once: str = ""  # the first process to remove this file dies in the middle of a batch
     diary: str = ""  # a file that gets a line for each compilation and each call
@@ -27,6 +32,9 @@ class ToyDecoder(Decoder):
     def compile_decoder_for_dem(self, *, dem):
         if self.refusal:
             raise ValueError(self.refusal)
+        if self.warning:
+            logging.getLogger("vibe_sinter.compiling").info("Compiling a toy.")
+            warnings.warn(self.warning, stacklevel=1)
         self.note("compile -")
         return _CompiledToy(self)
 
@@ -97,6 +105,28 @@ class RecordingPool:
         outcomes = self.pool.wait(timeout)
         self.outcomes += outcomes.values()
         return outcomes
+
+
+class InstantPool:
+    """Does the work in this process, or loses all that is running if `lose` says so."""
+
+    def __init__(self, size=1, lose=lambda running: False):
+        self.names, self.lose = [str(number) for number in range(size)], lose
+        self.running, self.done, self.lost = {}, [], []
+
+    def workers(self):
+        return self.names
+
+    def submit(self, worker, work):
+        self.running[worker] = work
+
+    def wait(self, timeout):
+        running, self.running = self.running, {}
+        if self.lose(running):
+            self.lost += running.values()
+            return dict.fromkeys(running, Failed("Lost.", retryable=True))
+        self.done += running.values()
+        return {worker: run_work(work) for worker, work in running.items()}
 
 
 def wait_until(condition, seconds=120):
