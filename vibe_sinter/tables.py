@@ -1,12 +1,24 @@
 """Results as pandas tables."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas
 
 from vibe_sinter import messages
-from vibe_sinter.analysis.frames import frame_of
+from vibe_sinter.analysis.caveats import caveats
+from vibe_sinter.analysis.frames import frame_of, label_cells, label_columns, table_of
+from vibe_sinter.analysis.overheads import TARGETS, Curve
 from vibe_sinter.analysis.sources import Source, bundled_results, read_points
+from vibe_sinter.checks import check_number
+from vibe_sinter.figures.defaults import why_no_footprint
+from vibe_sinter.figures.tables import fitted_to, sorted_curves
+
+_NEED_COLUMNS = (
+    *("decoder", "target", "qubits", "qubits_low", "qubits_high", "source"),
+    *("code_distance", "code_qubits", "fit", "note"),
+)
 
 
 def load_results(
@@ -30,3 +42,61 @@ def load_results(
     """
     with messages.shown():
         return frame_of(read_points(bundled_results() if source is None else source, keys))
+
+
+def footprint_table(
+    results: Source, *, targets: float | Iterable[float] = TARGETS
+) -> pandas.DataFrame:
+    """The qubits that each curve needs: a row for each curve and target.
+
+    Args:
+        results: any rows of a table from `load_results`, or anything that it reads.
+        targets: failure rates per round.
+
+    Returns:
+        The metadata that a curve's points share, `decoder`, `target`, `qubits` with `qubits_low`
+        and `qubits_high` (99.8%), their `source` ("measured", "extrapolated" or "at most"), the
+        smallest real code with that many (`code_distance`, `code_qubits`), what the `fit` rests on
+        or why there is none, and a `note`. Numbers that the points don't support are missing.
+
+    Raises:
+        ValueError: no point has qubits `q` and rounds `r`.
+    """
+    wanted = (
+        targets if isinstance(targets, Iterable) and not isinstance(targets, str) else [targets]
+    )
+    rates = [check_number("A target", target, 1e-100, 0.5) for target in wanted]
+    with messages.shown():
+        points = read_points(results)
+    if not (curves := sorted_curves(points)):
+        raise ValueError(f"There is no footprint: {why_no_footprint(points)}.")
+    labels = [_shared_labels(curve) for curve in curves]
+    rows = [
+        own | _need_cells(curve, target)
+        for own, curve in zip(labels, curves, strict=True)
+        for target in rates
+    ]
+    table = table_of(rows, [*label_columns(labels), *_NEED_COLUMNS])
+    return table.astype({"code_distance": "Int64", "code_qubits": "Int64"})
+
+
+def _shared_labels(curve: Curve) -> dict[str, Any]:
+    first, *others = (label_cells(point.record.metadata) for point in curve.points)
+    return {"rounds": curve.first.round_rule} | {
+        f"metadata_{key}" if key in (*_NEED_COLUMNS, "rounds") else key: value
+        for key, value in first.items()
+        if key not in ("d", "r", "q", "circuit") and all(own.get(key) == value for own in others)
+    }
+
+
+def _need_cells(curve: Curve, target: float) -> dict[str, Any]:
+    need = curve.need(target)
+    low, best, high = need.qubits if need else [math.nan] * 3
+    notes = dict.fromkeys(note for point in curve.points for note in caveats(point))
+    cells = (
+        *(curve.first.variant.decoder, target, float(best), float(low), float(high)),
+        *(need[1:] if need else ("", None, None)),
+        fitted_to(curve),
+        "; ".join(filter(None, [curve.distance_class, *notes])),
+    )
+    return dict(zip(_NEED_COLUMNS, cells, strict=True))

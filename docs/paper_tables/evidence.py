@@ -1,11 +1,12 @@
 """Looks up the points and fits that bear on the paper's claims."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
 from vibe_sinter.analysis.footprint import ABOVE_THRESHOLD
-from vibe_sinter.analysis.measurements import Measurement
+from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.overheads import Curve, footprint_curves
 
 PAPER_DECODERS = ("vibelsd", "vibelsd-64")
@@ -27,10 +28,17 @@ class Side(NamedTuple):
 
 
 class Evidence:
-    """Only X memories of d rounds count, as in the paper, and decoders at their defaults."""
+    """Only X memories of d rounds count, as in the paper, and decoders at their defaults.
+
+    Of each decoder, only the revision that has most points counts, so no comparison mixes two.
+    """
 
     def __init__(self, points: Iterable[Measurement]) -> None:
-        self._memories = [p for p in points if (p.basis, p.round_rule) == ("X", "d")]
+        memories = [p for p in points if (p.basis, p.round_rule) == ("X", "d") and not p.doubt]
+        self._memories: list[Measurement] = []
+        for own in grouped(memories, lambda point: point.variant.decoder).values():
+            revisions = grouped(own, lambda point: point.variant.revision)
+            self._memories += revisions[max(revisions, key=lambda r: (len(revisions[r]), r))]
         self.points = [point for point in self._memories if not point.variant.settings]
         self._curves = footprint_curves(self.points)
 
@@ -56,7 +64,11 @@ class Evidence:
     def side(self, noise: str, p: float, decoders: Sequence[str], *families: str) -> Side:
         fitted = [curve for curve in self.curves(noise, p, decoders, families) if curve.fit]
         sound = [c for c in fitted if c.fit and len(c.fit.measured_qubits) >= MIN_SIZES]
-        return Side(fitted, sound, {c.first.family for c in sound} == set(families))
+        # A family with two classes of distance needs a sound fit for each.
+        covered = {
+            (curve.first.family, d) for curve in sound for d in (3, 5) if d in curve.distances
+        }
+        return Side(fitted, sound, covered == set(itertools.product(families, (3, 5))))
 
     def above_threshold(self, family: str, noise: str, p: float) -> bool:
         curves = self.curves(noise, p, ["vibelsd"], [family])

@@ -1,6 +1,5 @@
 """The rules that turn measurements into verdicts. docs/paper.md states each of them."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import RANKING_TARGET, Curve, smallest_footprint
 from vibe_sinter.analysis.rates import Interval, binomial_interval, count_ratio, interval_ratio
 from vibe_sinter.figures import names
+from vibe_sinter.figures.tables import circuit_name
 
 REPRODUCED, NOT_REPRODUCED, BEYOND = "reproduced", "not reproduced", "beyond our data"
 
@@ -52,12 +52,15 @@ def overall(verdicts: Sequence[str]) -> str:
 def rate_ratios(
     ours: Mapping[Place, Measurement], theirs: Mapping[Place, Measurement]
 ) -> dict[Place, Interval]:
-    """Failures a shot, ours over theirs, wherever both have points and either has failures."""
-    return {
-        place: count_ratio(a.errors, a.shots, b.errors, b.shots, FACTOR)
-        for place, a in sorted(ours.items())
-        if (b := theirs.get(place)) and a.errors + b.errors
-    }
+    """Failures per shot, ours over theirs, wherever both have points and those give a ratio."""
+    ratios = {}
+    for place in sorted(ours.keys() & theirs.keys()):
+        a, b = ours[place], theirs[place]
+        if not (a.estimated or b.estimated) and a.errors + b.errors:
+            ratios[place] = count_ratio(a.errors, a.shots, b.errors, b.shots, FACTOR)
+        elif a.has_rate and b.has_rate:
+            ratios[place] = interval_ratio(a.shot_rate(FACTOR), b.shot_rate(FACTOR))
+    return ratios
 
 
 def lower_rates(ratios: Mapping[Place, Interval]) -> Finding:
@@ -116,7 +119,7 @@ def ratios_at_equal_size(ours: Mapping[Place, Measurement], rival: Side) -> dict
         place: interval_ratio(point.rate(FACTOR), curve.fit.rate_at(point.qubits))
         for place, point in sorted(ours.items())
         if point.p == curve.first.p
-        and point.errors
+        and point.has_rate
         and point.qubits
         and sizes[0] <= point.qubits <= sizes[-1]
     }
@@ -154,7 +157,7 @@ def smaller_clusters(ours: Clusters | None, theirs: Clusters | None) -> Finding:
 
 
 def ratio_text(ratio: Interval) -> str:
-    low, best, high = (f"{value:.2f}" if math.isfinite(value) else "∞" for value in ratio)
+    low, best, high = (f"{value:.2f}" if value < 1e4 else "∞" for value in ratio)
     return f"{best} ({low} to {high})"
 
 
@@ -165,4 +168,4 @@ def places_text(places: Sequence[Place]) -> str:
 
 def _curve_name(curve: Curve) -> str:
     decoder = names.DECODERS[curve.first.variant.decoder]
-    return f"{names.family_name(curve.first.family)} ({decoder})"
+    return f"{circuit_name(curve)} ({decoder})"

@@ -5,6 +5,8 @@ import math
 
 import sinter
 
+from vibe_sinter.analysis.rates import Interval
+from vibe_sinter.analysis.records import Estimated, Record
 from vibe_sinter.collection.points import strong_id_of
 
 DEFAULTS = {"c": "superdense", "b": "X", "noise": "si1000", "p": 0.001, "rev": 1}
@@ -39,9 +41,16 @@ def true_qubits(rate, slope=0.55):
 
 
 def shot_rate(d, slope=0.55):
-    return (1 - (1 - 2 * true_rate(qubits(d), slope)) ** d) / 2
+    return -math.expm1(d * math.log1p(-2 * true_rate(qubits(d), slope))) / 2
 
 
 def exact_curve(distances=(3, 5, 7), errors=1000, slope=0.55, **labels):
     """Rows that lie on the true line."""
     return [row(d, errors, round(errors / shot_rate(d, slope)), **labels) for d in distances]
+
+
+def estimate(d, rate=None, spread=1.2, doubt="", **labels):
+    """By default, on the true line. Its 95% interval is a factor of `spread` to each side."""
+    rate, labelled = rate or shot_rate(d), row(d, **labels)
+    found = Estimated(Interval(rate / spread, rate, rate * spread), doubt)
+    return Record(labelled.decoder, labelled.json_metadata, estimate=found)

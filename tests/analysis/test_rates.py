@@ -9,6 +9,7 @@ from vibe_sinter.analysis.rates import (
     Interval,
     binomial_interval,
     count_ratio,
+    exact_interval,
     interval_ratio,
     per_round,
 )
@@ -60,13 +61,34 @@ def test_no_hits_give_an_upper_bound_and_all_hits_a_lower_one():
     assert binomial_interval(5000, 5000) == pytest.approx((1 - bound, 1, 1))
 
 
-def test_count_ratio_covers_the_true_ratio_as_often_as_it_should():
+@pytest.mark.parametrize(("rate", "trials"), [(3e-4, 10**5), (0.9, 200)], ids=["rare", "common"])
+def test_count_ratio_covers_the_true_ratio_as_often_as_it_should(rate, trials):
     rng = np.random.default_rng(1)
     factor = math.exp(stats.chi2.ppf(0.9, 1) / 2)
-    pairs = zip(rng.binomial(10**5, 3e-4, 1000), rng.binomial(10**6, 1e-4, 1000), strict=True)
-    ratios = [count_ratio(a, 10**5, b, 10**6, factor) for a, b in pairs]
-    assert np.mean([ratio.low < 3 < ratio.high for ratio in ratios]) == pytest.approx(0.9, abs=0.03)
-    assert count_ratio(5, 100, 0, 100, factor).high == math.inf
+    hits = rng.binomial([trials, 2 * trials], [rate, rate / 1.5], (500, 2)).tolist()
+    ratios = [count_ratio(a, trials, b, 2 * trials, factor) for a, b in hits]
+    assert np.mean([r.low < 1.5 < r.high for r in ratios]) == pytest.approx(0.9, abs=0.035)
+
+
+def test_count_ratio_at_its_ends():
+    assert count_ratio(5, 100, 0, 100, 100)[1:] == (math.inf, math.inf)
+    assert count_ratio(0, 100, 5, 100, 100)[:2] == (0, 0)
+    bound = 100 ** (-1 / 50)
+    assert count_ratio(50, 50, 50, 50, 100) == pytest.approx((bound, 1, 1 / bound))
+
+
+@pytest.mark.parametrize(("hits", "trials"), [(0, 50), (3, 1000), (50, 50)])
+def test_the_exact_interval_matches_scipy(hits, trials):
+    low, _, high = exact_interval(hits, trials)
+    assert (low, high) == pytest.approx(stats.binomtest(hits, trials).proportion_ci())
+
+
+@pytest.mark.parametrize(("rate", "observables"), [(0.59, 4), (1e-3, 12), (0.9, 12)])
+def test_several_observables_match_sinter(rate, observables):
+    theirs = sinter.shot_error_rate_to_piece_error_rate(rate, pieces=10, values=observables)
+    assert per_round(rate, 10, observables) == pytest.approx(theirs)
+    assert per_round(1e-18, 10, observables) == pytest.approx(1e-19, rel=1e-9, abs=0)
+    assert per_round(1, 10, 4) == 15 / 16
 
 
 def test_interval_ratio_pairs_each_end_with_the_opposite_one():

@@ -9,6 +9,7 @@ from analysis.made_up import exact_curve, row
 
 from vibe_sinter.cli.main import main
 from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.plugin.registry import DECODERS
 
 EXPERIMENT = """
 budget = { shots = 100 }
@@ -49,7 +50,7 @@ def test_an_experiment_draws_only_its_own_rows(tmp_path, capsys):
     assert figures_in(tmp_path / "kept") == ["mine.pdf", "mine.png"]
     printed = capsys.readouterr().out
     assert "mine.png" in printed
-    assert printed.count("| Superdense") == printed.count("~937") == 1
+    assert printed.count("| Superdense") == printed.count("d = 25 has 937") == 1
 
 
 def test_an_experiment_without_results_is_drawn_empty_with_a_warning(tmp_path, capsys):
@@ -74,6 +75,47 @@ def test_a_file_from_sinter_collect_plots(tmp_path):
     assert figures_in(tmp_path / "out")[1::2] == ["stats-footprint.png", "stats-rates.png"]
 
 
+def test_points_with_only_an_earlier_revision_are_drawn_and_said_to_be(
+    tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setattr(type(DECODERS["vibelsd"]), "revision", 2)
+    write_rows(tmp_path / "out" / "rows.csv", exact_curve(rev=1))
+    assert main(["plot", "study.toml", "--table"]) == 0
+    printed = capsys.readouterr()
+    assert "VibeLSD (rev 1) | 3 sizes" in printed.out
+    assert "and 2 more: from revision 1 of vibelsd" in printed.err
+
+
+def test_other_keys_are_mapped_rows_are_filtered_and_an_odd_row_is_named(tmp_path, capsys):
+    def theirs(each, **labels):
+        d, q = each.json_metadata["d"], each.json_metadata["q"]
+        return each.with_edits(json_metadata={"distance": d, "rounds": d, "n": q} | labels)
+
+    rows = [theirs(each, per=0.001) for each in exact_curve((3, 5, 7, 9))]
+    write_rows(tmp_path / "s.csv", [*rows, theirs(row(11), rounds=0, per=0.001)])
+    options = "--key p=per --key q=n --where distance!=3 --where p=1e-3 --table"
+    assert main(["plot", "s.csv", *options.split()]) == 0
+    printed = capsys.readouterr()
+    assert "3 sizes, 37 to 121 qubits" in printed.out
+    assert "r = 0 makes no sense" in printed.err
+    assert figures_in(tmp_path / "out")[1::2] == ["s-footprint.png", "s-rates.png"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "reason"),
+    [
+        (exact_curve(r=None), "rounds 'r'"),
+        ([row(3)], "same number of qubits"),
+        ([row(d, circuit=f"{d}{v}" * 8) for d in (3, 5) for v in "ab"], "the same labels"),
+    ],
+)
+def test_a_missing_table_says_why(tmp_path, capsys, monkeypatch, rows, reason):
+    monkeypatch.setattr("vibe_sinter.cli.plot.draw_figures", lambda *_: [])
+    write_rows(tmp_path / "s.csv", rows)
+    assert main(["plot", "s.csv", "--table"]) == 0
+    assert reason in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("sources", "message"),
     [
@@ -81,6 +123,11 @@ def test_a_file_from_sinter_collect_plots(tmp_path):
         (["study.toml"], "no results file or folder out"),
         (["quik"], "Did you mean 'quick'"),
         (["bare.csv"], "--metadata_func auto"),
+        (["bare.csv", "--where", "d=4"], "No row is left with d=4. The rows have 3."),
+        (["bare.csv", "--where", "noize=a"], "Did you mean 'noise'"),
+        (["bare.csv", "--where", "d>3"], "--where takes KEY=VALUES"),
+        (["bare.csv", "--key", "p"], "--key takes OURS=THEIRS"),
+        (["bare.csv", "--key", "p=per"], "Unknown metadata key 'per'"),
         (["typo.toml"], "typo: [[figure]] 1: Unknown kind 'footprnt'"),
         (["study.toml", "copy.toml", "--out", "."], "Two figures are named 'mine'"),
     ],

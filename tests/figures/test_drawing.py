@@ -1,21 +1,24 @@
-import math
+import itertools
+import re
+import warnings
 
 import matplotlib
 import numpy as np
 import pytest
-from analysis.made_up import exact_curve, row, true_rate
+from analysis.made_up import estimate, exact_curve, row, true_rate
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import Image
 
 from vibe_sinter.analysis.measurements import measurements_of
 from vibe_sinter.figures import FigureSpec, draw_figures, style
-from vibe_sinter.figures.files import _with_palette, build_figure
+from vibe_sinter.figures.defaults import default_figures
+from vibe_sinter.figures.files import build_figures
 from vibe_sinter.figures.tables import qubits_table
 from vibe_sinter.plugin.registry import DECODERS
 
 
 def build(kind, rows=(), **keys):
-    return build_figure(FigureSpec(kind=kind, name="a", **keys), measurements_of(rows))
+    (figure,) = build_figures(FigureSpec(kind=kind, name="a", **keys), measurements_of(rows))
+    return figure
 
 
 def drawn(axes):
@@ -27,6 +30,18 @@ def legend_of(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+def names_on(axes):
+    return {text.get_text().replace("\n", " "): text for text in axes.texts}
+
+
+def footnote(figure):
+    return figure.legends[0].get_title().get_text().replace("\n", " ")
+
+
+def arrows(axes):
+    return [tuple(line.get_xydata()[0]) for line in axes.lines if line.get_markersize() == 20]
+
+
 def titles(figure):
     return [axes.get_title("left") for axes in figure.axes]
 
@@ -34,30 +49,22 @@ def titles(figure):
 def test_files_are_small_and_do_not_depend_on_row_order_settings_or_date(tmp_path, monkeypatch):
     specs = [FigureSpec(kind="footprint", name="a.b")]
     rows = exact_curve() + exact_curve(c="mine", decoder="other", slope=0.4)
-    first = draw_figures(specs, rows, tmp_path / "first")
+    first = draw_figures(specs, measurements_of(rows), tmp_path / "first")
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "1")
     with matplotlib.rc_context({"font.size": 30, "savefig.facecolor": "red"}):
-        second = draw_figures(specs, rows[::-1], tmp_path / "second")
+        second = draw_figures(specs, measurements_of(rows[::-1]), tmp_path / "second")
     assert [path.name for path in first] == ["a.b.png", "a.b.pdf"]
     for one, other, magic in zip(first, second, (b"\x89PNG", b"%PDF"), strict=True):
         assert one.read_bytes() == other.read_bytes()
         assert one.read_bytes().startswith(magic)
-        assert one.stat().st_size < 100_000
-
-
-def test_the_palette_keeps_pale_bands_exact_among_many_other_colours():
-    pixels = np.random.default_rng(0).integers(0, 256, (60, 50, 3), dtype=np.uint8)
-    pixels[:30] = [[(230, 240, 220 + band)] for band in range(30)]
-    reduced = np.asarray(_with_palette(Image.fromarray(pixels)).convert("RGB"))
-    assert (reduced[:30] == pixels[:30]).all()
-    assert np.abs(reduced.astype(int) - pixels).mean() < 10
+        assert one.stat().st_size < 150_000
 
 
 def test_rates_are_per_round_with_a_band():
     rows = [row(5, 100), row(5, 900, p=0.002)]
     (axes,) = build("rates", rows).axes
     rates = [point.rate() for point in measurements_of(rows)]
-    assert drawn(axes)[0].tolist() == [[0.001, rates[0].best], [0.002, rates[1].best]]
+    assert drawn(axes)[-1].tolist() == [[0.002, rates[1].best], [0.001, rates[0].best]]
     heights = axes.collections[0].get_paths()[0].vertices[:, 1]
     assert (heights.min(), heights.max()) == (rates[0].low, rates[1].high)
 
@@ -67,35 +74,100 @@ def test_a_point_without_failures_is_an_arrow_from_its_upper_bound(kind, factor)
     figure = build(kind, [row(5, 0, 10**6)])
     heights = np.concatenate(drawn(figure.axes[0]))[:, 1]
     assert heights == pytest.approx(np.log(factor) / 5e6, rel=1e-4)
-    assert "No failures: upper bound" in legend_of(figure)
+    assert "Bound" in legend_of(figure)
 
 
-def test_a_fit_is_dashed_from_the_last_point_with_failures():
-    (axes,) = build("footprint", [*exact_curve(), row(9, 0, 10)]).axes
+def test_upper_bounds_that_say_nothing_are_left_out():
+    figure = build(
+        "footprint", [*exact_curve(), row(9, 0, 10**7), row(11, 0, 10**6), row(13, 0, 9)]
+    )
+    assert [qubits for qubits, _ in arrows(figure.axes[0])] == [121]
+    assert figure.axes[0].get_xlim()[1] < 181
+    assert "say nothing are left out" in footnote(figure)
+
+
+def test_measured_points_fill_the_frame_unless_there_is_a_target():
+    (axes,) = build("footprint", exact_curve()).axes
+    assert axes.get_xlim()[1] < 100 and axes.get_ylim()[0] > true_rate(73) / 30
+    (axes,) = build("footprint", exact_curve(), target=1e-12).axes
     within, beyond = (line for line in axes.lines if len(line.get_xdata()) > 2)
     assert (within.get_linestyle(), beyond.get_linestyle()) == ("-", "--")
     assert within.get_xdata()[[0, -1]] == pytest.approx([13, 73])
     assert beyond.get_xdata()[0] == pytest.approx(73)
-    assert beyond.get_ydata()[-1] == pytest.approx(true_rate(beyond.get_xdata()[-1]), rel=0.02)
+    assert beyond.get_ydata()[-1] == pytest.approx(1e-12, rel=0.02, abs=0)
+    assert axes.get_ylim()[0] < 1e-12 and axes.get_xlim()[1] > beyond.get_xdata()[-1]
 
 
-def test_each_fit_carries_its_number_from_the_legend_clear_of_the_others():
-    slopes = {"vibelsd": 0.55, "vibelsd-64": 0.55, "chromobius": 0.3}
+def test_curves_have_their_own_colours_and_names_that_do_not_overlap():
+    slopes = {"vibelsd": 0.55, "vibelsd-64": 0.55, "bposd": 0.56, "chromobius": 0.3, "mine": 0.54}
     rows = [r for name, slope in slopes.items() for r in exact_curve(slope=slope, decoder=name)]
-    figure = build("footprint", [*rows, row(decoder="bplsd")])
-    assert legend_of(figure)[:4] == [
-        "1: Superdense, VibeLSD",
-        "2: Superdense, VibeLSD-64",
-        "3: Superdense, Chromobius",
-        "Superdense, BP+LSD",
-    ]
+    figure = build("footprint", rows + exact_curve(c="xyz"), compare=("mine", "bposd"))
+    FigureCanvasAgg(figure).draw()
     (axes,) = figure.axes
-    tags = {text.get_text(): text.get_position() for text in axes.texts}
-    for number, slope in zip("123", slopes.values(), strict=True):
-        qubits, rate = (axes.transScale + axes.transLimits).inverted().transform(tags[number])
-        assert rate == pytest.approx(true_rate(qubits, slope), rel=0.05)
-        assert all(0 < share < 1 for share in tags[number])
-    assert math.dist(tags["1"], tags["2"]) > 0.04
+    names = names_on(axes)
+    assert {"Superdense, VibeLSD-64", "Superdense, mine", "XYZ, VibeLSD"} < names.keys()
+    assert len({text.get_color() for text in names.values()}) == 6
+    assert names["Superdense, Chromobius"].xy == pytest.approx((73, true_rate(73, 0.3)), rel=0.01)
+    boxes = [text.get_bbox_patch().get_window_extent() for text in names.values()]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    assert all(axes.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert len(axes.collections) == 2
+    assert not build("footprint", rows).axes[0].collections
+
+
+@pytest.mark.parametrize("kind", ["rates", "footprint"])
+def test_estimates_are_hollow_and_unreliable_ones_are_bounds(kind):
+    figure = build(kind, [row(3), estimate(9), estimate(11, spread=3, doubt="collapsed")])
+    (axes,) = figure.axes
+    (hollow,) = (line for line in axes.lines if line.get_markerfacecolor() == "white")
+    assert hollow.get_ydata()[0] == pytest.approx(true_rate(121))
+    ends = [rate for _, rate in arrows(axes)]
+    assert ends == pytest.approx([true_rate(181) / 3, true_rate(181) * 3], rel=0.01)
+    assert {"Estimated, not counted", "Bound"} <= set(legend_of(figure))
+
+
+def test_logical_gates_are_drawn_per_layer_and_stay_out_of_footprints():
+    def gate(name, d, between, observables):
+        labels = {"logic": name, "layers": 10, "layer_rounds": between, "observables": observables}
+        return row(d, 100, 10**d, b=None, r=12 * between, circuit=name.encode().hex() * 8, **labels)
+
+    gates = {"H": 1, "CX": 2}
+    rows = [gate(name, d, n, k) for name, k in gates.items() for d in (3, 5) for n in (1, d)]
+    figure = build("logic", [*rows, row()])
+    assert [title.replace("\n", " ").split(", ")[3] for title in titles(figure)] == [
+        "1 round per layer",
+        "d rounds per layer",
+    ]
+    for axes in figure.axes:
+        assert names_on(axes).keys() == gates.keys()
+        assert names_on(axes)["H"].xy == pytest.approx((5, 1e-4), rel=0.01)
+        assert axes.get_ylabel().endswith("per layer of gates")
+    assert not drawn(build("footprint", rows).axes[0])
+    assert [spec.kind for spec in default_figures("a", measurements_of(rows))] == ["logic"]
+
+
+def test_an_earlier_revision_and_mixed_libraries_are_said(monkeypatch):
+    monkeypatch.setattr(type(DECODERS["vibelsd"]), "revision", 7)
+    figure = build("footprint", [row(counts={"library=a 1": 5, "library=a 2": 5})])
+    assert list(names_on(figure.axes[0])) == ["VibeLSD (rev 1)"]
+    assert "earlier revision" in footnote(figure) and "mix a 1 and a 2" in footnote(figure)
+
+
+def test_too_many_panels_go_on_further_files(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("vibe_sinter.figures.panels.PANELS_PER_FILE", 1)
+    points = measurements_of([row(c="a"), row(c="b")])
+    paths = draw_figures([FigureSpec(kind="rates", name="n")], points, tmp_path)
+    assert [path.name for path in paths] == ["n.png", "n.pdf", "n+2.png", "n+2.pdf"]
+    assert "needs 2 panels" in caplog.text
+
+
+def test_letters_come_from_any_font_that_has_them_and_the_rest_get_one_warning(tmp_path, caplog):
+    title = "\N{MATHEMATICAL FRAKTUR SMALL A} \U000f1234"  # only in matplotlib's STIX; in no font
+    spec = FigureSpec(kind="rates", name="a", title=title)
+    with warnings.catch_warnings(action="error"):
+        draw_figures([spec], [], tmp_path)
+    assert len(build("rates", title=title).texts[0].get_fontfamily()) > 1
+    assert "No installed font has \U000f1234," in caplog.text
 
 
 def test_side_by_side_gives_each_circuit_a_row_and_each_group_of_decoders_a_column():
@@ -114,7 +186,11 @@ def test_side_by_side_keeps_published_points_with_their_decoder():
     figure = build(
         "rates", [row(5)], published=("koutsioumpas",), distances=(5,), side_by_side=groups
     )
-    assert [sum(line.get_mfc() == "none" for line in a.lines) for a in figure.axes] == [2, 1, 0]
+    assert [sum(line.get_marker() in ("x", "+") for line in a.lines) for a in figure.axes] == [
+        2,
+        1,
+        0,
+    ]
 
 
 def test_a_refused_fit_draws_no_line():
@@ -133,13 +209,13 @@ def test_bases_and_round_rules_get_panels_and_variants_get_labels(kind):
         row(3, r=12),
     ]
     figure = build(kind, rows)
-    assert [title.split(", ", 2)[2].replace("\n", " ") for title in titles(figure)] == [
-        "X memory, 4d rounds",
-        "X memory, d rounds",
-        "Z memory, d rounds",
+    memories = [
+        re.search(r"\w memory, \w+", title.replace("\n", " "))[0] for title in titles(figure)
     ]
-    labels = [label[label.index("(") :] for label in legend_of(figure) if "VibeLSD" in label]
-    assert sorted(labels) == ["(rev 1)", "(rev 2)", "(seed=4, rev 1)"]
+    assert memories == ["X memory, 4d", "X memory, d", "Z memory, d"]
+    labels = [*legend_of(figure), *names_on(figure.axes[1])]
+    details = [label[label.index("(") :] for label in labels if "VibeLSD" in label]
+    assert sorted(details) == ["(rev 1)", "(rev 2)", "(seed=4, rev 1)"]
 
 
 @pytest.mark.parametrize(
@@ -169,16 +245,18 @@ def test_a_named_panel_without_data_keeps_its_place():
     assert [bool(drawn(axes)) for axes in figure.axes] == [False, True]
 
 
-def test_published_points_are_hollow_credited_and_only_for_x_memories():
+def test_published_points_are_crosses_credited_and_only_for_x_memories():
     figure = build("rates", [row(5), row(5, b="Z")], published=("koutsioumpas",), distances=(5,))
-    hollow = [[line for line in axes.lines if line.get_mfc() == "none"] for axes in figure.axes]
-    assert [len(lines) for lines in hollow] == [2, 0]
+    crosses = [
+        [line for line in axes.lines if line.get_marker() in ("x", "+")] for axes in figure.axes
+    ]
+    assert [len(lines) for lines in crosses] == [2, 0]
     assert "VibeLSD, Koutsioumpas et al." in legend_of(figure)
 
 
 def test_rows_that_cannot_be_placed_are_counted_in_the_note():
     figure = build("rates", [row(3), row(5, p=None), row(7, p=0)])
-    assert figure.legends[0].get_title().get_text().endswith(" 2.")
+    assert footnote(figure).endswith("above zero: 2.")
 
 
 @pytest.mark.parametrize("kind", ["rates", "footprint", "clusters"])
@@ -189,8 +267,7 @@ def test_users_text_stays_text_and_on_the_page(kind):
     FigureCanvasAgg(figure).draw()  # mathtext would raise here
     box = figure.get_tightbbox()
     assert box.x0 >= 0 and box.x1 <= figure.get_figwidth()
-    labels = legend_of(figure) + [text.get_text() for text in figure.axes[0].get_xticklabels()]
-    assert any(label.startswith(r"_$\oops$") for label in labels)
+    assert r"_$\oops$" in titles(figure)[0]
 
 
 def test_every_decoder_has_a_line_style_of_its_own():
@@ -220,10 +297,12 @@ def test_the_tanner_graph_of_the_steane_code_has_twelve_edges():
     assert [len(points) for points in drawn(figure.axes[1])] == [503, 36]
 
 
-def test_the_table_rounds_up_marks_extrapolation_and_explains_refusals():
-    rows = [*exact_curve((3, 9, 17), errors=10**5), row(c="a|b")]
+def test_the_table_gives_the_interval_then_the_real_code_and_explains_refusals():
+    rows = [*exact_curve((3, 9, 17), errors=10**5), row(c="*a*|<b>_c_d\x1b[0m")]
     fitted, refused = qubits_table(measurements_of(rows)).splitlines()[2:]
     cells = [cell.strip() for cell in fitted.split("|")]
-    assert cells[4] == "3 sizes, to 433 qubits (100,000 failed)"
-    assert cells[5:7] == ["337 (337 to 337), d = 15", "~937 (937 to 937), d = 25"]
-    assert r"a\|b" in refused and "no fit: fewer than two distances" in refused
+    assert cells[4] == "3 sizes, 13 to 433 qubits (100,000 failed)"
+    assert cells[5] == "324 (323 to 325); d = 15 has 337"
+    assert re.fullmatch(r"~934 \(\d+ to [\d,]+\); d = 25 has 937", cells[6])
+    assert r"\*a\*\|\<b\>\_c_d\\x1b\[0m" in refused
+    assert "no fit: fewer than two distances" in refused

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+import sinter
 
 from vibe_sinter.collection.experiments.experiment import bundled_experiments, load_experiment
 from vibe_sinter.figures import FigureSpec, parse_figures
@@ -41,6 +42,8 @@ def test_a_lone_value_stands_for_a_list():
         (RATES | {"side_by_side": [["vibelsd"], []]}, "a list of decoders for each panel"),
         (RATES | {"side_by_side": True}, "a list of decoders for each panel"),
         (RATES | {"side_by_side": [["vibelsdd"]]}, "Did you mean 'vibelsd'"),
+        (RATES | {"compare": "vibelsdd"}, "Did you mean 'vibelsd'"),
+        (RATES | {"kind": "footprint", "target": 0}, "target must be a number"),
         (LATTICE | {"distances": [3, 5]}, "one value each"),
         (LATTICE | {"distances": 4}, "odd"),
         (LATTICE | {"families": "surface"}, "not a colour code"),
@@ -63,6 +66,36 @@ def test_a_mistake_is_reported_with_its_table(table, message):
 def test_a_filter_must_match_the_grids(change, message):
     with pytest.raises(ValueError, match=message):
         parse_figures([RATES | change], load_experiment("quick").points)
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        ({"kind": "rates", "families": "surface", "decoders": "vibelsd"}, "passes all its filters"),
+        ({"kind": "clusters"}, "count_clusters = true"),
+        ({"kind": "logic"}, "a logical circuit"),
+        ({"kind": "footprint"}, "needs 3 panels, so it fills 2 files"),
+        ({"kind": "rates"}, None),
+    ],
+)
+def test_what_drawing_would_find_is_said_before_sampling(table, warning, caplog, monkeypatch):
+    monkeypatch.setattr("vibe_sinter.figures.panels.PANELS_PER_FILE", 2)
+    parse_figures([RATES | table], load_experiment("quick").points)
+    assert warning in caplog.text if warning else not caplog.text
+
+
+def test_a_figure_may_name_a_decoder_of_the_user_s():
+    grid = {
+        "families": "surface",
+        "distances": 3,
+        "noise": "uniform",
+        "p": 0.01,
+        "decoders": "Mine",
+    }
+    custom = {"Mine": sinter.BUILT_IN_DECODERS["vacuous"]}
+    experiment = load_experiment({"budget": {"shots": 1}, "grid": grid}, custom_decoders=custom)
+    (spec,) = parse_figures([RATES | {"decoders": "Mine"}], experiment.points)
+    assert spec.decoders == ("Mine",)
 
 
 def test_bundled_experiments_have_valid_figures_with_distinct_names():

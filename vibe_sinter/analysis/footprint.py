@@ -1,31 +1,27 @@
-"""Footprint fits: the logarithm of the rate per round as a straight line in the root of the qubits.
-
-The line maximises the binomial likelihood of the counts, so a point weighs as much as its
-failures and a point with none still holds the line down. Intervals come from the whole region of
-lines whose likelihood is within a factor of the best.
-"""
+"""Footprint fits: the log of the rate per round as a straight line in the root of the qubits."""
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import sinter
-from numpy.typing import NDArray
-from scipy import optimize, special
+from scipy import special
 
-from vibe_sinter.analysis.measurements import Measurement, measurements_of
-from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Interval, per_round
+from vibe_sinter.analysis.brackets import bracketed, limits
+from vibe_sinter.analysis.caveats import is_lost
+from vibe_sinter.analysis.lines import Counts, Floats, Line, fit_line
+from vibe_sinter.analysis.measurements import Measurement
+from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, SIGMAS_95, Interval, per_round, sigmas_of
+from vibe_sinter.analysis.sources import read_points
 from vibe_sinter.checks import check_number
 
-Floats = NDArray[np.float64]
-
-_EDGE_LINES = 180
-_MAX_SIGMAS = 1e3  # a region that reaches this far is open on that side
+MAX_QUBITS = 1e12  # an interval that ends here has no end
 
 
 class FitRefused(ValueError):
-    """The counts cannot support a footprint. `reason` is short enough for a table."""
+    """The points cannot support a footprint. `reason` is short enough for a table."""
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
@@ -46,29 +42,54 @@ class FootprintFit:
     """A fitted footprint. Both methods return `(low, best, high)`.
 
     Attributes:
-        measured_qubits: the sizes that had failures. Outside their range the fit extrapolates.
-        dispersion: the deviance a degree of freedom, or 1 if that is less. Above 1 the points
-            stray from a line by more than chance, and the intervals are widened to match.
+        measured_qubits: the sizes that had a rate. Outside their range the fit extrapolates.
+        dispersion: the deviance per degree of freedom, or 1 if that is less. Above 1 the points
+            stray from a line by more than chance.
     """
 
     measured_qubits: tuple[int, ...]
     dispersion: float
-    _best: tuple[float, float] = dataclasses.field(repr=False)  # intercept and slope
-    _edge: Floats = dataclasses.field(repr=False, compare=False)  # the same, (2, lines)
+    _line: Line = dataclasses.field(repr=False, compare=False)
+    _points: tuple[Measurement, ...] = dataclasses.field(repr=False)
+    _factor: float = dataclasses.field(repr=False)
 
     def rate_at(self, qubits: float) -> Interval:
         """The failure rate per round with this many qubits."""
-        root = math.sqrt(check_number("qubits", qubits, 0, 1e12))
-        edge = self._edge[0] + self._edge[1] * root
-        logs = (edge.min(), self._best[0] + self._best[1] * root, edge.max())
-        return Interval(*(math.exp(min(log, math.log(0.5))) for log in logs))
+        low, best, high = self.rates_at(np.array([check_number("qubits", qubits, 0, MAX_QUBITS)]))
+        return Interval(float(low[0]), float(best[0]), float(high[0]))
+
+    def rates_at(self, qubits: Floats) -> Floats:
+        """The same for an array: lows, bests and highs, of shape (3, sizes)."""
+        roots, line = np.sqrt(qubits), self._line
+        best = line.intercept + line.slope * roots
+        low, high = (
+            _solve(lambda logs: line.chance_below(roots, logs), np.full(len(roots), tail), -750, 0)
+            for tail in self._tails
+        )
+        logs = [np.minimum(low, best), best, np.maximum(high, best)]
+        return np.exp(np.minimum(logs, math.log(0.5)))
 
     def qubits_for(self, rate: float) -> Interval:
-        """The qubits at which the failure rate per round falls to `rate`, not rounded."""
+        """The qubits at which the failure rate per round falls to `rate`, not rounded.
+
+        Where measured points lie on both sides of `rate`, it comes from those.
+        """
         target = math.log(check_number("rate", rate, 1e-100, 0.5))
-        edge = (target - self._edge[0]) / self._edge[1]
-        roots = (edge.min(), (target - self._best[0]) / self._best[1], edge.max())
-        return Interval(*(max(float(root), 1.0) ** 2 for root in roots))
+        line, largest = self._line, math.log(MAX_QUBITS) / 2
+        ends = _solve(lambda x: line.chance_below(np.exp(x), target), self._tails, 0, largest)
+        low, high = (min(float(end), MAX_QUBITS) for end in np.exp(2 * ends) * (1 + 1e-9))
+        best = min(max((target - line.intercept) / line.slope, 1) ** 2, MAX_QUBITS)
+        found = bracketed(self._points, rate, self._factor)
+        if found and found.best > self.measured_qubits[0]:
+            low, best = found.low or low, found.best
+            high = high if math.isinf(found.high) else found.high
+        too_few, enough = limits(self._points, rate, self._factor)
+        ordered = min(low, best), best, max(high, best)
+        return Interval(*(float(min(max(q, too_few * (1 + 1e-9)), enough)) for q in ordered))
+
+    @property
+    def _tails(self) -> Floats:
+        return np.asarray(special.ndtr(np.array([-1, 1]) * min(sigmas_of(self._factor), 5)))
 
 
 def fit_footprint(
@@ -76,92 +97,94 @@ def fit_footprint(
 ) -> FootprintFit:
     """Fits the failure rate per round against qubits, for one circuit family and one decoder.
 
+    Warns if the points reject a straight line.
+
     Args:
-        rows: sinter statistics whose metadata gives qubits `q` and rounds `r`, and distance `d`
-            if the rounds vary with it. Any other metadata must be the same in every row.
-        factor: intervals hold every line whose likelihood is within this factor of the best.
+        rows: sinter statistics, or rows from `load_results`, whose metadata gives qubits `q` and
+            rounds `r`, and distance `d` if the rounds vary with it. Any other metadata must be the
+            same in every row.
+        factor: intervals have the confidence of a normal likelihood that falls by this factor.
 
     Raises:
         ValueError: the rows are not one curve, fewer than two sizes have failures, or the rate
             does not clearly fall along a line as the code grows.
     """
-    points = measurements_of(rows)
+    points = read_points(rows)
     if any(point.qubits is None or point.rounds is None for point in points):
         raise ValueError("A footprint needs qubits 'q' and rounds 'r' in every row's metadata.")
-    for name in ("family", "noise", "basis", "p", "round_rule", "variant"):
+    for name in ("family", "noise", "basis", "logic", "p", "round_rule", "variant"):
         values = list(dict.fromkeys(getattr(point, name) for point in points))
         if len(values) > 1:
             raise ValueError(
                 f"A footprint is one curve, but these rows differ in {name.replace('_', ' ')}: "
                 f"{values[0]!r} and {values[1]!r}."
             )
-    return fit_curve(points, factor)
+    fit = _fit(points, factor)
+    if fit._line.rejected:
+        if fit._line.fall < min(2, sigmas_of(factor)) * math.sqrt(fit.dispersion):
+            raise FitRefused(NOT_STRAIGHT)
+        warnings.warn(
+            "These points are far from a line, so do not trust the fit beyond them. "
+            "footprint_table refuses such a line.",
+            stacklevel=2,
+        )
+    return fit
 
 
 def fit_curve(points: Sequence[Measurement], factor: float = FOOTPRINT_FACTOR) -> FootprintFit:
-    """Fits points that are known to be one curve, or raises FitRefused."""
-    drop = math.log(check_number("factor", factor, 1.001, 1e100))
-    usable = [point for point in points if 0 < point.errors < point.shots / 2]
-    sizes = tuple(sorted({point.qubits or 0 for point in usable}))
+    """Fits points that are known to be one curve, or raises FitRefused.
+
+    The smallest code is the likeliest to be off the line, so a rejected line is tried without it,
+    if three sizes remain. Leaving out more would find a line in any staircase.
+    """
+    fit = _fit(points, factor)
+    sizes = fit.measured_qubits
+    if fit._line.rejected and len(sizes) > 3:
+        fit = _fit([point for point in points if (point.qubits or 0) > sizes[0]], factor)
+    if fit._line.rejected:
+        raise FitRefused(NOT_STRAIGHT)
+    return fit
+
+
+def _fit(points: Sequence[Measurement], factor: float) -> FootprintFit:
+    sigmas = sigmas_of(factor)
+    usable = [point for point in points if not point.doubt and not is_lost(point)]
+    sizes = tuple(sorted({point.qubits or 0 for point in usable if point.has_rate}))
     if len(sizes) < 2:
         raise FitRefused(TOO_FEW_SIZES)
-
-    half_deviance = _half_deviance(points)
-    start, axes = _weighted_line(usable)
-    found = optimize.minimize(
-        lambda step: half_deviance((start + axes @ step)[:, None])[0],
-        np.zeros(2),
-        method="Nelder-Mead",
-        options={"initial_simplex": [[0, 0], [1, 0], [0, 1]], "xatol": 1e-3, "maxiter": 2000},
-    )
-    best = start + axes @ found.x
-    if best[1] >= 0:
+    if any(is_lost(p) and p.rate().low > 0.25 and (p.qubits or 0) > sizes[-1] for p in points):
         raise FitRefused(ABOVE_THRESHOLD)
-
-    spare = len(sizes) - 2
-    dispersion = max(1.0, 2 * found.fun / max(spare, 1))
-    edge = _region_edge(half_deviance, best, axes, found.fun + drop)
-    if edge[1].max() >= 0:
+    line = fit_line(Counts(*np.array([_as_count(point) for point in usable]).T))
+    if line.fall <= 0:
+        raise FitRefused(ABOVE_THRESHOLD)
+    if line.fall < sigmas:
         raise FitRefused(UNRESOLVED)
-    edge = best[:, None] + math.sqrt(dispersion) * (edge - best[:, None])
-    if edge[1].max() >= 0:
+    if line.slope >= 0:
         raise FitRefused(NOT_STRAIGHT)
-    return FootprintFit(sizes, float(dispersion), (float(best[0]), float(best[1])), edge)
+    dispersion = max(1.0, line.plain_deviance / max(len(sizes) - 2, 1))
+    return FootprintFit(sizes, dispersion, line, tuple(usable), factor)
 
 
-def _half_deviance(points: Sequence[Measurement]) -> Callable[[Floats], Floats]:
-    """For lines of shape (2, n): how far each one's log-likelihood is below a perfect fit's."""
-    table = np.array([(p.qubits, p.rounds, p.shots, p.errors) for p in points], dtype=np.float64)
-    qubits, rounds, shots, errors = table.T[:, :, None]
-
-    def half_deviance(lines: Floats) -> Floats:
-        log_rate = np.clip(lines[0] + lines[1] * np.sqrt(qubits), -600, math.log(0.5) - 1e-9)
-        expected = -shots * np.expm1(rounds * np.log1p(-2 * np.exp(log_rate))) / 2
-        terms = special.kl_div(errors, expected) + special.kl_div(shots - errors, shots - expected)
-        return np.asarray(terms.sum(axis=0))
-
-    return half_deviance
-
-
-def _weighted_line(usable: Sequence[Measurement]) -> tuple[Floats, Floats]:
-    """A least-squares line to start from, and axes along which a unit step is about one sigma."""
-    weights = np.sqrt([point.errors for point in usable])
-    design = weights[:, None] * [(1.0, math.sqrt(point.qubits or 0)) for point in usable]
-    logs = np.log([per_round(point.errors / point.shots, point.rounds or 1) for point in usable])
-    orthogonal, triangular = np.linalg.qr(design)
-    axes = np.linalg.inv(triangular).astype(np.float64)
-    return axes @ orthogonal.T @ (weights * logs), axes
+def _as_count(point: Measurement) -> tuple[float, float, float]:
+    """The root of its qubits, and the Poisson count that would know its rate per round as well."""
+    root, rounds = math.sqrt(point.qubits or 0), point.rounds or 1
+    if not point.has_rate:
+        return root, 0, point.shots * rounds
+    low, best, high = point.shot_rate()
+    if point.estimated:
+        error = max(math.log(high / best), math.log(best / low), 1e-6) / SIGMAS_95
+    else:
+        error = math.sqrt((1 - best) / point.errors)
+    rate, nearby = (per_round(r, rounds, point.observables or 1) for r in (best, best * 0.999))
+    events = (error * math.log(nearby / rate) / math.log(0.999)) ** -2
+    return root, events, events / rate
 
 
-def _region_edge(
-    half_deviance: Callable[[Floats], Floats], best: Floats, axes: Floats, level: float
-) -> Floats:
-    """Bisects outwards from the best line, in every direction at once, to where `level` is met."""
-    angles = np.linspace(0, 2 * math.pi, _EDGE_LINES, endpoint=False)
-    directions = axes @ np.array([np.cos(angles), np.sin(angles)])
-    inside, outside = np.full(_EDGE_LINES, 1e-3), np.full(_EDGE_LINES, _MAX_SIGMAS)
-    for _ in range(18):
-        middle = np.sqrt(inside * outside)
-        within = half_deviance(best[:, None] + directions * middle) <= level
-        inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
-    return best[:, None] + directions * outside
+def _solve(rising: Callable[[Floats], Floats], wanted: Floats, low: float, high: float) -> Floats:
+    """Bisects, for each wanted value at once. One that is out of reach gives the nearer end."""
+    lows, highs = np.full(len(wanted), float(low)), np.full(len(wanted), float(high))
+    for _ in range(24):
+        middle = (lows + highs) / 2
+        under = rising(middle) < wanted
+        lows, highs = np.where(under, middle, lows), np.where(under, highs, middle)
+    return highs

@@ -8,7 +8,7 @@ from typing import Any
 import pandas
 
 from vibe_sinter.analysis.caveats import caveats
-from vibe_sinter.analysis.measurements import Measurement, each_once
+from vibe_sinter.analysis.measurements import Measurement, each_once, failures_by_observable
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.records import KNOWN_KEYS, Estimated, Record, text_of
 
@@ -86,14 +86,11 @@ def _result_cells(point: Measurement) -> dict[str, Any]:
         low, best, high = point.rate(None, per)
         for end, rate in zip(_ENDS, (math.nan if point.doubt else best, low, high), strict=True):
             cells[f"rate_per_{per}{end}"] = rate
-    for key, count in record.counts.items():
-        if index := re.fullmatch("failed_observable=([0-9]+)", key):
-            cells[_BY_OBSERVABLE + index[1]] = count
-    return cells
+    return cells | {f"{_BY_OBSERVABLE}{i}": n for i, n in failures_by_observable(point).items()}
 
 
 def records_in(frame: pandas.DataFrame) -> list[Record]:
-    """Columns that the user has added count as labels, but for those of floats, which are sums."""
+    """Columns that the user has added count as labels, unless they hold floats."""
     if missing := [name for name in ("decoder", "shots", "failures") if name not in frame]:
         raise ValueError(
             f"This table has no column {', '.join(missing)}. Use rows from load_results."

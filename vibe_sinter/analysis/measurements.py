@@ -154,6 +154,12 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     return groups
 
 
+def failures_by_observable(point: Measurement) -> dict[int, int]:
+    """Empty unless it was sampled with `count_observables`."""
+    found = (re.fullmatch("failed_observable=([0-9]{1,9})", key) for key in point.record.counts)
+    return dict(sorted((int(key[1]), point.record.counts[key[0]]) for key in found if key))
+
+
 def predates_observables(metadata: Mapping[str, Any]) -> bool:
     """Version 0.1.0 wrote such rows for users' circuits, with r = 1 where none was given."""
     return _is_hash(metadata.get("circuit")) and "rev" in metadata and "observables" not in metadata

@@ -1,18 +1,36 @@
-"""Every footprint curve in a set of points, and the real codes that its fit calls for."""
+"""Every footprint curve in a set of points, and the real codes that each calls for."""
 
 import bisect
 import dataclasses
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from vibe_sinter.analysis.footprint import FitRefused, FootprintFit, fit_curve
-from vibe_sinter.analysis.measurements import Measurement, grouped
-from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR
-from vibe_sinter.circuits import FAMILIES, count_qubits
+from vibe_sinter.analysis.brackets import bracketed, limits
+from vibe_sinter.analysis.footprint import MAX_QUBITS, FitRefused, FootprintFit, fit_curve
+from vibe_sinter.analysis.measurements import Measurement, grouped, has_real_size
+from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Interval
+from vibe_sinter.circuits import count_qubits
 
 TARGETS = (1e-6, 1e-9, 1e-12)  # failure rates per round
 RANKING_TARGET = 1e-9
+MEASURED, EXTRAPOLATED, AT_MOST = "measured", "extrapolated", "at most"
+
+# The circuit distance of these rises in uneven steps, so their rates zigzag with d.
+_ZIGZAGGING = ("midout",)
 _DISTANCES = range(3, 1000, 2)
+
+
+class Need(NamedTuple):
+    """The qubits for a target rate, and the smallest real code that has as many, if it is known.
+
+    `source` is MEASURED between points, EXTRAPOLATED, or AT_MOST the size of some point.
+    """
+
+    qubits: Interval
+    source: str
+    distance: int | None
+    code_qubits: int | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,17 +45,68 @@ class Curve:
     def first(self) -> Measurement:
         return self.points[0]
 
+    @property
+    def distances(self) -> range:
+        """Those that its family has, or that its class of distances has."""
+        return _class_of(self.first)
+
+    @property
+    def distance_class(self) -> str:
+        first, second = self.distances[:2]
+        return "" if self.distances == _DISTANCES else f"d = {first}, {second}, ..."
+
+    def need(self, target: float) -> Need | None:
+        found = bracketed(self.points, target, FOOTPRINT_FACTOR)
+        _, enough = limits(self.points, target, FOOTPRINT_FACTOR)
+        smallest = min((p.qubits or 0 for p in self.points if p.has_rate), default=0)
+        if found and found.best == smallest:
+            qubits, source = found, AT_MOST
+        elif found:
+            qubits, source = found, MEASURED
+            if math.isinf(found.high) and self.fit:
+                qubits = found._replace(high=max(found.best, self.fit.qubits_for(target).high))
+        elif self.fit:
+            qubits, source = self.fit.qubits_for(target), EXTRAPOLATED
+        elif math.isfinite(enough):
+            qubits, source = Interval(0, enough, enough), AT_MOST
+        else:
+            return None
+        qubits = Interval(*(min(q if q < MAX_QUBITS else math.inf, enough) for q in qubits))
+        return Need(qubits, source, *self._smallest_code(qubits.best))
+
+    def _smallest_code(self, qubits: float) -> tuple[int | None, int | None]:
+        """Of a user's circuits, only those that were sampled are known."""
+        if all(map(has_real_size, self.points)):
+            family, distances = self.first.family, self.distances
+            place = bisect.bisect_left(distances, qubits, key=lambda d: count_qubits(family, d))
+            if place < len(distances):
+                return distances[place], count_qubits(family, distances[place])
+        large = [point for point in self.points if (point.qubits or 0) >= qubits]
+        point = min(large, key=lambda point: point.qubits or 0, default=None)
+        return (point.distance, point.qubits) if point else (None, None)
+
+
+def has_footprint(point: Measurement) -> bool:
+    return bool(point.qubits and point.rounds and not point.logic)
+
 
 def footprint_curves(points: Iterable[Measurement]) -> list[Curve]:
-    """Points without qubits or rounds belong to no curve."""
-    sized = (point for point in points if point.qubits and point.rounds)
+    """Logical circuits, and points without qubits or rounds, belong to no curve."""
     curves = []
-    for alike in grouped(sized, lambda point: (point.series, point.p)).values():
+    sized = filter(has_footprint, points)
+    for alike in grouped(sized, lambda p: (p.series, p.p, _class_of(p))).values():
+        alike.sort(key=lambda point: point.qubits or 0)
         try:
             curves.append(Curve(tuple(alike), fit_curve(alike)))
         except FitRefused as refused:
             curves.append(Curve(tuple(alike), None, refused.reason))
     return curves
+
+
+def _class_of(point: Measurement) -> range:
+    if point.family in _ZIGZAGGING and point.distance in _DISTANCES:
+        return _DISTANCES[_DISTANCES.index(point.distance or 0) % 2 :: 2]
+    return _DISTANCES
 
 
 def smallest_footprint(curves: Iterable[Curve]) -> Curve | None:
@@ -46,36 +115,24 @@ def smallest_footprint(curves: Iterable[Curve]) -> Curve | None:
 
 
 def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
-    """For each decoder, the fit that needs fewest qubits, and any unfitted curve that does better.
+    """For each decoder, the family that needs fewest qubits, and any unfitted one that does better.
 
-    Otherwise a decoder whose good circuits zigzag with distance would be shown on a poor one.
+    Otherwise a decoder whose good circuits have no fit would be shown on a poor one.
     """
     kept = []
     for rivals in grouped(curves, lambda curve: curve.first.variant).values():
         best = smallest_footprint(rivals)
         if best and best.fit:
-            kept += [best, *(c for c in rivals if not c.fit and _ends_below(c, best.fit))]
-        else:
-            kept += rivals
+            better = [c for c in rivals if not c.fit and _ends_below(c, best.fit)]
+            families = {curve.first.family for curve in (best, *better)}
+            rivals = [curve for curve in rivals if curve.first.family in families]
+        kept += rivals
     return kept
 
 
 def _ends_below(curve: Curve, fit: FootprintFit) -> bool:
-    """Whether the largest circuit that had failures is clearly under the fitted line."""
-    measured = [point for point in curve.points if point.errors]
-    last = max(measured, key=lambda point: point.qubits or 0, default=None)
+    """Whether the largest circuit that has a rate is clearly under the fitted line."""
+    last = next((point for point in reversed(curve.points) if point.has_rate), None)
     return (
         last is not None and last.rate(FOOTPRINT_FACTOR).high < fit.rate_at(last.qubits or 0).best
     )
-
-
-def round_up_to_code(family: str, qubits: float) -> tuple[int | None, int]:
-    """The distance and qubits of the family's smallest code with at least `qubits`.
-
-    The distance is None for a family that isn't built in, or for one above 999.
-    """
-    if family in FAMILIES:
-        place = bisect.bisect_left(_DISTANCES, qubits, key=lambda d: count_qubits(family, d))
-        if place < len(_DISTANCES):
-            return _DISTANCES[place], count_qubits(family, _DISTANCES[place])
-    return None, math.ceil(qubits)

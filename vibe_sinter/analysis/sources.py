@@ -20,11 +20,11 @@ _One = Union[str, os.PathLike[str], sinter.TaskStats, Results, "pandas.DataFrame
 Source = Union[_One, Iterable[_One]]  # noqa: UP007 (the bar can't join a name in quotes)
 
 
-def bundled_results() -> Results:
-    """The project's own: inside the package in a wheel, beside it in a checkout."""
+def bundled_results(*others: Path) -> Results:
+    """The project's own, with any `others`. A wheel has them in the package, a checkout beside."""
     package = Path(__file__).resolve().parents[1]
     folder = package / "results"
-    return read_folder(folder if folder.is_dir() else package.parent / "results")
+    return read_folder(folder if folder.is_dir() else package.parent / "results", *others)
 
 
 def read_points(source: Source, keys: Mapping[str, str] | None = None) -> list[Measurement]:

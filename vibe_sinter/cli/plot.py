@@ -1,37 +1,26 @@
-"""`vibe-sinter plot`: draws experiments' figures, or default figures for bare sinter CSV files."""
+"""`vibe-sinter plot`: draws experiments' figures, or default figures for bare results."""
 
 import argparse
-import sys
-from pathlib import Path
+import collections
+import contextlib
+import logging
+from collections.abc import Sequence
 
-import sinter
-
-from vibe_sinter.analysis.measurements import measurements_of
-from vibe_sinter.cli.study_figures import check_names_differ, figures_of
-from vibe_sinter.collection.experiments.experiment import load_experiment
-from vibe_sinter.collection.storage.results import read_results
-from vibe_sinter.collection.storage.selection import select_rows
-from vibe_sinter.figures import FigureSpec, draw_figures
-from vibe_sinter.figures.defaults import default_figures
+from vibe_sinter.analysis.measurements import Measurement
+from vibe_sinter.analysis.overheads import has_footprint
+from vibe_sinter.cli.sources import add_source_arguments, chosen_points, read_selections
+from vibe_sinter.figures import draw_figures, parse_figures
+from vibe_sinter.figures.defaults import default_figures, why_no_footprint, why_nothing
 from vibe_sinter.figures.tables import QUBITS_NOTE, qubits_table
 
-_Job = tuple[list[FigureSpec], list[sinter.TaskStats]]
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "sources",
-        nargs="+",
-        metavar="SOURCE",
-        help="an experiment (a path, or the name of a bundled one), or a sinter .csv file",
-    )
-    parser.add_argument(
-        "--out",
-        type=Path,
-        default=Path("out"),
-        metavar="DIR",
-        help="the results folder: experiments read DIR/*.csv, and figures go to DIR/figures "
-        "(default: out)",
+    add_source_arguments(
+        parser,
+        "+",
+        "the results folder: experiments read it, and figures go to DIR/figures (default: out)",
     )
     parser.add_argument(
         "--table", action="store_true", help="also print the qubits that each footprint calls for"
@@ -39,28 +28,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    sources = list(dict.fromkeys(arguments.sources))
-    files = [Path(source) for source in sources if source.lower().endswith(".csv")]
-    experiments = [load_experiment(s) for s in sources if not s.lower().endswith(".csv")]
-    checked = [(experiment, figures_of(experiment)) for experiment in experiments]
+    jobs = []
+    for name, experiment, results in read_selections(arguments):
+        points = chosen_points(arguments, results)
+        specs = parse_figures(experiment.figures, experiment.points) if experiment else []
+        if not specs:
+            if not (specs := default_figures(name, points)):
+                raise ValueError(why_nothing(name, points))
+            sizes = {point.qubits for point in points if not point.logic}
+            if len(sizes) > 1 and (reason := why_no_footprint(points)):
+                _log.warning("%s has no footprint figure: %s.", name, reason)
+        jobs.append((name, specs, points))
+    names = collections.Counter(spec.name.lower() for _, specs, _ in jobs for spec in specs)
+    for name in (name for name in names if names[name] > 1):
+        raise ValueError(f"Two figures are named {name!r}, so one would overwrite the other.")
 
-    jobs: list[_Job] = []
-    stored = read_results(arguments.out) if any(e.points for e in experiments) else []
-    for experiment, specs in checked:
-        rows = select_rows(experiment.points, stored)
-        if experiment.points and not rows:
-            print(f"{experiment.name} has no results in {arguments.out} yet.", file=sys.stderr)
-        jobs.append((specs or default_figures(experiment.name, rows), rows))
-    if files:
-        rows = read_results(*files)
-        jobs.append((default_figures(files[0].stem if len(files) == 1 else "combined", rows), rows))
-    check_names_differ(spec for specs, _ in jobs for spec in specs)
-
-    for specs, rows in jobs:
+    for name, specs, points in jobs:
         for spec in specs:
-            print(*draw_figures([spec], rows, arguments.out / "figures"), sep="\n", flush=True)
+            _say("\n".join(map(str, draw_figures([spec], points, arguments.out / "figures"))))
             if arguments.table and spec.kind == "footprint":
-                print(
-                    f"\n{qubits_table(filter(spec.selects, measurements_of(rows)))}\n{QUBITS_NOTE}\n"
-                )
+                _say(_table(spec.name, list(filter(spec.selects, points))))
+        if arguments.table and not any(spec.kind == "footprint" for spec in specs):
+            _say(_table(name, points))
     return 0
+
+
+def _table(name: str, points: Sequence[Measurement]) -> str:
+    reason = why_no_footprint(points)
+    if not any(map(has_footprint, points)):
+        return f"No table of qubits for {name}: {reason if points else 'it has no results'}."
+    no_fit = f"Nothing is fitted: {reason}.\n" if reason else ""
+    return f"\n{qubits_table(points)}\n{QUBITS_NOTE}\n{no_fit}"
+
+
+def _say(text: str) -> None:
+    with contextlib.suppress(BrokenPipeError):  # `| head` still wants the figures drawn
+        print(text, flush=True)

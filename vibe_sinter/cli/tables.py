@@ -1,24 +1,32 @@
 """Plain-text tables of points, rates and times."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import sinter
 
-from vibe_sinter.analysis.rates import binomial_interval, per_round
+from vibe_sinter.analysis.caveats import caveats
+from vibe_sinter.analysis.measurements import (
+    Measurement,
+    each_once,
+    failures_by_observable,
+    measurements_of,
+)
 from vibe_sinter.collection.points import Point
+from vibe_sinter.figures.names import joined, printable
 
 POINT_HEADINGS = ("circuit", "basis", "noise", "decoder", "d", "rounds", "p")
 TEXT_COLUMNS = 4  # of POINT_HEADINGS; every later column is a number
 
 
 def format_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [headings, *rows]
+    lines = [list(map(printable, line)) for line in (headings, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(
         "  ".join(
             cell.ljust(width) if column < TEXT_COLUMNS else cell.rjust(width)
             for column, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
+        ).rstrip()
         for line in lines
     )
 
@@ -38,23 +46,63 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:.1f} s"
 
 
-def rate_table(points: Iterable[Point], rows: Iterable[sinter.TaskStats]) -> str:
-    """A line for each point that has a row."""
-    by_id = {row.strong_id: row for row in rows}
-    sampled = [point for point in points if point.strong_id in by_id]
-    sampled.sort(key=lambda point: point_cells(point)[:TEXT_COLUMNS])
+def rate_table(results: Any, rows: Iterable[sinter.TaskStats] | None = None) -> str:
+    """A line for each point that has results."""
+    return points_table(measurements_of(results if rows is None else rows), intervals=False)
+
+
+def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
+    """With numbered notes below it, for the points that need any."""
+    points = sorted(each_once(points), key=lambda p: (p.series[:4], p.variant, p.distance or 0))
+    units = [per for per in ("round", "layer") if any(point.pieces(per) for point in points)]
+    if intervals or not all(point.rounds for point in points):
+        units.insert(0, "shot")
+    others_differ = len({point.variant.other for point in points}) > 1
+    revised = [p.variant.decoder for p in {p.variant[::2]: p for p in points}.values()]
+
+    notes: dict[str, int] = {}
     lines = []
-    for point in sampled:
-        row = by_id[point.strong_id]
-        rate = _rate_cell(row, point.metadata["r"])
-        lines.append([*point_cells(point), f"{row.shots:,}", f"{row.errors:,}", rate])
-    return format_table([*POINT_HEADINGS, "shots", "failures", "rate a round"], lines)
+    for point in points:
+        labels = _labels(point, others_differ, revised.count(point.variant.decoder) > 1)
+        marks = [f"[{notes.setdefault(note, len(notes) + 1)}]" for note in _notes(point)]
+        counts = [f"{point.shots:,}", f"{point.errors:,}"] if point.shots else ["-", "-"]
+        rates = [_rate_cell(point, per, intervals) for per in units]
+        lines.append([*labels, *counts, *rates, "".join(marks)])
+    headings = [*POINT_HEADINGS, "shots", "failures", *(f"rate per {per}" for per in units), ""]
+    below = [f"[{number}] {printable(note)}" for note, number in notes.items()]
+    if intervals:
+        below.append("Intervals are 95%.")
+    return "\n".join([format_table(headings, lines), *below])
 
 
-def _rate_cell(row: sinter.TaskStats, rounds: int) -> str:
-    kept = row.shots - row.discards
-    if kept == 0:
+def _labels(point: Measurement, with_others: bool, with_revision: bool) -> list[str]:
+    decoder, settings, revision, other = point.variant
+    details = joined(settings, f"rev={revision}" if revision and with_revision else "")
+    circuit = joined(point.family, point.logic, other if with_others else "")
+    decoder += f"({details})" if details else ""
+    cells = circuit, point.basis, point.noise, decoder, point.distance, point.rounds, point.p
+    return ["-" if cell in ("", None) else str(cell) for cell in cells]
+
+
+def _notes(point: Measurement) -> Iterator[str]:
+    if point.estimated and not point.doubt:
+        yield "estimated, not counted"
+    if (point.observables or 1) > 1 and (point.rounds or point.layers):
+        yield f"{point.observables} observables, taken to fail independently"
+    if point.record.discards:
+        yield "shots and rates are of those that postselection kept"
+    by_observable = failures_by_observable(point)
+    if by_observable:
+        yield "failures by observable: " + ", ".join(
+            f"L{i} {n:,}" for i, n in by_observable.items()
+        )
+    yield from caveats(point)
+
+
+def _rate_cell(point: Measurement, per: str, interval: bool) -> str:
+    if not point.pieces(per):
         return "-"
-    if row.errors == 0:
-        return f"< {per_round(binomial_interval(0, kept).high, rounds):.1e}"
-    return f"{per_round(row.errors / kept, rounds):.2e}"
+    low, best, high = point.rate(None, per)
+    if not point.has_rate:
+        return f"{low:.1e} to {high:.1e}" if low else f"< {high:.1e}"
+    return f"{best:.2e} ({low:.2e} to {high:.2e})" if interval else f"{best:.2e}"

@@ -1,24 +1,44 @@
-"""Figures from result rows. Checking an experiment's figure tables does not load matplotlib."""
+"""Figures of the table of points. Checking figure tables does not load matplotlib."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-
-import sinter
+from typing import TYPE_CHECKING, Any
 
 from vibe_sinter.figures.spec import FigureSpec, parse_figures
 
-__all__ = ["FigureSpec", "draw_figures", "parse_figures"]
+if TYPE_CHECKING:
+    from vibe_sinter.collection.experiments.experiment import Experiment
+    from vibe_sinter.collection.storage.folder import Results
+
+__all__ = ["FigureSpec", "draw_experiment", "draw_figures", "parse_figures"]
+
+_log = logging.getLogger(__name__)
 
 
-def draw_figures(
-    specs: Iterable[FigureSpec], rows: Iterable[sinter.TaskStats], folder: Path | str
-) -> list[Path]:
-    """Writes each figure to `folder` as NAME.png and NAME.pdf, and returns those paths.
-
-    The same rows, in any order, give the same bytes.
-    """
-    from vibe_sinter.analysis.measurements import measurements_of
+def draw_figures(specs: Sequence[FigureSpec], points: Sequence[Any], folder: Path) -> list[Path]:
+    """Writes each figure to `folder` as NAME.png and NAME.pdf, and returns those paths."""
+    from vibe_sinter.analysis.measurements import Measurement, measurements_of
     from vibe_sinter.figures.files import write_figure
 
-    points = measurements_of(rows)
-    return [path for spec in specs for path in write_figure(spec, points, Path(folder))]
+    points = [m for m in points if isinstance(m, Measurement)] or measurements_of(points)
+    return [path for spec in specs for path in write_figure(spec, points, folder)]
+
+
+def draw_experiment(experiment: "Experiment", results: "Results", folder: Path) -> Iterator[Path]:
+    """Its own figures, or default ones. Nobody asked for those, so their failure only warns."""
+    from vibe_sinter.analysis.sources import read_points
+    from vibe_sinter.figures.defaults import default_figures, why_nothing
+
+    points = read_points(results)
+    for spec in parse_figures(experiment.figures, experiment.points):
+        yield from draw_figures([spec], points, folder)
+    if experiment.figures:
+        return
+    if not (defaults := default_figures(experiment.name, points)):
+        _log.warning("%s", why_nothing(experiment.name, points))
+    for spec in defaults:
+        try:
+            yield from draw_figures([spec], points, folder)
+        except (ValueError, ArithmeticError, OSError) as error:
+            _log.warning("Could not draw %s: %s", spec.name, error)

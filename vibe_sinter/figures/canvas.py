@@ -2,64 +2,68 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from numpy.typing import ArrayLike, NDArray
 
-from vibe_sinter.figures.style import INK, UPPER_BOUND, Style, changed
+from vibe_sinter.figures.names import printable
+from vibe_sinter.figures.style import INK, Style, changed
 
-_MAX_PANELS = 36
 _LETTER_INCHES = 0.068  # the mean width of a letter in a legend
 _HANDLE_INCHES = 0.8
 _LINE_INCHES = 0.19
-_TAG_SIZE = 0.045  # as a share of the panel
+_MARGINS = (0.8, 1.2)  # inches around a panel, across and down
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def panel_grid(
-    title: str, panel_titles: Sequence[str], columns: int = 0
-) -> tuple[Figure, list[Axes]]:
-    count = len(panel_titles)
-    if count > _MAX_PANELS:
-        raise ValueError(
-            f"These results need {count} panels, and a figure holds {_MAX_PANELS}. "
-            "Narrow the figure with families, noise, p or bases."
-        )
+def panel_grid(title: str, count: int, columns: int = 0) -> tuple[Figure, list[Axes]]:
     columns = columns or (1 if count == 1 else 2 if count <= 4 else 3)
     rows = math.ceil(count / columns)
-    width, height = (6.6, 5.0) if count == 1 else (5.0, 4.1)
+    width, height = (7.0, 5.0) if count == 1 else (5.4, 4.3)
     figure = Figure(figsize=(width * columns, height * rows))
+    # Curves are named before the layout is done, so the panels start at about their final size.
+    across, down = _MARGINS[0] / (width - _MARGINS[0]), _MARGINS[1] / (height - _MARGINS[1])
+    figure.subplots_adjust(
+        _MARGINS[0] / width / columns, _MARGINS[1] / height / rows, 1, 1, across, down
+    )
     figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.07)
     if title:
         figure.suptitle(wrapped(title, width * columns * 0.75), fontweight="bold")
-    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-    for place, (axes, text) in enumerate(zip(panels, panel_titles, strict=True)):
-        text = f"({chr(ord('a') + place)}) {text}" if 1 < count <= 26 else text
-        axes.set_title(wrapped(text, width - 0.7))
-    return figure, panels
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def set_titles(grid: Sequence[Axes], titles: Sequence[str]) -> None:
+    for place, (axes, text) in enumerate(zip(grid, titles, strict=True)):
+        text = f"({chr(ord('a') + place)}) {text}" if 1 < len(grid) <= 26 else text
+        axes.set_title(wrapped(text, inches_of(axes)[0] * 0.93), loc="left", fontsize=9.5)
+
+
+def inches_of(axes: Axes) -> tuple[float, float]:
+    return axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
 
 
 def mark_empty(axes: Axes, text: str = "No data yet") -> None:
     axes.set(xticks=[], yticks=[])
+    text = wrapped(text, inches_of(axes)[0])
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.45")
 
 
 def set_rate_axis(axes: Axes, rates: Sequence[float], unit: str = "round") -> None:
     """A logarithmic axis that just holds `rates`; intervals may run off it."""
     axes.set_yscale("log")
-    low = min(min(rates) / 2.5, 10 ** math.floor(math.log10(max(rates))) / 10)
+    rates = rates or [0.1]
+    margin = max(2.5, (max(rates) / min(rates)) ** 0.07)
+    low = min(min(rates) / margin, 10 ** math.floor(math.log10(max(rates))) / 10)
     axes.set_ylim(low, min(1.0, max(rates) * 2.5))
     axes.yaxis.set_major_locator(ticker.LogLocator(numticks=16))
     axes.yaxis.set_major_formatter(lambda value, _: power_of_ten(value))
     axes.yaxis.set_minor_formatter(ticker.NullFormatter())
     axes.set_ylabel(f"Logical error rate per {unit}")
-    axes.grid(True)
+    axes.grid(True, color="0.9", linewidth=0.6)
 
 
 def power_of_ten(value: float) -> str:
@@ -75,7 +79,7 @@ def add_legend(figure: Figure, entries: Mapping[str, Style], note: str) -> None:
     lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
     figure.set_figheight(figure.get_figheight() + _LINE_INCHES * (lines + note.count("\n") + 1))
 
-    handles = [Line2D([], [], **changed({"color": INK}, **style)) for style in entries.values()]
+    handles = _handles(entries)
     legend = figure.legend(
         handles or [Line2D([], [], linestyle="")],
         [" "] * max(1, len(handles)),
@@ -91,6 +95,18 @@ def add_legend(figure: Figure, entries: Mapping[str, Style], note: str) -> None:
         text.set_text(label)
 
 
+def add_key(axes: Axes, entries: Mapping[str, Style]) -> None:
+    """The legend of an Axes that stands alone."""
+    if entries:
+        legend = axes.legend(_handles(entries), [" "] * len(entries), fontsize=8, handlelength=3.4)
+        for text, label in zip(legend.get_texts(), entries, strict=True):
+            text.set_text(wrapped(label, 3))
+
+
+def _handles(entries: Mapping[str, Style]) -> list[Line2D]:
+    return [Line2D([], [], **changed({"color": INK}, **style)) for style in entries.values()]
+
+
 def _legend_columns(labels: Sequence[str], inches: float) -> int:
     """The most that fit, given that matplotlib fills them one after another, equally."""
     letters = [max(map(len, label.splitlines()), default=0) for label in labels]
@@ -102,40 +118,6 @@ def _legend_columns(labels: Sequence[str], inches: float) -> int:
     return max(filter(fits, range(1, len(labels) + 1)), default=1)
 
 
-def draw_interval(axes: Axes, x: float, low: float, high: float, colour: Any) -> None:
-    axes.plot([x, x], [low, high], color=colour, linewidth=0.9, alpha=0.6)
-
-
-def draw_upper_bound(axes: Axes, x: float, bound: float, line: Style) -> None:
-    """The curve's own marker, hollow and joined to nothing, over an arrow pointing down."""
-    hollow = changed(line, linestyle="", markerfacecolor="white", markeredgewidth=0.8)
-    axes.plot([x], [bound], **changed(UPPER_BOUND, color=line["color"]))
-    axes.plot([x], [bound], **hollow)
-
-
-def tag_lines(axes: Axes, lines: Iterable[tuple[str, ArrayLike, Any]]) -> None:
-    """Puts each (text, points, colour) on its own line, at the last point that has room for it."""
-    to_axes = axes.transScale + axes.transLimits
-    taken: list[NDArray[np.float64]] = []
-    for text, points, colour in lines:
-        places = to_axes.transform(points)[::-1]
-        inside = [place for place in places if abs(place - 0.5).max() < 0.5 - _TAG_SIZE / 2]
-        free = [at for at in inside if all(math.dist(at, other) > _TAG_SIZE for other in taken)]
-        x, y = place = (free or inside or [places[-1]])[0]
-        taken.append(place)
-        ring = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": colour, "lw": 0.6}
-        axes.text(
-            x, y, text, transform=axes.transAxes, size=6.5, ha="center", va="center", bbox=ring
-        )
-
-
-def interval_note(factor: float) -> str:
-    return f"Bands and bars: likelihood within a factor of {factor:,.0f} of the best."
-
-
-def left_out_note(count: int, needs: str) -> str:
-    return f" Points left out for want of {needs}: {count}." if count else ""
-
-
 def wrapped(text: str, inches: float) -> str:
-    return textwrap.fill(text, max(10, int(inches / _LETTER_INCHES)))
+    width = max(10, int(inches / _LETTER_INCHES))
+    return textwrap.fill(printable(text), width, max_lines=8, placeholder=" ...")

@@ -1,14 +1,12 @@
 """LSD calls and their largest clusters: a panel for each circuit, a column for each decoder."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
-from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.figures import canvas, names, style
+from vibe_sinter.figures.panels import Panels
 from vibe_sinter.figures.spec import FigureSpec
 
 _MAX_DOTS = 2000
@@ -16,14 +14,16 @@ _MEAN: style.Style = {"linewidth": 2}
 _PERCENTILE: style.Style = {"linewidth": 0.8}
 
 
-def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
-    counted = {point: clusters for point in points if (clusters := clusters_of(point))}
-    panels = grouped(counted, _title) or {"": []}
-    colours = style.family_colours(point.family for point in counted)
+def draw(spec: FigureSpec, panels: Panels) -> Figure:
+    counted = {p: clusters for own in panels.values() for p in own if (clusters := clusters_of(p))}
+    colours = style.distinct_colours(
+        {point.variant: style.DECODER_COLOURS.get(point.variant.decoder) for point in counted}
+    )
     variants = names.variant_names(point.variant for point in counted)
     lines = style.variant_styles(variants)
 
-    figure, grid = canvas.panel_grid(spec.title, list(panels))
+    figure, grid = canvas.panel_grid(spec.title, len(panels))
+    canvas.set_titles(grid, [panel.title for panel in panels])
     for axes, own in zip(grid, panels.values(), strict=True):
         if not own:
             canvas.mark_empty(axes, "No LSD calls counted yet: set count_clusters = true")
@@ -33,7 +33,7 @@ def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
         for place, point in enumerate(own):
             clusters = counted[point]
             marker = lines[point.variant]["marker"]
-            _draw_column(axes, place, clusters, colours[point.family], marker)
+            _draw_column(axes, place, clusters, colours[point.variant], marker)
             name = variants[point.variant].removesuffix(" (count_clusters=true)")
             name = canvas.wrapped(name, 4 / len(own))
             labels.append(
@@ -54,16 +54,6 @@ def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
         note += f" Longer columns are thinned evenly to {_MAX_DOTS:,} points."
     canvas.add_legend(figure, {"Mean over calls": _MEAN, "95th percentile": _PERCENTILE}, note)
     return figure
-
-
-def _title(point: Measurement) -> str:
-    return names.joined(
-        names.family_name(point.family),
-        f"d = {point.distance}" if point.distance else "",
-        names.noise_name(point.noise),
-        f"p = {point.p:g}" if point.p else "",
-        names.memory_name(point.basis, str(point.rounds or "")),
-    )
 
 
 def _draw_column(axes: Axes, place: int, clusters: Clusters, colour: str, marker: str) -> None:

@@ -1,9 +1,7 @@
-"""Logical error rate against qubits: a panel for each noise setting, a colour for each family."""
+"""Logical error rate against qubits. The measured points fill the frame, unless given a target."""
 
-import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib import ticker
@@ -11,174 +9,149 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vibe_sinter.analysis.footprint import FootprintFit
-from vibe_sinter.analysis.measurements import Measurement, grouped
-from vibe_sinter.analysis.overheads import TARGETS, Curve, best_circuits, footprint_curves
+from vibe_sinter.analysis.measurements import Variant, grouped
+from vibe_sinter.analysis.overheads import Curve, best_circuits, footprint_curves
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR
-from vibe_sinter.figures import canvas, names, style
+from vibe_sinter.figures import canvas, marks, names, style
+from vibe_sinter.figures.curve_names import CurveName
+from vibe_sinter.figures.marks import Drawn
+from vibe_sinter.figures.panels import Panel, Panels
 from vibe_sinter.figures.spec import FigureSpec, allows
 
-_MAX_REACH = 10  # the axis ends by this multiple of the largest circuit sampled
+_MAX_REACH = 100  # a target stretches the axis to no more than this multiple of the points' range
 
 
-class _Panel(NamedTuple):
-    noise: str
-    p: float
-    basis: str = ""
-    round_rule: str = ""
-
-    @property
-    def title(self) -> str:
-        return names.joined(
-            names.noise_name(self.noise),
-            f"p = {self.p:g}" if self.p else "",
-            names.memory_name(self.basis, self.round_rule),
-        )
-
-
-def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
-    panels = _panels(spec, footprint_curves(points))
-    curves = sorted(
-        (curve for own in panels.values() for curve in own),
-        key=lambda curve: (
-            names.rank(names.FAMILIES, curve.first.family),
-            names.rank(names.DECODERS, curve.first.variant.decoder),
-        ),
-    )
-    colours = style.family_colours(curve.first.family for curve in curves)
-    variants = names.variant_names(curve.first.variant for curve in curves)
-    lines = style.variant_styles(variants)
-
-    def line_of(curve: Curve) -> style.Style:
-        return lines[curve.first.variant] | {"color": colours[curve.first.family]}
-
-    def name_of(curve: Curve) -> str:
-        return names.joined(names.family_name(curve.first.family), variants[curve.first.variant])
-
-    # Every extrapolation has the same dashes, so a number ties it to its decoder.
-    fitted = dict.fromkeys(name_of(curve) for curve in curves if curve.fit)
-    numbers = {name: str(number) for number, name in enumerate(fitted, start=1)}
-    legend = {
-        f"{numbers[name]}: {name}" if name in numbers else name: line
-        for name, line in ((name_of(curve), line_of(curve)) for curve in curves)
-    }
-    figure, grid = canvas.panel_grid(spec.title, [panel.title for panel in panels])
+def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
+    variants = names.variant_names(point.variant for own in panels.values() for point in own)
+    figure, grid = canvas.panel_grid(spec.title, len(panels), len(spec.side_by_side))
+    contents = []
     for axes, (panel, own) in zip(grid, panels.items(), strict=True):
-        published = _published(spec, panel)
-        if not own and not published:
-            canvas.mark_empty(axes)
-            continue
-        sizes = [p.qubits or 0 for c in own for p in c.points] + [p.qubits for p in published]
-        reach = _reach(own, max(sizes))
-        rates = [point.rate for point in published]
-        for curve in own:
-            rates += _draw_points(axes, curve, line_of(curve))
-            rates += _draw_fit(axes, curve, line_of(curve), reach)
-        for source, quotes in grouped(published, lambda point: point.source).items():
-            family, decoder = quotes[0].family, quotes[0].decoder
-            line = style.published_style(source, decoder, colours.get(family, "0.45"))
-            axes.plot([point.qubits for point in quotes], [point.rate for point in quotes], **line)
-            legend[f"{decoder.capitalize()}, {SOURCES[source]}"] = line
-        canvas.set_rate_axis(axes, rates)
-        _set_qubit_axis(axes, 0.6 * min(sizes), reach)
-        canvas.tag_lines(
-            axes,
-            [
-                (numbers[name_of(curve)], _fit_line(curve.fit, reach), line_of(curve)["color"])
-                for curve in own
-                if curve.fit
-            ],
+        curves = (
+            best_circuits(footprint_curves(own)) if spec.best_circuit else footprint_curves(own)
         )
-
-    note = canvas.interval_note(FOOTPRINT_FACTOR)
-    if any(curve.fit for curve in curves):
-        legend["Extrapolation"] = style.EXTRAPOLATED
-    if any(point.errors == 0 for curve in curves for point in curve.points):
-        legend["No failures: upper bound"] = style.UPPER_BOUND_KEY
-    if not all(curve.fit for curve in curves):
-        note += " Points without a line do not support a fit."
-    if spec.best_circuit:
-        note += (
-            " Each decoder is shown on its best circuit with a fit, and on any better one without."
-        )
-    lacking = sum(not (point.qubits and point.rounds) for point in points)
-    canvas.add_legend(figure, legend, note + canvas.left_out_note(lacking, "'q' or 'r'"))
+        drawn = draw_curves(axes, curves, variants, spec.compare, spec.target)
+        _draw_published(axes, drawn, _published(spec, panel))
+        if drawn.xs:
+            finish(axes, drawn)
+        else:
+            canvas.mark_empty(axes, left_out or "No data yet")
+        if spec.best_circuit:
+            drawn.notes["Each decoder is shown on its best circuit."] = None
+        contents.append(drawn)
+    canvas.set_titles(grid, [d.title or p.title for d, p in zip(contents, panels, strict=True)])
+    legend = marks.legend_of(contents)
+    canvas.add_legend(figure, legend, marks.footnote(contents, FOOTPRINT_FACTOR, left_out))
     return figure
 
 
-def _panels(spec: FigureSpec, curves: Sequence[Curve]) -> dict[_Panel, list[Curve]]:
-    """The curves by panel. A setting that the figure names keeps its panel even with no data."""
-    panels = grouped(
-        curves, lambda c: _Panel(c.first.noise, c.first.p or 0, c.first.basis, c.first.round_rule)
+def draw_curves(
+    axes: Axes,
+    curves: Sequence[Curve],
+    variants: Mapping[Variant, str],
+    compare: Sequence[str] = (),
+    target: float | None = None,
+) -> Drawn:
+    """A family's two classes of distance share a name and a colour, and each has its own line."""
+    curves = sorted(curves, key=lambda curve: names.order(curve.first))
+    traits = [names.traits(curve.first, variants) | {"d": ""} for curve in curves]
+    varying = names.varying(traits) or ["decoder"]
+    labels = [names.joined(*(own[key] for key in varying)) for own in traits]
+    by_label = {
+        label: [curve for _, curve in pairs]
+        for label, pairs in grouped(zip(labels, curves, strict=True), lambda pair: pair[0]).items()
+    }
+    colours = marks.colours_of(
+        axes, {label: own[0].first for label, own in by_label.items()}, varying
     )
-    for setting in itertools.product(spec.noise, spec.p):
-        if not any(panel[:2] == setting for panel in panels):
-            panels[_Panel(*setting)] = []
-    order = sorted(
-        panels or [_Panel("", 0)], key=lambda k: (names.rank(spec.noise, k.noise), -k.p, k)
+    lines = style.variant_styles(variants)
+
+    drawn = Drawn(
+        names.joined(*(t for own in traits[:1] for k, t in own.items() if k not in varying))
     )
-    choose = best_circuits if spec.best_circuit else list
-    return {panel: choose(panels.get(panel, [])) for panel in order}
+    for label, own in by_label.items():
+        look = lines[own[0].first.variant] | {"color": colours[label], "linestyle": "-"}
+        banded = marks.is_compared(own[0].first, compare, len(by_label))
+        places = []
+        for curve in own:
+            at = [(point.qubits or 0, point) for point in curve.points]
+            places += marks.draw_points(axes, drawn, at, look, FOOTPRINT_FACTOR, "round")
+            if curve.fit:
+                places += _draw_fit(axes, drawn, curve.fit, look | {"label": label}, banded, target)
+            else:
+                drawn.notes[f"No line: {curve.refusal}."] = None
+        if len(own) > 1:
+            drawn.notes["Middle-out has a line for d = 3, 7, ... and one for the rest."] = None
+        if places:
+            drawn.names.append(CurveName(label, colours[label], sorted(places)))
+    if target:
+        axes.axhline(target, color="0.5", linewidth=0.6)
+        drawn.rates.append(target)
+    return drawn
 
 
-def _published(spec: FigureSpec, panel: _Panel) -> list[PublishedPoint]:
+def finish(axes: Axes, drawn: Drawn) -> None:
+    canvas.set_rate_axis(axes, drawn.rates)
+    first, last = math.sqrt(min(drawn.xs)), math.sqrt(max(drawn.xs))
+    span = max(last - first, 0.2 * last)
+    start, end = max(0, first - 0.05 * span) ** 2, (last + 0.22 * span) ** 2  # room for names
+    axes.set_xscale("function", functions=(lambda q: np.sqrt(np.maximum(q, 0)), np.square))
+    axes.set_xlim(start, end)
+    # Even steps bunch up on this scale, so the first step is split further.
+    even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=True).tick_values(0, end)
+    axes.xaxis.set_major_locator(ticker.FixedLocator(sorted({*even, even[1] // 2, even[1] // 5})))
+    axes.set_xlabel("Physical qubits (square-root scale)")
+    marks.name_curves(axes, drawn)
+
+
+def _draw_fit(
+    axes: Axes,
+    drawn: Drawn,
+    fit: FootprintFit,
+    line: style.Style,
+    banded: bool,
+    target: float | None,
+) -> list[tuple[float, float]]:
+    """Returns the end of its extrapolation, if it has one."""
+    first, last = fit.measured_qubits[0], fit.measured_qubits[-1]
+    stretches: list[tuple[float, float, style.Style]] = [(first, last, {"marker": ""})]
+    if target and (reach := min(fit.qubits_for(target).best, _MAX_REACH * last)) > last:
+        stretches.append((last, reach, style.EXTRAPOLATED | {"label": None}))
+    for start, end, look in stretches:
+        qubits = np.linspace(math.sqrt(start), math.sqrt(end), 16) ** 2
+        lows, bests, highs = fit.rates_at(qubits)
+        axes.plot(qubits, bests, **(line | look))
+        if banded:
+            axes.fill_between(
+                qubits, lows, highs, color=line["color"], alpha=style.BAND_ALPHA, lw=0
+            )
+            drawn.notes["Bands: the fit's interval, which allows for scatter and a bend."] = None
+    if len(stretches) == 1:
+        return []
+    drawn.legend["Extrapolation"] = style.EXTRAPOLATED
+    drawn.hold(qubits[-1], bests[-1])
+    return [(qubits[place], bests[place]) for place in (-6, -1)]
+
+
+def _published(spec: FigureSpec, panel: Panel) -> list[PublishedPoint]:
     if not spec.published or panel.basis not in ("X", ""):
         return []
     return [
         point
         for point in published_points()
         if point.source in spec.published
-        and (point.noise, point.p) == panel[:2]
+        and (point.noise, point.p) == (panel.noise, panel.p)
         and allows(spec.distances, point.distance)
+        and (point.decoder not in names.DECODERS or allows(panel.decoders, point.decoder))
     ]
 
 
-def _reach(curves: Sequence[Curve], largest: int) -> float:
-    """The axis's end: past every point, and to where the middle fit meets the last target."""
-    needs = [curve.fit.qubits_for(TARGETS[-1]).best for curve in curves if curve.fit]
-    wanted = 1.2 * float(np.median(needs)) if needs else 0
-    return min(max(wanted, 1.1 * largest), _MAX_REACH * largest)
-
-
-def _draw_points(axes: Axes, curve: Curve, line: style.Style) -> list[float]:
-    """Like `_draw_fit`, returns the rates that the axis has to hold."""
-    shown = []
-    for point in curve.points:
-        qubits, rate = point.qubits or 0, point.rate(FOOTPRINT_FACTOR)
-        if point.errors:
-            canvas.draw_interval(axes, qubits, rate.low, rate.high, line["color"])
-            axes.plot([qubits], [rate.best], **style.changed(line, linestyle=""))
-        else:
-            canvas.draw_upper_bound(axes, qubits, rate.high, line)
-        shown.append(rate.best or rate.high)
-    return shown
-
-
-def _draw_fit(axes: Axes, curve: Curve, line: style.Style, reach: float) -> list[float]:
-    if curve.fit is None:
-        return []
-    first, last = curve.fit.measured_qubits[0], curve.fit.measured_qubits[-1]
-    for start, end, look, alpha in (
-        (first, last, {"marker": ""}, style.BAND_ALPHA),
-        (last, reach, style.EXTRAPOLATED, style.BAND_ALPHA / 2),
-    ):
-        qubits = np.linspace(math.sqrt(start), math.sqrt(end), 16) ** 2
-        lows, bests, highs = np.array([curve.fit.rate_at(q) for q in qubits]).T
-        axes.plot(qubits, bests, **(line | look))
-        axes.fill_between(qubits, lows, highs, color=line["color"], alpha=alpha, linewidth=0)
-    return [max(bests[-1], TARGETS[-1])]
-
-
-def _fit_line(fit: FootprintFit, reach: float) -> list[tuple[float, float]]:
-    roots = np.linspace(math.sqrt(fit.measured_qubits[0]), math.sqrt(reach), 100)
-    return [(qubits, fit.rate_at(qubits).best) for qubits in roots**2]
-
-
-def _set_qubit_axis(axes: Axes, start: float, reach: float) -> None:
-    axes.set_xscale("function", functions=(lambda q: np.sqrt(np.maximum(q, 0)), np.square))
-    axes.set_xlim(start, reach)
-    # Even steps bunch up on this scale, so the first step is split further.
-    even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=True).tick_values(0, reach)
-    ticks = {*even, even[1] // 2, even[1] // 10}
-    axes.xaxis.set_major_locator(ticker.FixedLocator(sorted(ticks)))
-    axes.set_xlabel("Physical qubits (square-root scale)")
+def _draw_published(axes: Axes, drawn: Drawn, quoted: Sequence[PublishedPoint]) -> None:
+    for (source, decoder), quotes in grouped(quoted, lambda p: (p.source, p.decoder)).items():
+        line = style.published_style(source, decoder, "0.4")
+        axes.plot([point.qubits for point in quotes], [point.rate for point in quotes], **line)
+        for point in quotes:
+            drawn.hold(point.qubits, point.rate)
+        name = names.DECODERS.get(decoder, decoder.capitalize())
+        drawn.legend[f"{name}, {SOURCES[source]}"] = line
+        drawn.notes["Crosses are read off published figures."] = None

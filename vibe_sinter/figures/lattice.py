@@ -1,13 +1,11 @@
 """A colour code's lattice, from its circuit generator."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.circuits import lattice
 from vibe_sinter.circuits.geometry import BLUE, GREEN, RED, Lattice
 from vibe_sinter.figures import canvas, names, style
@@ -18,14 +16,15 @@ _FACE_COLOURS = {RED: "#D55E00", GREEN: "#9BDDC0", BLUE: "#3D8FCC"}
 _HALF_SIDE = 1 - math.sqrt(0.5)  # of the squares between regular octagons whose centres are 2 apart
 
 
-def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
+def draw(spec: FigureSpec) -> Figure:
     (family,), (distance,) = spec.families, spec.distances
     code = lattice(family, distance)
     title = (
         f"{names.family_name(family)}, d = {distance}: "
         f"{len(code.qubits)} data qubits, {len(code.faces)} faces"
     )
-    figure, (axes,) = canvas.panel_grid(spec.title, [title])
+    figure, (axes,) = canvas.panel_grid(spec.title, 1)
+    canvas.set_titles([axes], [title])
     places = _places(code)
     for face in code.faces:
         corners = np.array([places[qubit] for qubit in face.qubits])

@@ -1,9 +1,10 @@
 """How families, decoders and conditions are written in legends, titles and tables."""
 
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 
 from vibe_sinter import circuits
-from vibe_sinter.analysis.measurements import Variant, grouped
+from vibe_sinter.analysis.measurements import Measurement, Variant, grouped
 
 FAMILIES = {name: family.title for name, family in circuits.FAMILIES.items()}
 DECODERS = {
@@ -34,12 +35,41 @@ def memory_name(basis: str, round_rule: str) -> str:
     return joined(basis and f"{basis} memory", round_rule and rounds)
 
 
+def rounds_name(point: Measurement) -> str:
+    rounds = memory_name(point.basis, point.round_rule)
+    return f"{rounds} per layer" if point.logic and point.round_rule else rounds
+
+
+def traits(point: Measurement, variants: Mapping[Variant, str]) -> dict[str, str]:
+    """All that can set one curve apart from another, as text."""
+    return {
+        "family": family_name(point.family),
+        "logic": point.logic,
+        "d": f"d = {point.distance}" if point.distance else "",
+        "noise": noise_name(point.noise),
+        "p": f"p = {point.p:g}" if point.p else "",
+        "rounds": rounds_name(point),
+        "decoder": variants[point.variant],
+    }
+
+
+def varying(curves: Sequence[Mapping[str, str]]) -> list[str]:
+    return [key for key in curves[0] if len({curve[key] for curve in curves}) > 1] if curves else []
+
+
+def order(point: Measurement) -> tuple[object, ...]:
+    return rank(FAMILIES, point.family), rank(DECODERS, point.variant.decoder)
+
+
 def joined(*parts: str) -> str:
     return ", ".join(part for part in parts if part)
 
 
 def variant_names(variants: Iterable[Variant]) -> dict[Variant, str]:
-    """Distinct names, in legend order. Revision and other metadata show only where they differ."""
+    """Distinct names, in legend order.
+
+    Other metadata shows only where it differs. So does the revision, unless it is outdated.
+    """
     ordered = sorted(set(variants), key=lambda variant: (rank(DECODERS, variant.decoder), variant))
     names = {}
     for decoder, alike in grouped(ordered, lambda variant: variant.decoder).items():
@@ -48,7 +78,9 @@ def variant_names(variants: Iterable[Variant]) -> dict[Variant, str]:
         for variant in alike:
             details = joined(
                 variant.settings,
-                f"rev {variant.revision or 'unknown'}" if revisions_differ else "",
+                f"rev {variant.revision or 'unknown'}"
+                if revisions_differ or variant.outdated
+                else "",
                 variant.other if others_differ else "",
             )
             names[variant] = DECODERS.get(decoder, decoder) + (f" ({details})" if details else "")
@@ -59,3 +91,11 @@ def rank(known: Iterable[str], name: str) -> tuple[int, str]:
     """A sort key: the known names in their own order, then any others."""
     order = list(known)
     return order.index(name) if name in order else len(order), name
+
+
+def printable(text: str) -> str:
+    """On one line, with control characters spelt out, so that none acts on a terminal."""
+    return "".join(
+        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cs") else letter
+        for letter in " ".join(text.split())
+    )

@@ -1,144 +1,155 @@
-"""Logical against physical error rate: a panel for each circuit, a colour for each distance."""
+"""Logical error rates against p, or for logical gates, against the distance."""
 
-import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vibe_sinter.analysis.measurements import Measurement, grouped
+from vibe_sinter.analysis.measurements import Measurement, Variant, grouped
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import RATE_FACTOR
-from vibe_sinter.figures import canvas, names, style
+from vibe_sinter.figures import canvas, marks, names, style
+from vibe_sinter.figures.curve_names import CurveName
+from vibe_sinter.figures.marks import Drawn
+from vibe_sinter.figures.panels import Panel, Panels
 from vibe_sinter.figures.spec import FigureSpec, allows
 
-_BAND_FAILURES = 10  # with fewer, a band would wash over every other curve, so a bar is drawn
 
-
-class _Panel(NamedTuple):
-    family: str
-    noise: str
-    basis: str = ""
-    round_rule: str = ""
-    decoders: tuple[str, ...] = ()
-
-    @property
-    def title(self) -> str:
-        return names.joined(
-            names.family_name(self.family),
-            names.noise_name(self.noise),
-            names.memory_name(self.basis, self.round_rule),
-        )
-
-
-def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
-    drawable = [point for point in points if point.p]
-    panels = _panels(spec, drawable)
-    published = {panel: _published(spec, panel, own) for panel, own in panels.items()}
-    quoted = [point for own in published.values() for point in own]
-    distances = {point.distance or 0 for point in drawable} | {point.distance for point in quoted}
-    colours = style.distance_colours(distances)
-    variants = names.variant_names(point.variant for point in drawable)
-    lines = style.variant_styles(variants)
-
-    titles = [panel.title for panel in panels]
-    figure, grid = canvas.panel_grid(spec.title, titles, columns=len(spec.side_by_side))
-    # One range of rates for every panel, so that they can be compared by eye.
-    rates = [point.rate for point in quoted]
-    rates += [rate.best or rate.high for rate in (point.rate() for point in drawable)]
+def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
+    x = "d" if spec.kind == "logic" else "p"
+    variants = names.variant_names(point.variant for own in panels.values() for point in own)
+    figure, grid = canvas.panel_grid(spec.title, len(panels), len(spec.side_by_side))
+    contents = []
     for axes, (panel, own) in zip(grid, panels.items(), strict=True):
-        for (d, variant), curve in grouped(own, lambda p: (p.distance or 0, p.variant)).items():
-            _draw_curve(axes, curve, lines[variant] | {"color": colours[d]})
-        for (source, decoder, d), quotes in grouped(
-            published[panel], lambda p: (p.source, p.decoder, p.distance)
-        ).items():
-            line = style.published_style(source, decoder, colours[d])
-            axes.plot([p.p for p in quotes], [p.rate for p in quotes], **line)
-        if not own and not published[panel]:
-            canvas.mark_empty(axes)
-            continue
-        canvas.set_rate_axis(axes, rates, "shot" if own and not panel.round_rule else "round")
-        _set_p_axis(axes, [p.p or 0 for p in own] + [p.p for p in published[panel]])
-
-    legend = {f"d = {d}": {"color": colours[d], "linewidth": 4} for d in sorted(distances) if d}
-    legend |= {name: lines[variant] for variant, name in variants.items()}
-    for point in quoted:
-        label = f"{names.DECODERS.get(point.decoder, point.decoder.capitalize())}, "
-        legend[label + SOURCES[point.source]] = style.published_style(point.source, point.decoder)
-    if any(point.errors == 0 for point in drawable):
-        legend["No failures: upper bound"] = style.UPPER_BOUND_KEY
-    note = canvas.interval_note(RATE_FACTOR)
-    if quoted:
-        note += " Large hollow markers are read off published figures."
-    note += canvas.left_out_note(len(points) - len(drawable), "a 'p' above zero")
-    canvas.add_legend(figure, legend, note)
+        drawn = draw_curves(axes, own, variants, x, unit_of(own), spec.compare)
+        _draw_published(axes, drawn, _published(spec, panel, own))
+        contents.append(drawn)
+    # One range of rates for every panel, so that they can be compared by eye.
+    rates = [rate for drawn in contents for rate in drawn.rates]
+    for axes, drawn, own in zip(grid, contents, panels.values(), strict=True):
+        if drawn.xs:
+            finish(axes, drawn, rates, x, unit_of(own))
+        else:
+            canvas.mark_empty(axes, left_out or "No data yet")
+    canvas.set_titles(grid, [d.title or p.title for d, p in zip(contents, panels, strict=True)])
+    legend = marks.legend_of(contents)
+    canvas.add_legend(figure, legend, marks.footnote(contents, RATE_FACTOR, left_out))
     return figure
 
 
-def _panels(spec: FigureSpec, points: Sequence[Measurement]) -> dict[_Panel, list[Measurement]]:
-    """The points by panel. A circuit that the figure names keeps its panel even with no data."""
-    panels = grouped(points, lambda p: _Panel(p.family, p.noise, p.basis, p.round_rule))
-    for circuit in itertools.product(spec.families, spec.noise):
-        if not any(panel[:2] == circuit for panel in panels):
-            panels[_Panel(*circuit)] = []
-    order = sorted(
-        panels or [_Panel("", "")],
-        key=lambda panel: (
-            names.rank(spec.families or names.FAMILIES, panel.family),
-            names.rank(spec.noise, panel.noise),
-            panel,
-        ),
+def unit_of(points: Sequence[Measurement]) -> str:
+    """The finest that every point has."""
+    if points and all(point.logic and point.layers for point in points):
+        return "layer"
+    return "round" if all(point.rounds for point in points) else "shot"
+
+
+def draw_curves(
+    axes: Axes,
+    points: Sequence[Measurement],
+    variants: Mapping[Variant, str],
+    x: str,
+    per: str,
+    compare: Sequence[str] = (),
+) -> Drawn:
+    """Colours and names the curves by distance or by gate, or if those are alike, by the rest."""
+    curves = sorted(
+        grouped(points, lambda p: (p.series, p.p if x == "d" else p.distance)).values(),
+        key=lambda curve: (0 if x == "d" else curve[0].distance or 0, names.order(curve[0])),
     )
-    return {
-        panel._replace(decoders=decoders): [
-            point for point in panels.get(panel, []) if allows(decoders, point.variant.decoder)
-        ]
-        for panel in order
-        for decoders in spec.side_by_side or [()]
-    }
+    traits = [names.traits(curve[0], variants) | {x: ""} for curve in curves]
+    varying = names.varying(traits)
+    named = [key for key in ("d", "logic", "p") if key in varying][:1] or varying
+    keyed = [key for key in varying if key not in named]
+    labels = [names.joined(*(own[key] for key in named)) for own in traits]
+    keys = [names.joined(*(own[key] for key in keyed)) for own in traits]
+    firsts = {label: curve[0] for label, curve in zip(labels, curves, strict=True)}
+    colours = marks.colours_of(axes, firsts, named)
+    lines = style.variant_styles(variants)
+
+    drawn = Drawn(
+        names.joined(*(t for own in traits[:1] for k, t in own.items() if k not in varying))
+    )
+    ends: dict[str, list[tuple[float, float]]] = {}
+    for curve, label, key in zip(curves, labels, keys, strict=True):
+        look = lines[curve[0].variant]
+        if set(keyed) - {"decoder"}:
+            look = style.numbered_style(list(dict.fromkeys(keys)).index(key))
+        if key:
+            drawn.legend[key] = look
+        look = look | ({} if keyed else {"linestyle": "-"}) | {"color": colours[label]}
+        at = [((p.distance if x == "d" else p.p) or 0, p) for p in curve]
+        at.sort(key=lambda pair: pair[0], reverse=x == "p")
+        places = marks.draw_points(axes, drawn, at, look, RATE_FACTOR, per)
+        measured = [(place, *point.rate(RATE_FACTOR, per)) for place, point in at if point.has_rate]
+        if len(measured) > 1:
+            xs, lows, bests, highs = zip(*measured, strict=True)
+            axes.plot(xs, bests, **style.changed(look, marker="", label=names.joined(label, key)))
+            if marks.is_compared(curve[0], compare, len(curves)):
+                axes.fill_between(
+                    xs, lows, highs, color=look["color"], alpha=style.BAND_ALPHA, lw=0
+                )
+        if places and (label not in ends or places[-1][1] < ends[label][-1][1]):
+            ends[label] = places
+    drawn.names = [CurveName(label, colours[label], ends[label]) for label in ends if label]
+    return drawn
 
 
-def _published(spec: FigureSpec, panel: _Panel, own: Sequence[Measurement]) -> list[PublishedPoint]:
-    if not spec.published or (own and not panel.round_rule) or panel.basis not in ("X", ""):
+def finish(axes: Axes, drawn: Drawn, rates: Sequence[float], x: str, per: str) -> None:
+    canvas.set_rate_axis(axes, rates, "layer of gates" if per == "layer" else per)
+    (_set_distance_axis if x == "d" else _set_p_axis)(axes, drawn.xs)
+    marks.name_curves(axes, drawn)
+
+
+def _published(spec: FigureSpec, panel: Panel, own: Sequence[Measurement]) -> list[PublishedPoint]:
+    if not spec.published or unit_of(own) != "round" or panel.basis not in ("X", ""):
         return []
     return [
         point
         for point in published_points()
         if point.source in spec.published
-        and (point.family, point.noise) == panel[:2]
+        and (point.family, point.noise) == (panel.family, panel.noise)
         and allows(spec.distances, point.distance)
         and allows(spec.p, point.p)
         and (point.decoder not in names.DECODERS or allows(panel.decoders, point.decoder))
     ]
 
 
-def _draw_curve(axes: Axes, curve: Sequence[Measurement], line: style.Style) -> None:
-    colour = line["color"]
-    rates = {point: point.rate() for point in curve}
-    measured = [point for point in curve if point.errors]
-    axes.plot([p.p or 0 for p in measured], [rates[p].best for p in measured], **line)
-    for plenty, group in itertools.groupby(curve, lambda point: point.errors >= _BAND_FAILURES):
-        run = [(point.p or 0, *rates[point]) for point in group]
-        if plenty and len(run) > 1:
-            ps, lows, _, highs = zip(*run, strict=True)
-            axes.fill_between(ps, lows, highs, color=colour, alpha=style.BAND_ALPHA, linewidth=0)
-            continue
-        for p, low, best, high in run:
-            if best:
-                canvas.draw_interval(axes, p, low, high, colour)
-            else:
-                canvas.draw_upper_bound(axes, p, high, line)
+def _draw_published(axes: Axes, drawn: Drawn, quoted: Sequence[PublishedPoint]) -> None:
+    colours = {name.text: name.colour for name in drawn.names}
+    spares = style.distance_colours(point.distance for point in quoted)
+    for (source, decoder, d), quotes in grouped(
+        quoted, lambda point: (point.source, point.decoder, point.distance)
+    ).items():
+        places, label = [(point.p, point.rate) for point in quotes], f"d = {d}"
+        if label not in colours:
+            colours[label] = spares[d]
+            drawn.names.append(CurveName(label, spares[d], sorted(places, reverse=True)))
+        axes.plot(
+            *zip(*places, strict=True), **style.published_style(source, decoder, colours[label])
+        )
+        for place in places:
+            drawn.hold(*place)
+        name = names.DECODERS.get(decoder, decoder.capitalize())
+        drawn.legend[f"{name}, {SOURCES[source]}"] = style.published_style(source, decoder)
+        drawn.notes["Crosses are read off published figures."] = None
+
+
+def _set_distance_axis(axes: Axes, distances: Sequence[float]) -> None:
+    low, high = min(distances), max(distances)
+    span = max(2, high - low)
+    axes.set_xlim(low - 0.06 * span, high + 0.2 * span)
+    axes.xaxis.set_major_locator(ticker.FixedLocator(sorted(set(distances)), nbins=12))
+    axes.set_xlabel("Code distance d")
 
 
 def _set_p_axis(axes: Axes, ps: Sequence[float]) -> None:
-    low, high = min(ps) / 1.2, max(ps) * 1.3
+    low, high = min(ps) / max(1.2, (max(ps) / min(ps)) ** 0.17), max(ps) * 1.2
     axes.set_xscale("log")
     axes.set_xlim(low, high)
     if high / low < 5:  # too narrow to be sure of holding two round numbers
-        sampled = sorted(set(ps))
-        axes.xaxis.set_major_locator(ticker.FixedLocator(sampled, nbins=5))
+        axes.xaxis.set_major_locator(ticker.FixedLocator(sorted(set(ps)), nbins=5))
     else:
         axes.xaxis.set_major_locator(
             ticker.LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,))

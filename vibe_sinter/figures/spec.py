@@ -12,7 +12,7 @@ from vibe_sinter.plugin.registry import DECODERS
 
 if TYPE_CHECKING:
     from vibe_sinter.analysis.measurements import Measurement
-    from vibe_sinter.collection.points import Point as GridPoint
+    from vibe_sinter.collection.points import Point
 
 # Each filter, and the label of a row that it looks at.
 _FILTERS = {
@@ -26,8 +26,9 @@ _FILTERS = {
 
 # The keys that each kind takes, beside kind, name and title.
 _KIND_KEYS = {
-    "rates": (*_FILTERS, "published", "side_by_side"),
-    "footprint": (*_FILTERS, "published", "best_circuit"),
+    "rates": (*_FILTERS, "published", "side_by_side", "compare"),
+    "footprint": (*_FILTERS, "published", "side_by_side", "compare", "best_circuit", "target"),
+    "logic": (*_FILTERS, "compare"),
     "clusters": _FILTERS,
     "lattice": ("families", "distances"),
     "tanner": ("families", "distances"),
@@ -51,10 +52,12 @@ class FigureSpec:
     published: tuple[str, ...] = ()
     best_circuit: bool = False
     side_by_side: tuple[tuple[str, ...], ...] = ()
+    compare: tuple[str, ...] = ()
+    target: float | None = None
 
     def selects(self, point: "Measurement") -> bool:
         return (
-            allows(self.families, point.family)
+            allows(self.families, str(point.record.metadata.get("c")))
             and allows(self.distances, point.distance)
             and allows(self.bases, point.basis)
             and allows(self.noise, point.noise)
@@ -69,19 +72,20 @@ def allows(wanted: tuple[object, ...], value: object) -> bool:
 
 
 def parse_figures(
-    tables: Sequence[Mapping[str, Any]], points: Sequence["GridPoint"] = ()
+    tables: Sequence[Mapping[str, Any]], points: Sequence["Point"] = ()
 ) -> list[FigureSpec]:
     """Checks every table in full. A ValueError names the figure, the key and what is allowed.
 
     Given the experiment's `points`, a filter may only name values that they have. That is the one
-    way to catch a misspelt family, since users' own circuits can have any name.
+    way to catch a misspelt family, since users' own circuits can have any name. A figure that
+    would come out empty, or on several files, gets a warning.
     """
     if not isinstance(tables, list | tuple) or not all(isinstance(t, Mapping) for t in tables):
         raise ValueError("Each figure must be a table headed [[figure]], with double brackets.")
     specs: list[FigureSpec] = []
     for number, table in enumerate(tables, start=1):
         try:
-            spec = _parse_table(table)
+            spec = _parse_table(table, [*dict.fromkeys([*DECODERS, *(p.decoder for p in points)])])
             if points and spec.kind not in _LARGEST_DRAWING:
                 _check_filters(spec, points)
             # Some file systems ignore letter case.
@@ -90,10 +94,14 @@ def parse_figures(
         except ValueError as error:
             raise ValueError(f"[[figure]] {number}: {error}") from None
         specs.append(spec)
+    if points and (plots := [spec for spec in specs if spec.kind not in _LARGEST_DRAWING]):
+        from vibe_sinter.figures.panels import warn_of_layouts
+
+        warn_of_layouts(plots, points)
     return specs
 
 
-def _parse_table(table: Mapping[str, Any]) -> FigureSpec:
+def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
     for key in table:
         check_choice("key", key, (field.name for field in dataclasses.fields(FigureSpec)))
     if "kind" not in table:
@@ -118,8 +126,19 @@ def _parse_table(table: Mapping[str, Any]) -> FigureSpec:
         given = table.get(key, [])
         if key in table and given == []:
             raise ValueError(f"{key} is an empty list. Leave the key out instead.")
-        items = given if isinstance(given, list) else [given]
+        items = given if isinstance(given, list | tuple | range) else [given]
         return tuple(dict.fromkeys(check(key, item) for item in items))
+
+    def decoder(_: str, name: object) -> str:
+        return _choice("decoder", name, decoders)
+
+    def decoder_group(key: str, group: object) -> tuple[str, ...]:
+        if not isinstance(group, list | tuple) or not group:
+            raise ValueError(
+                f"{key} must hold a list of decoders for each panel, such as "
+                f'[["vibelsd", "chromobius"], ["vibelsd-plus"]], but it holds {group!r}.'
+            )
+        return tuple(dict.fromkeys(decoder(key, name) for name in group))
 
     spec = FigureSpec(
         kind=kind,
@@ -130,22 +149,25 @@ def _parse_table(table: Mapping[str, Any]) -> FigureSpec:
         bases=values("bases", _text),
         noise=values("noise", _text),
         p=values("p", lambda key, p: check_number(key, p, 0, 1)),
-        decoders=values("decoders", lambda _, name: _decoder(name)),
+        decoders=values("decoders", decoder),
         published=values(
             "published", lambda _, name: _choice("published source", name, list(SOURCES))
         ),
         best_circuit=best_circuit,
-        side_by_side=values("side_by_side", _decoder_group),
+        side_by_side=values("side_by_side", decoder_group),
+        compare=values("compare", decoder),
+        target=check_number("target", table["target"], 1e-100, 0.5) if "target" in table else None,
     )
     if kind in _LARGEST_DRAWING:
         _check_drawing(spec)
     return spec
 
 
-def _check_filters(spec: FigureSpec, points: Sequence["GridPoint"]) -> None:
+def _check_filters(spec: FigureSpec, points: Sequence["Point"]) -> None:
     labels = [{**point.metadata, "decoder": point.decoder} for point in points]
     named = [(key, label, getattr(spec, key)) for key, label in _FILTERS.items()]
     named += [("side_by_side", "decoder", group) for group in spec.side_by_side]
+    named += [("compare", "decoder", spec.compare)]
     for key, label, values in named:
         sampled = dict.fromkeys(str(known[label]) for known in labels if label in known)
         for value in values:
@@ -166,18 +188,6 @@ def _text(key: str, value: object) -> str:
     return value
 
 
-def _decoder(name: object) -> str:
-    return _choice("decoder", name, list(DECODERS))
-
-
-def _decoder_group(key: str, group: object) -> tuple[str, ...]:
-    if not isinstance(group, list) or not group:
-        raise ValueError(
-            f"{key} must hold a list of decoders for each panel, such as "
-            f'[["vibelsd", "chromobius"], ["vibelsd-plus"]], but it holds {group!r}.'
-        )
-    return tuple(dict.fromkeys(map(_decoder, group)))
-
-
 def _choice(key: str, value: object, allowed: list[str]) -> str:
-    return check_choice(key, value.lower() if isinstance(value, str) else value, allowed)
+    folds = isinstance(value, str) and value not in allowed
+    return check_choice(key, str(value).lower() if folds else value, allowed)

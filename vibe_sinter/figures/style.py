@@ -1,8 +1,8 @@
-"""One colour for a family, and one line style and marker for a decoder, in every figure."""
+"""Colours for whatever varies in a panel, and a line style and marker for each decoder."""
 
 import itertools
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeVar
 
 import matplotlib
 import numpy as np
@@ -11,6 +11,7 @@ from matplotlib.path import Path
 from vibe_sinter.analysis.measurements import Variant
 
 Style = dict[str, Any]  # keyword arguments of a matplotlib line
+Key = TypeVar("Key", bound=Hashable)
 
 RC_PARAMS: dict[str, Any] = {
     "text.parse_math": False,  # a "$" in a user's label is a dollar sign
@@ -20,7 +21,7 @@ RC_PARAMS: dict[str, Any] = {
     "figure.titlesize": 11,
     "legend.fontsize": 8.5,
     "legend.frameon": False,
-    "legend.handlelength": 4.2,
+    "legend.handlelength": 3.4,
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
     "axes.spines.top": False,
@@ -34,24 +35,41 @@ RC_PARAMS: dict[str, Any] = {
 INK = "#333333"
 BAND_ALPHA = 0.14
 
-# Okabe and Ito's palette for colour-blind readers, without its yellow; spares from Paul Tol's.
-_FAMILY_COLOURS = {
+# Okabe and Ito's palette for colour-blind readers, without its yellow, and then Paul Tol's.
+_PALETTE = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#C98A00", "#332288", "#882255", "#3FA0D8"),
+    *("#999933", "#117733", "#AA4499", "#8C510A", "#000000", "#777777"),
+)
+FAMILY_COLOURS = {
     "bell_flagged": "#D55E00",
-    "tri_optimal": "#56B4E9",
+    "tri_optimal": "#3FA0D8",
     "superdense": "#0072B2",
     "midout": "#009E73",
-    "midout_488": "#E69F00",
+    "midout_488": "#C98A00",
     "xyz": "#CC79A7",
+    "off_the_hook": "#332288",
+    "off_the_hook_xyz": "#882255",
     "surface": "#000000",
 }
-_SPARE_COLOURS = ("#882255", "#999933", "#332288", "#44AA99", "#AA4499", "#117733")
+DECODER_COLOURS = {
+    "vibelsd": "#0072B2",
+    "vibelsd-64": "#3FA0D8",
+    "vibelsd-plus": "#D55E00",
+    "chromobius": "#009E73",
+    "concat-mwpm": "#999933",
+    "bplsd": "#CC79A7",
+    "bposd": "#882255",
+    "tesseract": "#332288",
+    "pymatching": "#777777",
+    "pymatching-correlated": "#000000",
+}
 # From Paul Tol's discrete rainbow, for panels that hold a single family.
 _DISTANCE_COLOURS = {
     3: "#882E72",
     5: "#1965B0",
-    7: "#7BAFDE",
-    9: "#4EB265",
-    11: "#F4A736",
+    7: "#5A9BD5",
+    9: "#3D9E55",
+    11: "#E08E0B",
     13: "#DC050C",
 }
 
@@ -68,25 +86,31 @@ _DECODER_LINES = {
     "pymatching-correlated": ((1, 1, 1, 3.2), "*"),
 }
 _SPARE_DASHES = ((7, 3), (3, 3.5), (9, 1.5, 1, 1.5, 1, 1.5), (3, 1, 3, 1, 1, 1))
-_SPARE_MARKERS = ("p", "d", "x", "+", "1", "2", "3", "4")
-_PUBLISHED_MARKERS = {"baireuther": "s", "chamberland": "D", "koutsioumpas": "o"}
+_SPARE_MARKERS = ("p", "d", "v", "H", "8")
+_PUBLISHED_MARKERS = {"vibelsd": "x", "chromobius": "+", "baireuther": "1", "chamberland": "2"}
 
 EXTRAPOLATED: Style = {"linestyle": (0, (3, 3)), "linewidth": 0.8, "marker": ""}
-_ARROW = Path([(0, 0), (0, -1), (-0.22, -0.7), (0, -1), (0.22, -0.7), (0, -1)])
-UPPER_BOUND: Style = {"linestyle": "", "marker": _ARROW, "markersize": 20, "markeredgewidth": 0.8}
-UPPER_BOUND_KEY: Style = UPPER_BOUND | {
-    "marker": Path(_ARROW.vertices + np.array([0, 0.5])),
-    "markersize": 9,
-}
+ESTIMATED: Style = {"linestyle": "", "markerfacecolor": "white", "markeredgewidth": 1.1}
+_ARROW = np.array([(-0.3, 0), (0.3, 0), (0, 0), (0, -1), (-0.22, -0.7), (0, -1), (0.22, -0.7)])
+_BOUND: Style = {"linestyle": "", "markersize": 20, "markeredgewidth": 0.9, "fillstyle": "none"}
+UPPER_BOUND: Style = _BOUND | {"marker": Path(_ARROW)}
+LOWER_BOUND: Style = _BOUND | {"marker": Path(-_ARROW)}
+BOUND_KEY: Style = _BOUND | {"marker": Path(_ARROW + np.array([0, 0.5])), "markersize": 9}
 
 
 def changed(style: Style, **changes: Any) -> Style:
     return style | changes
 
 
-def family_colours(families: Iterable[str]) -> dict[str, str]:
-    others = sorted(set(families) - _FAMILY_COLOURS.keys())
-    return _FAMILY_COLOURS | dict(zip(others, itertools.cycle(_SPARE_COLOURS)))
+def distinct_colours(wishes: Mapping[Key, Any], taken: Iterable[Any] = ()) -> dict[Key, Any]:
+    """Each key's wish, unless it has none or an earlier key has had that colour."""
+    used, colours = list(taken), {}
+    for key, wish in wishes.items():
+        if wish and wish not in used:
+            colours[key] = wish
+            used.append(wish)
+    spares = itertools.cycle([colour for colour in _PALETTE if colour not in used] or _PALETTE)
+    return {key: colours.get(key) or next(spares) for key in wishes}
 
 
 def distance_colours(distances: Iterable[int]) -> dict[int, Any]:
@@ -112,19 +136,24 @@ def variant_styles(variants: Iterable[Variant]) -> dict[Variant, Style]:
         styles[variant] = {
             "linestyle": (0, pattern) if pattern else "-",
             "marker": marker,
-            "markersize": {"*": 6.5, "D": 3.8}.get(marker, 4.5),
+            "markersize": {"*": 7.5, "D": 4.2}.get(marker, 4.5),
         }
     return styles
 
 
+def numbered_style(place: int) -> Style:
+    """For curves that differ in more than their decoder."""
+    pattern, marker = list(_DECODER_LINES.values())[place % len(_DECODER_LINES)]
+    return {"linestyle": (0, pattern) if pattern else "-", "marker": marker, "markersize": 4.5}
+
+
 def published_style(source: str, decoder: str, colour: Any = INK) -> Style:
-    """Large hollow markers on a hairline: never to be taken for sampled points."""
+    """Crosses on a hairline: never to be taken for sampled points."""
     return {
         "color": colour,
         "linestyle": "-",
         "linewidth": 0.5,
-        "marker": _DECODER_LINES.get(decoder, ((), _PUBLISHED_MARKERS[source]))[1],
-        "markersize": 7.5,
-        "markerfacecolor": "none",
+        "marker": _PUBLISHED_MARKERS.get(decoder) or _PUBLISHED_MARKERS[source],
+        "markersize": 9,
         "markeredgewidth": 0.8,
     }

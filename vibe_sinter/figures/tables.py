@@ -1,26 +1,32 @@
 """The table that goes with a footprint figure: the qubits that each curve needs."""
 
+import math
+import re
 from collections.abc import Iterable, Sequence
 
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.overheads import TARGETS, Curve, footprint_curves, round_up_to_code
+from vibe_sinter.analysis.overheads import AT_MOST, EXTRAPOLATED, TARGETS, Curve, footprint_curves
 from vibe_sinter.figures import names
 
 QUBITS_NOTE = (
-    "Qubits for a failure rate per round: best fit (interval), each rounded up to a real code. "
-    "A ~ marks an extrapolation."
+    "Qubits for a failure rate per round: best value (interval), then the smallest real code with "
+    "that many. A ~ marks an extrapolation; the rest lie between measured points."
 )
 
 
-def qubits_table(points: Iterable[Measurement]) -> str:
-    curves = sorted(
+def sorted_curves(points: Iterable[Measurement]) -> list[Curve]:
+    return sorted(
         footprint_curves(points),
         key=lambda curve: (
             (curve.first.noise, -(curve.first.p or 0), curve.first.basis, curve.first.round_rule),
-            names.rank(names.FAMILIES, curve.first.family),
-            names.rank(names.DECODERS, curve.first.variant.decoder),
+            names.order(curve.first),
+            curve.distances.start,
         ),
     )
+
+
+def qubits_table(points: Iterable[Measurement]) -> str:
+    curves = sorted_curves(points)
     variants = names.variant_names(curve.first.variant for curve in curves)
     memories_differ = len({(curve.first.basis, curve.first.round_rule) for curve in curves}) > 1
     rows = []
@@ -31,37 +37,47 @@ def qubits_table(points: Iterable[Measurement]) -> str:
             f"p = {first.p:g}" if first.p else "",
             names.memory_name(first.basis, first.round_rule) if memories_differ else "",
         )
-        labels = [setting, names.family_name(first.family), variants[first.variant]]
-        rows.append(labels + _fit_cells(curve))
+        labels = [setting, circuit_name(curve), variants[first.variant], fitted_to(curve)]
+        rows.append(labels + [_need_cell(curve, target) for target in TARGETS])
     targets = [f"{target:.0e}".replace("e-0", "e-") for target in TARGETS]
     return markdown_table(["Noise", "Circuit", "Decoder", "Fitted to", *targets], rows)
 
 
-def _fit_cells(curve: Curve) -> list[str]:
+def circuit_name(curve: Curve) -> str:
+    return names.joined(names.family_name(curve.first.family), curve.distance_class)
+
+
+def fitted_to(curve: Curve) -> str:
     if curve.fit is None:
-        return [f"no fit: {curve.refusal}"] + [""] * len(TARGETS)
-    measured = curve.fit.measured_qubits
-    failures = sum(point.errors for point in curve.points if point.qubits == measured[-1])
-    cells = [f"{len(measured)} sizes, to {measured[-1]} qubits ({failures:,} failed)"]
-    for target in TARGETS:
-        need = curve.fit.qubits_for(target)
-        (_, low), (distance, best), (_, high) = (
-            round_up_to_code(curve.first.family, qubits) for qubits in need
-        )
-        mark = "" if need.best <= measured[-1] else "~"
-        cells.append(
-            names.joined(
-                f"{mark}{best:,} ({low:,} to {high:,})", f"d = {distance}" if distance else ""
-            )
-        )
-    return cells
+        return f"no fit: {curve.refusal}"
+    sizes = curve.fit.measured_qubits
+    last = next(point for point in curve.points if point.qubits == sizes[-1] and point.has_rate)
+    support = "estimated" if last.estimated else f"{last.errors:,} failed"
+    return f"{len(sizes)} sizes, {sizes[0]} to {sizes[-1]} qubits ({support})"
+
+
+def _need_cell(curve: Curve, target: float) -> str:
+    if (need := curve.need(target)) is None:
+        return ""
+    low, best, high = need.qubits
+    if need.source == AT_MOST:
+        text = f"at most {best:,.0f}" if high == best else f"about {best:,.0f} or fewer"
+    else:
+        upper = f"to {math.ceil(high):,}" if math.isfinite(high) else "or more"
+        mark = "~" if need.source == EXTRAPOLATED else ""
+        text = f"{mark}{best:,.0f} ({math.floor(low):,} {upper})"
+    return text + (f"; d = {need.distance} has {need.code_qubits:,}" if need.distance else "")
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Padded, so that it reads as well in a terminal."""
-    cells = [
-        [" ".join(cell.replace("|", r"\|").split()) for cell in row] for row in (header, *rows)
-    ]
+    cells = [list(map(_as_text, row)) for row in (header, *rows)]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
+
+
+def _as_text(cell: str) -> str:
+    """A lone tilde, or an underscore inside a word, is no markup."""
+    markup = r"[\\`*\[\]<>&|$]|(?<![^\W_])_|_(?![^\W_])" + ("|~" if cell.count("~") > 1 else "")
+    return re.sub(markup, r"\\\g<0>", names.printable(cell))

@@ -9,7 +9,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.circuits import lattice, memory_circuit
 from vibe_sinter.figures import canvas, names
 from vibe_sinter.figures.spec import FigureSpec
@@ -19,7 +18,7 @@ _DETECTOR: Style = {"linestyle": "", "marker": "s", "color": "#009E73", "markere
 _MECHANISM: Style = {"linestyle": "", "marker": "o", "color": "#D55E00", "markeredgewidth": 0}
 
 
-def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
+def draw(spec: FigureSpec) -> Figure:
     (family,), (distance,) = spec.families, spec.distances
     code = lattice(family, distance)
     faces_of = [
@@ -41,7 +40,8 @@ def draw(spec: FigureSpec, points: Sequence[Measurement]) -> Figure:
         f"{name}: {detectors} detectors, {len(columns):,} error mechanisms"
         for name, (detectors, columns) in graphs.items()
     ]
-    figure, grid = canvas.panel_grid(spec.title, titles)
+    figure, grid = canvas.panel_grid(spec.title, len(titles))
+    canvas.set_titles(grid, titles)
     figure.set_figheight(4.9)
     for axes, (detectors, columns) in zip(grid, graphs.values(), strict=True):
         _draw_graph(axes, detectors, [column for column in columns if column])

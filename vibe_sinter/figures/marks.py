@@ -1,0 +1,129 @@
+"""The marks for a curve's points: filled if counted, hollow if estimated, arrows for bounds."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from vibe_sinter.analysis.measurements import Measurement
+from vibe_sinter.figures import style
+from vibe_sinter.figures.curve_names import MAX_NAMES, CurveName, write_names
+
+MAX_BANDS = 2  # in a panel, unless the figure names its comparison
+
+
+@dataclasses.dataclass
+class Drawn:
+    """What one panel holds, for its frame, its title and the figure's legend.
+
+    Attributes:
+        xs, rates: what the axes must hold.
+        notes: sentences for the footnote, as the keys.
+    """
+
+    title: str = ""
+    xs: list[float] = dataclasses.field(default_factory=list)
+    rates: list[float] = dataclasses.field(default_factory=list)
+    names: list[CurveName] = dataclasses.field(default_factory=list)
+    legend: dict[str, style.Style] = dataclasses.field(default_factory=dict)
+    notes: dict[str, None] = dataclasses.field(default_factory=dict)
+
+    def hold(self, x: float, rate: float) -> None:
+        self.xs.append(x)
+        self.rates.append(rate)
+
+
+def draw_points(
+    axes: Axes,
+    drawn: Drawn,
+    curve: Sequence[tuple[float, Measurement]],
+    line: style.Style,
+    factor: float,
+    per: str,
+) -> list[tuple[float, float]]:
+    """Draws each (x, point), given in the order in which rates should fall.
+
+    Returns the places of the rates, or failing those, of the bounds.
+    """
+    colour, lowest = line["color"], math.inf
+    places, bounds = [], []
+    for x, point in curve:
+        low, best, high = point.rate(factor, per)
+        if point.has_rate:
+            axes.plot([x, x], [low, high], color=colour, linewidth=0.9, alpha=0.6)
+            look = style.ESTIMATED if point.estimated else {"linestyle": ""}
+            axes.plot([x], [best], **(line | look), zorder=3)
+            places.append((x, best))
+            lowest = min(lowest, best)
+            if point.estimated:
+                drawn.legend["Estimated, not counted"] = style.ESTIMATED | {"marker": "o"}
+        elif point.doubt:
+            for end, look in ((low, style.LOWER_BOUND), (high, style.UPPER_BOUND)):
+                if 0 < end < (high if look is style.LOWER_BOUND else min(lowest, 0.5)):
+                    axes.plot([x], [end], color=colour, **look)
+                    bounds.append((x, end))
+            drawn.legend["Bound"] = style.BOUND_KEY
+            drawn.notes["Unreliable estimates are drawn as bounds, and not fitted."] = None
+        elif high < lowest:
+            axes.plot([x], [high], color=colour, **style.UPPER_BOUND)
+            bounds.append((x, high))
+            lowest = high
+            drawn.legend["Bound"] = style.BOUND_KEY
+        else:
+            drawn.notes["Upper bounds that say nothing are left out."] = None
+        _note_caveats(drawn, point, per)
+    for place in places + bounds:
+        drawn.hold(*place)
+    return places or bounds
+
+
+def _note_caveats(drawn: Drawn, point: Measurement, per: str) -> None:
+    if point.variant.outdated:
+        drawn.notes["A name with 'rev' is an earlier revision of that decoder."] = None
+    if len(point.record.libraries) > 1:
+        drawn.notes[f"Some points mix {' and '.join(sorted(point.record.libraries))}."] = None
+    if (point.observables or 1) > 1 and per != "shot":
+        drawn.notes["Several observables are taken to fail independently."] = None
+
+
+def legend_of(panels: Sequence[Drawn]) -> dict[str, style.Style]:
+    """The curves, and then the kinds of mark."""
+    entries = {label: look for drawn in panels for label, look in drawn.legend.items()}
+    return dict(sorted(entries.items(), key=lambda entry: entry[1].get("linestyle") == ""))
+
+
+def footnote(panels: Sequence[Drawn], factor: float, left_out: str) -> str:
+    notes = {note: None for drawn in panels for note in drawn.notes}
+    intervals = f"Bars: likelihood within a factor of {factor:,.0f} of the best."
+    return " ".join([intervals, *notes, left_out]).strip()
+
+
+def colours_of(
+    axes: Axes, curves: Mapping[str, Measurement], varying: Sequence[str]
+) -> dict[str, Any]:
+    """A colour for each name: the usual one for what varies, unless the panel has it already."""
+    if list(varying) == ["d"]:
+        by_distance = style.distance_colours(point.distance or 0 for point in curves.values())
+        return {name: by_distance[point.distance or 0] for name, point in curves.items()}
+
+    def wish(point: Measurement) -> str | None:
+        if "decoder" in varying or not varying:
+            return style.DECODER_COLOURS.get(point.variant.decoder)
+        return style.FAMILY_COLOURS.get(point.family) if "family" in varying else None
+
+    wishes = {name: wish(point) for name, point in curves.items()}
+    return style.distinct_colours(wishes, [line.get_color() for line in axes.lines])
+
+
+def is_compared(point: Measurement, compare: Sequence[str], curves: int) -> bool:
+    """Whether its curve gets a band."""
+    return point.variant.decoder in compare if compare else curves <= MAX_BANDS
+
+
+def name_curves(axes: Axes, drawn: Drawn) -> None:
+    if len(drawn.names) <= MAX_NAMES:
+        write_names(axes, drawn.names)
+    else:
+        drawn.legend |= {name.text: {"color": name.colour, "linewidth": 4} for name in drawn.names}

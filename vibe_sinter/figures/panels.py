@@ -1,0 +1,144 @@
+"""Which points go in which panel. This needs only their labels, so it can run before sampling."""
+
+import itertools
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from vibe_sinter.analysis.clusters import clusters_of
+from vibe_sinter.analysis.measurements import Measurement, each_once, grouped, measurements_of
+from vibe_sinter.analysis.overheads import has_footprint
+from vibe_sinter.analysis.records import Record
+from vibe_sinter.collection.points import Point
+from vibe_sinter.figures import names
+from vibe_sinter.figures.spec import FigureSpec, allows
+
+PANELS_PER_FILE = 36
+MAX_FILES = 10
+
+# What a point must have to appear in each kind of figure.
+NEEDS = {
+    "rates": "a 'p' above zero",
+    "footprint": "a memory circuit with qubits 'q' and rounds 'r'",
+    "logic": "a logical circuit with a layer of gates",
+    "clusters": "LSD calls counted with count_clusters = true",
+}
+
+_log = logging.getLogger(__name__)
+
+
+class Panel(NamedTuple):
+    """What a panel's points have in common. The rest is left empty."""
+
+    family: str = ""
+    logic: str = ""
+    distance: int = 0
+    noise: str = ""
+    p: float = 0
+    basis: str = ""
+    round_rule: str = ""
+    decoders: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return names.joined(
+            names.family_name(self.family),
+            self.logic,
+            f"d = {self.distance}" if self.distance else "",
+            names.noise_name(self.noise),
+            f"p = {self.p:g}" if self.p else "",
+            names.memory_name(self.basis, self.round_rule),
+        )
+
+
+Panels = dict[Panel, list[Measurement]]
+
+
+def panel_of(kind: str, point: Measurement) -> Panel | None:
+    """None if the point lacks what this kind of figure needs."""
+    panel = Panel(noise=point.noise, basis=point.basis, round_rule=point.round_rule)
+    p, family = point.p or 0, point.family
+    if kind == "rates" and p:
+        return panel._replace(family=family, logic=point.logic)
+    if kind == "footprint" and has_footprint(point):
+        return panel._replace(p=p)
+    if kind == "logic" and point.logic and point.layers and point.distance:
+        return panel._replace(family=family, p=p)
+    if kind == "clusters" and clusters_of(point):
+        rounds = str(point.rounds or "")
+        return Panel(family, point.logic, point.distance or 0, point.noise, p, point.basis, rounds)
+    return None
+
+
+def panels_of(spec: FigureSpec, points: Iterable[Measurement]) -> Panels:
+    """In order. A panel that the figure names keeps its place even with no data."""
+    chosen = [point for point in points if spec.selects(point)]
+    by_panel = grouped(
+        each_once(chosen) if spec.kind == "clusters" else chosen, lambda p: panel_of(spec.kind, p)
+    )
+    panels = {panel: own for panel, own in by_panel.items() if panel is not None}
+    drawn = [point for own in panels.values() for point in own]
+    if spec.kind == "rates":
+        present = {(point.record.metadata.get("c"), point.noise) for point in drawn}
+        named = itertools.product(spec.families, spec.noise)
+        panels |= {
+            Panel(family=c, noise=noise): [] for c, noise in named if (c, noise) not in present
+        }
+    if spec.kind == "footprint":
+        settings = {(point.noise, point.p) for point in drawn}
+        wanted = itertools.product(spec.noise, spec.p)
+        panels |= {Panel(noise=noise, p=p): [] for noise, p in wanted if (noise, p) not in settings}
+    order = sorted(
+        panels or [Panel()],
+        key=lambda panel: (
+            names.rank(spec.families or names.FAMILIES, panel.family),
+            names.rank(spec.noise, panel.noise),
+            -panel.p,
+            panel,
+        ),
+    )
+    return {
+        panel._replace(decoders=decoders): [
+            point for point in panels.get(panel, []) if allows(decoders, point.variant.decoder)
+        ]
+        for panel in order
+        for decoders in spec.side_by_side or [()]
+    }
+
+
+def pages_of(spec: FigureSpec, panels: Panels) -> list[Panels]:
+    """The panels of each file, with rows of `side_by_side` kept whole."""
+    row = len(spec.side_by_side) or 1
+    size, items = max(row, PANELS_PER_FILE // row * row), list(panels.items())
+    count = math.ceil(len(items) / size)
+    if count > 1:
+        fate = (
+            f"{count} files"
+            if count <= MAX_FILES
+            else f"{MAX_FILES} files, and the rest is left out"
+        )
+        _log.warning(
+            "The figure %s needs %d panels, so it fills %s. Filters would narrow it.",
+            *(spec.name, len(items), fate),
+        )
+    return [dict(items[page * size : (page + 1) * size]) for page in range(min(count, MAX_FILES))]
+
+
+def warn_of_layouts(specs: Sequence[FigureSpec], planned: Sequence[Point]) -> None:
+    """Says now what drawing would find once the points are sampled."""
+
+    def stand_in(point: Point) -> Record:
+        counted = point.metadata.get("settings", {}).get("count_clusters")
+        return Record(
+            point.decoder, point.metadata, 1, counts={"lsd_cluster=1": int(bool(counted))}
+        )
+
+    points = measurements_of(map(stand_in, planned))
+    for spec in specs:
+        panels = panels_of(spec, points)
+        pages_of(spec, panels)
+        if not any(map(spec.selects, points)):
+            _log.warning("The figure %s will be empty: no point passes all its filters.", spec.name)
+        elif not any(panels.values()):
+            _log.warning("The figure %s will be empty: it needs %s.", spec.name, NEEDS[spec.kind])

@@ -1,0 +1,131 @@
+"""Draws results on a matplotlib Axes, as the command line draws each of its panels."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from vibe_sinter import messages
+from vibe_sinter.analysis.measurements import Measurement, each_once
+from vibe_sinter.analysis.overheads import footprint_curves, has_footprint
+from vibe_sinter.analysis.sources import Source, read_points
+from vibe_sinter.checks import check_choice, check_number
+from vibe_sinter.figures import canvas, fonts, footprint, names, rates
+from vibe_sinter.figures.defaults import why_no_footprint
+from vibe_sinter.figures.marks import Drawn, legend_of
+from vibe_sinter.figures.panels import NEEDS
+
+_UNITS = {"shot": "shots", "round": "rounds 'r'", "layer": "layers of gates"}
+
+_log = logging.getLogger(__name__)
+
+
+def plot_rates(
+    results: Source, ax: Axes | None = None, *, x: str | None = None, per: str | None = None
+) -> Axes:
+    """Draws logical error rates, with a named curve for each circuit and decoder.
+
+    Args:
+        results: any rows of a table from `load_results`, or anything that it reads.
+        ax: where to draw; by default, on a new pyplot figure.
+        x: "p" or "d". By default "p", unless the distances differ and p does not.
+        per: "shot", "round" or "layer"; by default, the last of those that every point has.
+
+    Raises:
+        ValueError: no point has the labels that this needs.
+    """
+    with messages.shown():
+        points = read_points(results)
+        if x is None:
+            alike = len({point.p for point in points}) == 1
+            x = "d" if alike and len({point.distance for point in points}) > 1 else "p"
+        by_distance = check_choice("x", x, ("p", "d")) == "d"
+        needs = "a distance 'd'" if by_distance else NEEDS["rates"]
+        points = _having(points, lambda p: p.distance if by_distance else p.p, needs)
+        unit = rates.unit_of(points) if per is None else check_choice("per", per, _UNITS)
+        points = _having(points, lambda point: point.pieces(unit), _UNITS[unit])
+        ax, before = _axes(ax)
+        variants = names.variant_names(point.variant for point in points)
+        drawn = _joined(before, rates.draw_curves(ax, points, variants, x, unit))
+        rates.finish(ax, drawn, drawn.rates, x, unit)
+        return _labelled(ax, drawn)
+
+
+def plot_footprint(results: Source, ax: Axes | None = None, *, target: float | None = None) -> Axes:
+    """Draws the logical error rate per round against qubits, with a fitted line for each curve.
+
+    Args:
+        results: any rows of a table from `load_results`, or anything that it reads.
+        ax: where to draw; by default, on a new pyplot figure.
+        target: a rate per round to extend the lines to. By default they end with the points.
+
+    Raises:
+        ValueError: no point has qubits `q` and rounds `r`.
+    """
+    with messages.shown():
+        target = None if target is None else check_number("target", target, 1e-100, 0.5)
+        points = _having(read_points(results), has_footprint, NEEDS["footprint"])
+        curves = footprint_curves(points)
+        variants = names.variant_names(point.variant for point in points)
+        if reason := why_no_footprint(points):
+            _log.warning("No line is fitted: %s.", reason)
+        for curve in () if reason else (curve for curve in curves if not curve.fit):
+            traits = names.traits(curve.first, variants) | {"d": curve.distance_class}
+            _log.warning("No line for %s: %s.", names.joined(*traits.values()), curve.refusal)
+        ax, before = _axes(ax)
+        drawn = _joined(before, footprint.draw_curves(ax, curves, variants, target=target))
+        footprint.finish(ax, drawn)
+        return _labelled(ax, drawn)
+
+
+def _having(
+    points: Sequence[Measurement], has: Callable[[Measurement], object], needs: str
+) -> list[Measurement]:
+    if not points:
+        raise ValueError("There is nothing to draw: the results have no rows with any shots.")
+    if not (kept := list(filter(has, points))):
+        raise ValueError(f"There is nothing to draw: a point needs {needs}, and none has that.")
+    if lacking := len(each_once(points)) - len(each_once(kept)):
+        _log.warning("Points left out for want of %s: %d.", needs, lacking)
+    return kept
+
+
+def _axes(ax: Axes | None) -> tuple[Axes, Drawn]:
+    """Also returns what it holds already, which must stay in view."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=(7, 5), layout="constrained").add_subplot()
+    if not isinstance(ax, Axes):
+        raise ValueError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
+    before = Drawn(ax.get_title("left"))
+    for line in ax.lines:
+        if line.get_marker() not in ("", "None") and line.get_transform() == ax.transData:
+            for x, rate in np.asarray(line.get_xydata()):
+                if x > 0 and rate > 0:
+                    before.hold(x, rate)
+    return ax, before
+
+
+def _joined(before: Drawn, drawn: Drawn) -> Drawn:
+    if before.xs:
+        # The title may say only what is true of both.
+        shared = [
+            part
+            for part in drawn.title.split(", ")
+            if part in before.title.replace("\n", " ").split(", ")
+        ]
+        drawn.title = names.joined(*shared)
+    drawn.xs += before.xs
+    drawn.rates += before.rates
+    if not drawn.xs:
+        raise ValueError("There is nothing to draw: no point has a rate or a bound.")
+    return drawn
+
+
+def _labelled(ax: Axes, drawn: Drawn) -> Axes:
+    canvas.set_titles([ax], [drawn.title])
+    canvas.add_key(ax, legend_of([drawn]))
+    fonts.set_as_plain_text(ax)
+    return ax
