@@ -1,0 +1,259 @@
+"""Measures a circuit's failure rate under a decoder, however small it is."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import NDArray
+
+from vibe_sinter.checks import check_choice, check_integer, check_number
+from vibe_sinter.decoding.model import MAX_DETECTORS, ErrorModel
+from vibe_sinter.plugin.adapter import as_decoder
+from vibe_sinter.plugin.base import Decoder
+from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.plugin.sampler import error_model_of
+from vibe_sinter.rare.combining import LEAST_REPLICAS, Estimate, combine
+from vibe_sinter.rare.replicas import Replica
+
+if TYPE_CHECKING:
+    from vibe_sinter.rare.estimator import Estimator
+
+Problem: TypeAlias = stim.Circuit | stim.DetectorErrorModel
+
+# Stim can turn these into independent errors only for some probabilities, or never.
+_DISJOINT_CHANNELS = (
+    "ELSE_CORRELATED_ERROR",
+    "HERALDED_ERASE",
+    "HERALDED_PAULI_CHANNEL_1",
+    "PAULI_CHANNEL_1",
+    "PAULI_CHANNEL_2",
+)
+_NO_POSTSELECTION = (
+    "Estimating does not support postselection, whether by detectors, observables or the "
+    "decoder's own discards. Count shots instead."
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Fault:
+    """One error mechanism.
+
+    Attributes:
+        detectors, observables: what it flips.
+        location: a place in the circuit where it can happen. None if only a model was given.
+    """
+
+    probability: float
+    detectors: tuple[int, ...]
+    observables: tuple[int, ...]
+    location: stim.CircuitErrorLocation | None = dataclasses.field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        flips = [f"D{index}" for index in self.detectors]
+        flips += [f"L{index}" for index in self.observables]
+        text = f"error({self.probability:.3g}) {' '.join(flips)}"
+        if (place := self.location) is None:
+            return text
+        what = [
+            f"{each.gate_target.pauli_type}{each.gate_target.value}"
+            for each in place.flipped_pauli_product
+        ]
+        if place.flipped_measurement is not None:
+            what.append(f"a flip of measurement {place.flipped_measurement.record_index}")
+        gate = place.instruction_targets.gate
+        return f"{text}: {' '.join(what)} from {gate}, after {place.tick_offset} TICKs"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FailureRate(Estimate):
+    """An `Estimate`, with the `fewest_faults` faults on which the decoder was seen to fail."""
+
+    faults: tuple[Fault, ...] = ()
+
+    def __str__(self) -> str:
+        if self.reliable:
+            return (
+                f"{self.rate:.2e} per shot (95% interval {self.low:.2e} to {self.high:.2e}), "
+                f"by {self.method}"
+            )
+        return f"between {self.low:.2e} and {self.high:.2e} per shot. Unreliable: {self.reason}"
+
+
+def estimate_failure_rate(
+    circuit: Problem,
+    decoder: str | sinter.Decoder,
+    *,
+    seconds: float = 300.0,
+    relative_error: float = 0.1,
+    seed: int | None = None,
+) -> FailureRate:
+    """The chance that `decoder` mispredicts any observable of a shot.
+
+    It counts plain shots if that is cheaper, and otherwise anneals. See docs/rare-events.md.
+
+    Args:
+        circuit: a noisy `stim.Circuit`, or a `stim.DetectorErrorModel`.
+        decoder: a name such as "vibelsd-plus" or "pymatching", or any `sinter.Decoder`.
+        seconds: the most time to spend, on one core, once the decoder is built.
+        relative_error: it stops when the standard error is this share of the rate.
+        seed: fixes the random numbers. The sizes of replicas can still follow the clock.
+
+    Returns:
+        `.rate`, `.low` and `.high` per shot; `.reliable`, and `.reason` if it is not;
+        `.fewest_faults` seen to fail, and those `.faults`.
+
+    Raises:
+        ValueError: for no observable, a probability of one half or more, a circuit whose error
+            model is only an approximation, or a decoder that discards shots.
+    """
+    return estimate_with_progress(circuit, decoder, seconds, relative_error, seed, lambda _: None)
+
+
+def estimate_with_progress(
+    circuit: Problem,
+    decoder: str | sinter.Decoder,
+    seconds: float,
+    relative_error: float,
+    seed: int | None,
+    report: Callable[[Estimate], None],
+) -> FailureRate:
+    """Calls `report` with the estimate after each replica."""
+    seconds = check_number("seconds", seconds, 0.001, math.inf)
+    relative_error = check_number("relative_error", relative_error, 0, 1)
+    if seconds == math.inf and relative_error == 0:
+        raise ValueError("With unlimited seconds and a relative_error of 0, it would never stop.")
+    if seed is not None:
+        seed = check_integer("seed", seed, 0, 2**128)
+    estimator = make_estimator(circuit, decoder)
+    replicas = run_replicas(estimator, seconds, relative_error, seed, report=report)
+    witnesses = [replica.witness for replica in replicas if replica.witness is not None]
+    faults = _located(circuit, estimator.source.model, min(witnesses, key=len, default=()))
+    return FailureRate(**vars(combine(replicas)), faults=faults)
+
+
+def run_replicas(
+    estimator: "Estimator",
+    seconds: float,
+    relative_error: float,
+    seed: int | None,
+    *,
+    counting: bool = True,
+    report: Callable[[Estimate], None] = lambda _: None,
+) -> list[Replica]:
+    """Runs replicas until their estimate is finished or the time is up."""
+    rng = np.random.default_rng(seed)
+    end = time.monotonic() + seconds
+    replicas: list[Replica] = []
+    while (left := end - time.monotonic()) > 0:
+        replica = estimator.run(
+            int(rng.integers(2**63)),
+            seconds=min(seconds / (LEAST_REPLICAS + 3), 0.8 * left, 120),
+            earlier=replicas,
+            counting=counting,
+            limit=left,
+        )
+        replicas.append(replica)
+        report(estimate := combine(replicas))
+        if estimate.is_finished(relative_error):
+            break
+    return replicas
+
+
+def check_estimable(circuit: Problem, *, postselected: bool = False) -> None:
+    """Raises ValueError, naming the cause, if the failure rate cannot be estimated."""
+    if postselected:
+        raise ValueError(_NO_POSTSELECTION)
+    _models(circuit)
+
+
+def make_estimator(circuit: Problem, decoder: str | sinter.Decoder) -> "Estimator":
+    """Builds the decoder for the model that sinter would give it."""
+    from vibe_sinter.rare.estimator import Estimator
+
+    is_name = isinstance(decoder, str)
+    recipe: Decoder = (
+        DECODERS[check_choice("decoder", decoder, DECODERS)] if is_name else as_decoder(decoder)
+    )
+    dem, model = _models(circuit)
+    compiled = recipe.compile_decoder_for_dem(dem=dem)
+
+    def decode(events: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        answers = compiled.answer(events)
+        if answers.discards is not None and answers.discards.any():
+            raise ValueError(f"The decoder discarded a shot. {_NO_POSTSELECTION}")
+        return answers.predictions
+
+    return Estimator(model, decode)
+
+
+def _models(circuit: Problem) -> tuple[stim.DetectorErrorModel, ErrorModel]:
+    if not isinstance(circuit, Problem):
+        raise ValueError(
+            "circuit must be a stim.Circuit or a stim.DetectorErrorModel, "
+            f"not a {type(circuit).__name__}."
+        )
+    if circuit.num_observables == 0:
+        raise ValueError("There is no observable, so no shot can fail.")
+    if circuit.num_detectors > MAX_DETECTORS:  # before Stim spends long on the model
+        raise ValueError(
+            f"There are {circuit.num_detectors:,} detectors; the limit is {MAX_DETECTORS:,}."
+        )
+    dem = error_model_of(circuit) if isinstance(circuit, stim.Circuit) else circuit
+    model = ErrorModel.from_detector_error_model(dem)
+    if (model.priors >= 0.5).any():
+        raise ValueError(
+            f"An error has probability {model.priors.max():g}, and estimating needs every "
+            "probability below one half. Gauge detectors give one half. Count shots instead."
+        )
+    if isinstance(circuit, stim.Circuit):
+        _check_exact(circuit)
+    return dem, model
+
+
+def _check_exact(circuit: stim.Circuit) -> None:
+    text = str(circuit)
+    if not any(channel in text for channel in _DISJOINT_CHANNELS):
+        return
+    try:
+        circuit.detector_error_model(allow_gauge_detectors=True, flatten_loops=True)
+    except ValueError as error:
+        if "approximate_disjoint_errors" not in str(error):
+            raise
+        name = next((name for name in _DISJOINT_CHANNELS if name in str(error)), "a noise channel")
+        raise ValueError(
+            f"The circuit's error model is only an approximation, because of {name}, and rare "
+            "failures can be far from the circuit's. Count shots instead, or estimate the "
+            "approximation by passing "
+            "circuit.detector_error_model(approximate_disjoint_errors=True)."
+        ) from error
+
+
+def _located(circuit: Problem, model: ErrorModel, columns: Sequence[int]) -> tuple[Fault, ...]:
+    faults = [
+        Fault(
+            float(model.priors[column]),
+            tuple(model.check_matrix[:, column].indices.tolist()),
+            tuple(model.observables_matrix[:, column].indices.tolist()),
+        )
+        for column in columns
+    ]
+    if not faults or not isinstance(circuit, stim.Circuit):
+        return tuple(faults)
+    explained = circuit.explain_detector_error_model_errors(
+        dem_filter=stim.DetectorErrorModel("\n".join(map(str, faults))),
+        reduce_to_one_representative_error=True,
+    )
+    places = {
+        frozenset(str(term.dem_target) for term in error.dem_error_terms): place
+        for error in explained
+        for place in error.circuit_error_locations
+    }
+    return tuple(
+        dataclasses.replace(fault, location=places.get(frozenset(str(fault).split()[1:])))
+        for fault in faults
+    )

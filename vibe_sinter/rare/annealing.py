@@ -1,0 +1,197 @@
+"""The hot end: cools a population of failing fault sets down to the true noise.
+
+This is sequential Monte Carlo. The schedule is fixed beforehand by a pilot, so the population's
+total weight is an unbiased estimate of the failure rate, however badly the moves mix.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from vibe_sinter.rare.fault_sets import FaultSets, Integers
+from vibe_sinter.rare.judge import Judge
+from vibe_sinter.rare.kernels import Floats
+
+_HOT_RATE = 0.04  # of failure, where annealing starts
+_THIN_ABOVE = 4.0  # faults in a shot; with fewer, reweighting is the less noisy way to cool
+_THINNING_NATS = 2.2  # about e^-this of the failures survive one thinning
+_REWEIGHTING_STEP = 0.5  # the spread of the log weights that one reweighting adds
+_HOT_SWEEPS = 2
+_COLD_SWEEPS = 6
+_MOST_REHEATS = 255
+_CRITICAL_MOVED = 1.5  # of a set's critical faults, in each move
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """What a pilot learned.
+
+    Attributes:
+        heat: where annealing starts.
+        rate: roughly how often shots fail there.
+        critical: roughly how many of a failing set's faults it cannot do without.
+    """
+
+    heat: float
+    rate: float
+    critical: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Population:
+    """Failing sets, whose weights add up to an estimate of the failure rate.
+
+    Attributes:
+        founders: which hot failure each set descends from.
+        noise: the relative variance that the steps so far would give if moves mixed perfectly.
+    """
+
+    sets: FaultSets
+    weights: Floats
+    founders: Integers
+    noise: float
+
+    @property
+    def ancestors(self) -> float:
+        """The effective number of hot failures that the weight descends from."""
+        if self.sets.count == 0:
+            return 0.0
+        return float(1 / np.square(np.bincount(self.founders, self._shares())).sum())
+
+    def resampled(self, count: int, rng: np.random.Generator) -> "Population":
+        """`count` sets of equal weight, by systematic resampling."""
+        marks = (rng.random() + np.arange(count)) / count
+        chosen = np.searchsorted(np.cumsum(self._shares())[:-1], marks, side="right")
+        weights = np.full(count, self.weights.sum() / count)
+        return Population(self.sets.take(chosen), weights, self.founders[chosen], self.noise)
+
+    def _shares(self) -> Floats:
+        return np.asarray(self.weights / self.weights.sum())
+
+
+def make_plan(judge: Judge, rng: np.random.Generator) -> Plan | None:
+    """Heats until a few percent of shots fail. None if that never happens."""
+    source = judge.source
+    if source.total == 0:
+        return None
+    most_faults = max(1000, source.model.num_detectors)  # the events are random well before this
+    heat = 1.0
+    while True:
+        judge.expect_slow_shots()
+        # Most heats are far too cold, and a few shots show it.
+        if judge.fails(source.plain(48, heat, rng)).any():
+            sets = source.plain(256, heat, rng)
+            failing = sets.where(judge.fails(sets))
+            if failing.count >= _HOT_RATE / 2 * sets.count:
+                break
+        if heat * source.total > most_faults:
+            return None
+        faults = heat * source.total
+        heat = 0.01 / source.total if faults < 0.005 else heat * (1.5 if faults < 4 else 1.2)
+
+    copies = failing.take(np.arange(192) % failing.count)
+    keep = 0.85
+    survival = judge.fails(copies.keeping(rng.random(len(copies.faults)) < keep)).mean()
+    critical = max(1.0, math.log(max(survival, 0.01)) / math.log(keep))
+    rate = failing.count / sets.count
+    # The rate falls more slowly than failures are lost, since others appear.
+    cooler = max(1.0, heat * min(1.0, _HOT_RATE / rate) ** (1 / critical))
+    return Plan(cooler, rate * (cooler / heat) ** (0.7 * critical), critical)
+
+
+def anneal(judge: Judge, plan: Plan, size: int, rng: np.random.Generator) -> Population:
+    """About `size` failing sets at the true noise, or none if the population dies out."""
+    source, heat = judge.source, plan.heat
+    judge.expect_slow_shots()
+    shots = math.ceil(size / plan.rate)
+    batches = (source.plain(len(part), heat, rng) for part in _parts(shots, 1024))
+    sets = FaultSets.stack([batch.where(judge.fails(batch)) for batch in batches])
+    noise = 1 / max(sets.count, 1) - 1 / shots
+    population = Population(sets, np.full(sets.count, 1 / shots), np.arange(sets.count), noise)
+
+    survival = math.exp(-_THINNING_NATS)
+    while heat > 1 and population.sets.count:
+        faults = heat * source.total
+        if faults > _THIN_ABOVE:
+            cooler = max(1.0, heat * math.exp(-_THINNING_NATS / plan.critical))
+            expected = survival ** (math.log(heat / cooler) * plan.critical / _THINNING_NATS)
+            trials = population.resampled(math.ceil(size / expected), rng)
+            population = _thin(judge, trials, heat, cooler, rng)
+            survival = max(0.03, population.sets.count / trials.sets.count)
+            sweeps = _HOT_SWEEPS
+        else:
+            cooler = max(1.0, heat * math.exp(-_REWEIGHTING_STEP / math.sqrt(faults + 1)))
+            population = _reweight(population, source.total, heat, cooler).resampled(size, rng)
+            sweeps = _COLD_SWEEPS
+        heat = cooler
+        sets = population.sets
+        for sweep in range(sweeps):
+            sets = _move(
+                judge, sets, heat, min(0.5, _CRITICAL_MOVED / plan.critical), sweep % 2 == 1, rng
+            )
+        population = dataclasses.replace(population, sets=sets)
+    return population
+
+
+def _parts(count: int, most: int) -> list[range]:
+    return [range(count)[first : first + most] for first in range(0, count, most)]
+
+
+def _reweight(population: Population, total: float, heat: float, cooler: float) -> Population:
+    """Cools by the exact ratio of each set's probabilities. Bystander faults make it noisy."""
+    ratios = np.exp(population.sets.sizes() * math.log(cooler / heat) + (heat - cooler) * total)
+    noise = population.noise + float(ratios.var() / ratios.mean() ** 2) / len(ratios)
+    return dataclasses.replace(population, weights=population.weights * ratios, noise=noise)
+
+
+def _thin(
+    judge: Judge, trials: Population, heat: float, cooler: float, rng: np.random.Generator
+) -> Population:
+    """Cools by dropping faults at random, and keeps the sets that still fail.
+
+    A cool failure is reached only from hot supersets that failed too. Its weight is therefore
+    divided by the chance that it still fails when reheated.
+    """
+    thinned = trials.sets.keeping(rng.random(len(trials.sets.faults)) < cooler / heat)
+    alive = judge.fails(thinned)
+    sets = thinned.where(alive)
+    tries = _reheats_to_failure(judge, sets, heat - cooler, rng)
+    noise = trials.noise + np.square(tries).sum() / max(tries.sum(), 1) ** 2 - 1 / len(alive)
+    weights = trials.weights[alive] * tries
+    return Population(sets, weights, trials.founders[alive], max(0.0, float(noise)))
+
+
+def _reheats_to_failure(
+    judge: Judge, sets: FaultSets, added_heat: float, rng: np.random.Generator
+) -> Floats:
+    """The tries that each set takes to fail with faults added: on average, 1 over the chance."""
+    tries = np.zeros(sets.count)
+    waiting = np.arange(sets.count)
+    while len(waiting) and tries.max() < _MOST_REHEATS:
+        each = max(1, 32 // len(waiting))  # keeps the batch full
+        copies = sets.take(np.repeat(waiting, each))
+        reheated = copies.plus(judge.source.plain(copies.count, added_heat, rng))
+        fails = judge.fails(reheated).reshape(-1, each)
+        failed = fails.any(axis=1)
+        tries[waiting] += np.where(failed, fails.argmax(axis=1) + 1, each)
+        waiting = waiting[~failed]
+    return tries
+
+
+def _move(
+    judge: Judge, sets: FaultSets, heat: float, share: float, hop: bool, rng: np.random.Generator
+) -> FaultSets:
+    """A Metropolis sweep: redraws or hops a share of the faults, if the set then still fails."""
+    picked = rng.random(len(sets.faults)) < share
+    old = sets.keeping(picked)
+    if hop:
+        new = dataclasses.replace(old, faults=judge.source.hop(old.faults, rng))
+        changed = old.keeping(old.faults != new.faults).sizes() > 0
+    else:
+        new = judge.source.plain(sets.count, share * heat, rng)
+        changed = old.sizes() + new.sizes() > 0
+    proposed = sets.keeping(~picked).plus(new)
+    accepted = changed.copy()
+    accepted[changed] = judge.fails(proposed.where(changed))
+    return sets.replaced(accepted, proposed)

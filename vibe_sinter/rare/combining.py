@@ -1,0 +1,242 @@
+"""Turns replicas into a rate with an interval, and says when that should not be trusted."""
+
+import collections
+import dataclasses
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy import special
+
+from vibe_sinter.rare.replicas import PLAIN_SHARE, Found, Replica
+
+LEAST_REPLICAS = 8
+LEAST_FAILURES = 10
+DISAGREEMENT = "the two ends disagree"
+
+_TAIL = 0.025  # on each side of a 95% interval
+_LEAST_ANCESTORS = 12.0
+_LEAST_EFFECTIVE_REPLICAS = 4.0
+_MOST_ERROR = 0.4
+_SURPRISE = 0.02  # annealing is overruled by a count of failing probes that is less likely
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """A failure rate per shot.
+
+    Attributes:
+        rate: the estimate. If it is not reliable, this is only a guess.
+        low, high: a 95% interval. If the estimate is not reliable, these are bounds: `high` then
+            rests on plain shots alone, and may be far above the rate.
+        relative_error: the standard error over the rate. It is infinite if it is unknown.
+        reason: why the estimate is not reliable, or "".
+        method: "counting" or "annealing".
+        fewest_faults: the size of the smallest failing set seen, if any was.
+        replicas: how many independent runs it rests on.
+        seconds: their total time.
+    """
+
+    rate: float
+    low: float
+    high: float
+    relative_error: float
+    reason: str
+    method: str
+    fewest_faults: int | None = None
+    replicas: int = 0
+    seconds: float = 0.0
+    _is_hopeless: bool = dataclasses.field(default=False, repr=False)
+
+    @property
+    def reliable(self) -> bool:
+        return not self.reason
+
+    def is_finished(self, relative_error: float) -> bool:
+        """Whether it is reliable and this precise, or more replicas would be of no use."""
+        return self._is_hopeless or (self.reliable and self.relative_error <= relative_error)
+
+
+@dataclasses.dataclass(frozen=True)
+class Join:
+    """Where the two ends meet.
+
+    Attributes:
+        cut: probes measure the failures of this decade of visibility and up, annealing the rest.
+        is_surprising: probes found failures that annealing says they should not have.
+    """
+
+    cut: float
+    is_surprising: bool
+
+
+def combine(replicas: Iterable[Replica]) -> Estimate:
+    """Counts if that is the more precise. Of replicas with one seed, only the first is used."""
+    runs = list({replica.seed: replica for replica in reversed(list(replicas))}.values())[::-1]
+    estimate = counted = _counted(runs)
+    if any(run.probes or run.population for run in runs):
+        annealed = _annealed(runs, counted)
+        is_better = annealed.reliable and annealed.relative_error < counted.relative_error
+        if is_better or not counted.reliable:
+            estimate = annealed
+    is_unseen = not any(run.failures or run.found or run.annealed for run in runs)
+    if is_unseen and any(run.has_no_hot_end for run in runs):
+        reason = "the decoder was never seen to fail, even with the noise turned far up"
+        estimate = dataclasses.replace(estimate, reason=reason, _is_hopeless=True)
+    sizes = [len(run.witness) for run in runs if run.witness is not None]
+    return dataclasses.replace(
+        estimate,
+        fewest_faults=min(sizes, default=None),
+        replicas=len(runs),
+        seconds=sum(run.seconds for run in runs),
+    )
+
+
+def join_of(runs: Sequence[Replica]) -> Join:
+    """Gives each decade of visibility to the end that measures it better.
+
+    A share s of the rate R has a variance of about s R / (probes x visibility) from the cold end,
+    and s (R x relative error)² from the hot end.
+    """
+    rate, error = _hot_rate(runs, math.inf)
+    probes = sum(run.probes for run in runs)
+    if rate == 0:
+        return Join(-math.inf, is_surprising=False)
+    relative = min(1.0, error / rate)
+    cut = math.log10(1 / (3 * probes * rate * relative**2)) if probes and relative else math.inf
+    surprising = []
+    for found in _pooled(runs):
+        claimed = _hot_rate(runs, found.decade + 1)[0] - _hot_rate(runs, found.decade)[0]
+        # Annealing may overlook a share of about its relative variance by chance.
+        allowed = claimed * (1 + 2 * relative) + rate * relative**2
+        expected = allowed * probes * found.failures / max(found.weight, 1e-300)
+        if special.gammainc(found.failures, expected) < _SURPRISE:
+            surprising.append(found.decade)
+    return Join(min([cut, *surprising]), bool(surprising))
+
+
+def _counted(runs: Sequence[Replica]) -> Estimate:
+    """With the Clopper-Pearson interval."""
+    shots, failures = sum(run.shots for run in runs), sum(run.failures for run in runs)
+    passes = shots - failures
+    return Estimate(
+        rate=failures / max(shots, 1),
+        low=float(special.betaincinv(failures, passes + 1, _TAIL)) if failures else 0.0,
+        high=float(special.betaincinv(failures + 1, passes, 1 - _TAIL)) if passes else 1.0,
+        relative_error=math.sqrt(passes / shots / failures) if failures else math.inf,
+        reason="" if failures >= LEAST_FAILURES else f"only {failures} of {shots:,} shots failed",
+        method="counting",
+    )
+
+
+def _annealed(runs: Sequence[Replica], counted: Estimate) -> Estimate:
+    join = join_of(runs)
+    probes = max(1, sum(run.probes for run in runs))
+    cold = [found for found in _pooled(runs) if found.decade >= join.cut]
+    cold_rate = sum(found.weight for found in cold) / probes
+    cold_error = math.sqrt(sum(found.squares for found in cold)) / probes
+    hot_rate, hot_error = _hot_rate(runs, join.cut)
+    whole_hot_rate, whole_hot_error = _hot_rate(runs, math.inf)
+    # Few failing probes, or none, can make the cold end look more precise than it is.
+    handed_over = max(0.0, whole_hot_rate - hot_rate - cold_rate)
+    unseen = handed_over * whole_hot_error**2 / whole_hot_rate if handed_over else 0.0
+    rate = hot_rate + cold_rate
+    relative = math.sqrt(hot_error**2 + cold_error**2 + unseen) / rate if rate else math.inf
+
+    populations = sum(run.population > 0 for run in runs)
+    if join.is_surprising and rate > 2 * whole_hot_rate:
+        reason = _disagreement("small sets of faults", rate, whole_hot_rate)
+    elif whole_hot_rate and counted.low > 3 * rate:
+        reason = _disagreement("plain shots", counted.rate, rate)
+    else:
+        reason = _doubt(runs, relative)
+    if not reason:
+        # Replicas are skewed like a lognormal, and the Cornish-Fisher term for that lifts the top.
+        spread = float(special.stdtrit(populations - 1, 1 - _TAIL)) * relative
+        low, high = rate * math.exp(-spread), rate * math.exp(spread + 2 * relative**2)
+    else:
+        # By Markov's inequality, an unbiased estimate is over 40 times too high once in 40.
+        low = max(counted.low, hot_rate * _TAIL, _least_rate(cold_rate, cold_error))
+        high = max(low, min(counted.high, _most_rate(runs)))
+        rate = min(max(rate, counted.rate, low), high)
+    return Estimate(
+        rate=min(rate, 1.0),
+        low=min(low, 1.0),
+        high=min(high, 1.0),
+        relative_error=relative if populations > 1 else math.inf,
+        reason=reason,
+        method="annealing",
+    )
+
+
+def _disagreement(what: str, cold_rate: float, hot_rate: float) -> str:
+    return (
+        f"{DISAGREEMENT}: {what} give about {cold_rate:.1e} a shot and annealing "
+        f"{hot_rate:.1e}, so the decoder has a floor that annealing misses"
+    )
+
+
+def _doubt(runs: Sequence[Replica], relative_error: float) -> str:
+    """Why the annealed populations cannot be trusted, or ""."""
+    annealed = [run for run in runs if run.population]
+    if not annealed and any(run.has_no_hot_end for run in runs):
+        return "turning the noise up does not make the decoder fail often, so it cannot be annealed"
+    if len(annealed) < LEAST_REPLICAS:
+        return f"only {len(annealed)} of the {LEAST_REPLICAS} annealed replicas needed are done"
+    alive = [run for run in annealed if any(part.rate for part in run.annealed)]
+    if not alive:
+        return "every population died out"
+    shares = np.array([run.population * sum(part.rate for part in run.annealed) for run in alive])
+    squares = np.square(shares / shares.sum())
+    ancestors = 1 / (squares / [run.ancestors for run in alive]).sum()
+    if ancestors < _LEAST_ANCESTORS or 1 / squares.sum() < _LEAST_EFFECTIVE_REPLICAS:
+        return (
+            f"the populations collapsed: the rate rests on about {ancestors:.0f} hot failures "
+            f"in {1 / squares.sum():.0f} of the {len(annealed)} replicas"
+        )
+    if relative_error > _MOST_ERROR:
+        return f"its standard error is still {relative_error:.0%}"
+    return ""
+
+
+def _hot_rate(runs: Sequence[Replica], below: float) -> tuple[float, float]:
+    """The annealed rate of failures whose decade is below `below`, and its standard error."""
+    annealed = [run for run in runs if run.population]
+    if not annealed:
+        return 0.0, 0.0
+    shares = np.array([run.population for run in annealed], dtype=np.float64)
+    shares /= shares.sum()
+    rates = np.array([sum(p.rate for p in run.annealed if p.decade < below) for run in annealed])
+    mean = float(shares @ rates)
+    if len(annealed) == 1:
+        return mean, mean
+    # Each replica is judged against the mean of the others, which it cannot have pulled.
+    scatter = np.square(shares * (rates - mean)) @ (1 / (1 - shares))
+    # Replicas that agree by luck must not end a run early.
+    least = mean**2 * (np.square(shares) @ [run.noise for run in annealed])
+    return mean, math.sqrt(max(scatter, least))
+
+
+def _pooled(runs: Sequence[Replica]) -> list[Found]:
+    decades = collections.defaultdict(list)
+    for run in runs:
+        for found in run.found:
+            decades[found.decade].append(found[1:])
+    return [Found(decade, *map(sum, zip(*rows, strict=True))) for decade, rows in decades.items()]
+
+
+def _least_rate(rate: float, error: float) -> float:
+    """The lower end of Fay and Feuer's gamma interval, for a weighted sum of Poisson counts."""
+    if rate == 0 or error == 0:
+        return 0.0
+    return float(special.gammaincinv((rate / error) ** 2, _TAIL)) * error**2 / rate
+
+
+def _most_rate(runs: Sequence[Replica]) -> float:
+    """The upper end of that interval for the probes, with one more of the greatest weight."""
+    probes, found = sum(run.probes for run in runs), _pooled(runs)
+    if not probes:
+        return 1.0
+    weight = sum(part.weight for part in found) + 1 / PLAIN_SHARE
+    squares = sum(part.squares for part in found) + 1 / PLAIN_SHARE**2
+    return float(special.gammaincinv(weight**2 / squares, 1 - _TAIL)) * squares / weight / probes

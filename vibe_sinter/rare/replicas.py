@@ -1,0 +1,146 @@
+"""The record of one independent run. It is stored, so its meaning is fixed for each version."""
+
+import dataclasses
+import sys
+from typing import Any, NamedTuple
+
+from vibe_sinter.checks import check_integer, check_number
+
+VERSION = 1
+
+PLAIN_SHARE = 0.1
+"""The share of probes that are plain shots, and so the least visibility that any set has."""
+
+
+class Found(NamedTuple):
+    """The failing probes whose visibility is from 10^decade to 10^(decade + 1)."""
+
+    decade: int
+    failures: int
+    weight: float
+    """The sum of 1 / visibility. Over the number of probes, it estimates these sets' rate."""
+    squares: float
+    """The sum of 1 / visibility²."""
+
+
+class Annealed(NamedTuple):
+    """Annealing's estimate of the rate of failures whose visibility is in one decade."""
+
+    decade: int
+    rate: float
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Replica:
+    """Raw results, which `combine` turns into a rate.
+
+    Attributes:
+        shots, failures: of plain sampling.
+        probes, found: of the cold end.
+        population: the number of sets annealed, or 0 if this replica did not anneal.
+        annealed: empty if the population died out.
+        ancestors: the effective number of hot failures that the annealed rate descends from.
+        noise: the least relative variance that the annealed rate can have.
+        has_no_hot_end: no amount of heat made the decoder fail often.
+        witness: the smallest failing set seen, as columns of the merged and sorted error model.
+    """
+
+    seed: int
+    seconds: float
+    shots: int = 0
+    failures: int = 0
+    probes: int = 0
+    found: tuple[Found, ...] = ()
+    population: int = 0
+    annealed: tuple[Annealed, ...] = ()
+    ancestors: float = 0.0
+    noise: float = 0.0
+    has_no_hot_end: bool = False
+    witness: tuple[int, ...] | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain lists and numbers, without the fields that have their defaults."""
+        record: dict[str, Any] = {"version": VERSION}
+        for field in dataclasses.fields(self):
+            if (value := getattr(self, field.name)) != field.default:
+                record[field.name] = _as_lists(value)
+        return record
+
+    @classmethod
+    def from_json(cls, record: object) -> "Replica":
+        """Raises ValueError, saying why, for anything that `to_json` could not have given."""
+        if not isinstance(record, dict):
+            raise ValueError(f"A replica must be a JSON object, not {record!r:.60}.")
+        values: dict[str, Any] = {"seed": None, "seconds": None, **record}
+        if (version := values.pop("version", None)) != VERSION:
+            raise ValueError(
+                f"The replica has version {version!r}, and this release reads version {VERSION}."
+            )
+        if unknown := values.keys() - {field.name for field in dataclasses.fields(cls)}:
+            raise ValueError(f"A replica has no field {min(map(str, unknown))!r}.")
+        given = cls(**values)
+        if not isinstance(given.has_no_hot_end, bool):
+            raise ValueError(f"has_no_hot_end must be true or false, not {given.has_no_hot_end!r}.")
+        shots, probes = _count("shots", given.shots), _count("probes", given.probes)
+        population = _count("population", given.population)
+        annealed = tuple(
+            Annealed(_decade(decade), _amount("an annealed rate", rate))
+            for decade, rate in _rows("annealed", given.annealed, 2)
+        )
+        ancestors = check_number("ancestors", given.ancestors, 0.5 if annealed else 0, 1e18)
+        if annealed and not population:
+            raise ValueError("A replica with annealed rates needs a population.")
+        witness = given.witness
+        return cls(
+            seed=check_integer("seed", given.seed, 0, 2**256),
+            seconds=_amount("seconds", given.seconds),
+            shots=shots,
+            failures=check_integer("failures", given.failures, 0, shots),
+            probes=probes,
+            found=tuple(
+                Found(
+                    _decade(decade),
+                    check_integer("failing probes", failures, 1, probes),
+                    _amount("a weight", weight),
+                    _amount("a sum of squares", squares),
+                )
+                for decade, failures, weight, squares in _rows("found", given.found, 4)
+            ),
+            population=population,
+            annealed=annealed,
+            ancestors=ancestors,
+            noise=_amount("noise", given.noise),
+            has_no_hot_end=given.has_no_hot_end,
+            witness=None
+            if witness is None
+            else tuple(_count("a column", column) for column in _list("witness", witness)),
+        )
+
+
+def _as_lists(value: object) -> object:
+    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _count(what: str, value: object) -> int:
+    return check_integer(what, value, 0, sys.maxsize)
+
+
+def _amount(what: str, value: object) -> float:
+    return check_number(what, value, 0, 1e100)
+
+
+def _decade(value: object) -> int:
+    return check_integer("a decade", value, -1, 300)
+
+
+def _list(what: str, value: object) -> list[Any]:
+    if not isinstance(value, list | tuple):
+        raise ValueError(f"{what} must be a list, not {value!r:.60}.")
+    return list(value)
+
+
+def _rows(what: str, value: object, width: int) -> list[list[Any]]:
+    rows = [_list(f"An entry of {what}", row) for row in _list(what, value)]
+    if any(len(row) != width for row in rows):
+        raise ValueError(f"Each entry of {what} must have {width} numbers.")
+    return rows
