@@ -1,5 +1,6 @@
 import importlib.metadata
 import io
+import json
 import os
 import random
 import resource
@@ -11,7 +12,7 @@ import time
 import pytest
 import sinter
 import stim
-from collection.toys import wait_until
+from collection.toys import repetition_code, wait_until
 
 from vibe_sinter.cli.main import main
 from vibe_sinter.collection.storage.results import read_results
@@ -195,6 +196,30 @@ def test_signals_at_random_moments_lose_no_whole_row(start):
         assert all(shots[row.strong_id] >= row.shots for row in kept)
         kept = whole_rows()
     assert_resumes_to_the_exact_budget(kept)
+
+
+def test_kill_9_loses_no_finished_replica(start, tmp_path, capsys):
+    (tmp_path / "rare.stim").write_text(repetition_code(1e-4))
+    study = 'method = "estimate"\n[[grid]]\ncircuits = "rare.stim"\ndecoders = "pymatching"\n'
+    (tmp_path / "rare.toml").write_text(study + "budget = { relative_error = 0.001 }")
+    path = tmp_path / "out/estimates.jsonl"
+    process = start("rare.toml")
+    wait_until(lambda: path.exists() and path.read_text().count("\n") >= 2)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate(timeout=60)
+    kept = path.read_text().rpartition("\n")[0] + "\n"
+    path.write_text(kept + kept[:40])  # as if it had died in the middle of a write
+
+    (tmp_path / "rare.toml").write_text(study + "budget = { relative_error = 0.3 }")
+    assert main(["run", "rare.toml", "--workers", "1", "--no-figures"]) == 0
+    assert path.read_text().startswith(kept)
+    seeds = [json.loads(line)["replica"]["seed"] for line in path.read_text().splitlines()]
+    assert len(set(seeds)) == len(seeds) >= 8
+    assert whole_rows() == []
+    assert main(["status", "rare.toml"]) == 0
+    output = capsys.readouterr().out
+    assert "1 of 1 points have met their budgets" in output
+    assert f"Estimates: 1, from {len(seeds)} replicas; 0 unreliable." in output
 
 
 def test_a_full_disk_gives_a_clear_error_and_a_readable_file(start, monkeypatch):

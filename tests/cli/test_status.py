@@ -56,8 +56,8 @@ def test_it_counts_points_and_leaves_out_other_revisions(status, sampled):
     assert lines[1].startswith("surface X uniform pymatching 1 1 1 60.0 s ")
     assert lines[2] == "surface X uniform vibelsd(ensemble_size=8) 0 0 3 0.0 s ?"
     assert "Points: 1 done, 1 started, 4 missing." in lines
-    assert "Points with no sampled neighbour to estimate from: 3." in lines
-    assert lines[-1].endswith("not counted: 1.")
+    assert "Points with no sampled neighbour to forecast from: 3." in lines
+    assert lines[-1].endswith("meet no budget: 1.")
 
 
 def test_it_prices_each_point(status, sampled):

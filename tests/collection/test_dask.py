@@ -1,6 +1,7 @@
 """Runs against a real scheduler and two worker processes, all on loopback."""
 
 import contextlib
+import dataclasses
 import json
 import math
 import os
@@ -9,15 +10,18 @@ import subprocess
 import sys
 
 import pytest
-from collection.toys import RecordingPool, read_diary, toy_point, wait_until
+import stim
+from collection.toys import RecordingPool, read_diary, repetition_code, toy_point, wait_until
 
 from vibe_sinter import version
 from vibe_sinter.cli.main import main
+from vibe_sinter.collection.experiments.experiment import load_experiment
 from vibe_sinter.collection.points import Budget
 from vibe_sinter.collection.sampling import dask_pool, dask_roll, planner
 from vibe_sinter.collection.sampling.batches import Sampled
 from vibe_sinter.collection.sampling.dask_pool import DaskPool
 from vibe_sinter.collection.sampling.runner import collect
+from vibe_sinter.collection.sampling.working import run_work
 from vibe_sinter.collection.storage.results import read_results
 
 distributed = pytest.importorskip("distributed")
@@ -97,6 +101,19 @@ def test_rates_agree_with_a_local_run(cluster, pool, tmp_path):
         assert (local.strong_id, local.shots) == (dask.strong_id, dask.shots)
         assert local.errors > 1000
         assert abs(local.errors - dask.errors) < 6 * math.sqrt(local.errors + dask.errors)
+
+
+def test_replicas_agree_with_local_ones_from_the_same_seeds(pool, tmp_path):
+    circuit = stim.Circuit(repetition_code(1e-4))
+    grid = {"circuits": circuit, "decoders": "pymatching", "method": "estimate"}
+    points = load_experiment({"grid": grid, "budget": {"relative_error": 0.3}}).points
+    [stored] = collect(points, tmp_path, pool).results.estimates
+    assert stored.estimate.reliable
+    assert 0.3 < stored.estimate.rate / 1e-11 < 3
+    by_seed = {each.replica.seed: each.replica for each in stored.replicas}
+    assert by_seed.keys() == {work.seed for work in pool.batches}
+    local = run_work(pool.batches[0]).replica
+    assert dataclasses.replace(local, seconds=by_seed[local.seed].seconds) == by_seed[local.seed]
 
 
 def test_batches_have_their_own_seeds_and_reuse_compiled_decoders(pool, tmp_path):

@@ -13,7 +13,7 @@ from vibe_sinter.collection.points import strong_id_of
 from vibe_sinter.collection.sampling.batches import Batch
 from vibe_sinter.collection.sampling.building import circuit_of
 from vibe_sinter.collection.sampling.libraries import library_of
-from vibe_sinter.collection.sampling.refusals import refusals
+from vibe_sinter.collection.sampling.refusals import screen
 from vibe_sinter.collection.sampling.working import run_work
 from vibe_sinter.collection.storage.folder import Results, read_folder, select_results
 from vibe_sinter.collection.storage.journal import open_journal
@@ -212,7 +212,7 @@ def test_a_mistake_is_named(grid, message):
 def test_points_past_a_decoders_limit_are_known_without_sampling():
     # At d = 3 there are six detectors a round.
     grid = FAMILY | {"rounds": [16_666, 16_667, 10**6], "decoders": ["vibelsd", "pymatching"]}
-    refused = [(point.decoder, point.metadata["r"]) for point in refusals(points_of(**grid))]
+    refused = [(point.decoder, point.metadata["r"]) for point in screen(points_of(**grid)).refused]
     assert refused == [("vibelsd", 16_667), ("vibelsd", 10**6), ("pymatching", 10**6)]
 
 

@@ -14,6 +14,7 @@ from vibe_sinter.collection.points import Budget
 from vibe_sinter.collection.sampling.batches import Sampled
 from vibe_sinter.collection.sampling.forecast import forecast, volume
 from vibe_sinter.collection.sampling.planner import MAX_BATCH_SECONDS, Planner
+from vibe_sinter.collection.storage.folder import Results
 
 AMPLE = Budget(shots=1e12, failures=100)
 
@@ -44,7 +45,7 @@ def price(point):
 def simulate(points, *, workers=1, time_limit=math.inf, rows=()):
     """Returns the new statistics of each point, the batches, and the time taken."""
     random = np.random.default_rng(0)
-    planner = Planner(points, rows)
+    planner = Planner(points, Results(list(rows)))
     names = [str(number) for number in range(workers)]
     totals = dict.fromkeys(points, sinter.AnonTaskStats())
     now, running, compiled, batches = 0.0, [], {}, []

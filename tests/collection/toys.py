@@ -84,6 +84,12 @@ def toy_point(name="toy", *, p=0.1, budget=None, **settings):
     )
 
 
+def repetition_code(p):
+    """Five bits, read once. A majority vote fails at a rate of very nearly 10 p^3."""
+    detectors = "".join(f"DETECTOR rec[-{k}] rec[-{k + 1}]\n" for k in range(1, 5))
+    return f"X_ERROR({p}) 0 1 2 3 4\nM 0 1 2 3 4\n{detectors}OBSERVABLE_INCLUDE(0) rec[-1]\n"
+
+
 def read_diary(path, event):
     """(process id, detail) for each line about `event`."""
     lines = [line.split() for line in path.read_text().splitlines()]

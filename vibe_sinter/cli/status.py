@@ -2,6 +2,7 @@
 
 import argparse
 import collections
+import math
 
 from vibe_sinter import running
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
@@ -13,7 +14,7 @@ from vibe_sinter.cli.tables import (
     point_cells,
 )
 from vibe_sinter.collection.points import Point
-from vibe_sinter.collection.sampling.refusals import refusals
+from vibe_sinter.collection.sampling.refusals import screen
 from vibe_sinter.collection.sampling.standing import Standing, standings
 from vibe_sinter.collection.storage.folder import Results, read_folder, select_results
 from vibe_sinter.collection.storage.selection import superseded_rows
@@ -30,11 +31,15 @@ def run(arguments: argparse.Namespace) -> int:
     sources = dict.fromkeys(arguments.experiments)
     points = running.load_study(sources, custom_decoders(arguments)).points
     stored = read_folder(arguments.out) if arguments.out.exists() else Results()
-    groups = standings(points, select_results(points, stored, outdated=False).counts)
+    screened = screen(points)
+    as_run = {point.strong_id: point for point in (*points, *screened.feasible)}
+    groups = standings(list(as_run.values()), select_results(points, stored, outdated=False))
     everything = [standing for group in groups for standing in group]
+    estimates = any(budget.method != "count" for point in points for budget in point.budgets)
     if arguments.points:
-        headings = [*POINT_HEADINGS, "shots", "failures", "state"]
-        lines = [_point_line(standing) for standing in everything]
+        headings = [*POINT_HEADINGS, "shots", "failures"]
+        headings += ["replicas", "estimate", "state"] if estimates else ["state"]
+        lines = [_point_line(standing, estimates) for standing in everything]
     else:
         headings = [*POINT_HEADINGS[:TEXT_COLUMNS], *_STATES]
         lines = [_group_line(group) for group in groups]
@@ -42,8 +47,12 @@ def run(arguments: argparse.Namespace) -> int:
     print()
     print(_summary(everything))
     if superseded := superseded_rows(points, stored.counts):
-        print(f"Rows from other versions of a decoder or circuit, not counted: {len(superseded)}.")
-    for report in running.failure_reports(refusals(points), "A run would skip"):
+        print(
+            f"Rows from other versions of a decoder or circuit, which meet no budget: {len(superseded)}."
+        )
+    for report in running.failure_reports(screened.refused, "A run would skip"):
+        print(report)
+    for report in running.failure_reports(screened.only_counted, "A run would only count"):
         print(report)
     return 0
 
@@ -56,9 +65,20 @@ def _cells(point: Point) -> list[str]:
     return [",".join([circuit, *(term for term in terms if term not in circuit)]), *others]
 
 
-def _point_line(standing: Standing) -> list[str]:
-    counts = f"{standing.stats.shots:,}", f"{standing.stats.errors:,}"
+def _point_line(standing: Standing, estimates: bool) -> list[str]:
+    counts = [f"{standing.stats.shots:,}", f"{standing.stats.errors:,}"]
+    if estimates:
+        counts += [f"{len(standing.stored.replicas):,}", _precision(standing)]
     return [*_cells(standing.point), *counts, standing.state, *_times([standing])]
+
+
+def _precision(standing: Standing) -> str:
+    if not standing.stored.replicas:
+        return "-"
+    estimate = standing.stored.estimate
+    if estimate.reliable and estimate.relative_error < math.inf:
+        return f"+-{estimate.relative_error:.0%}"
+    return "a bound"
 
 
 def _group_line(group: list[Standing]) -> list[str]:
@@ -68,9 +88,9 @@ def _group_line(group: list[Standing]) -> list[str]:
 
 
 def _times(group: list[Standing]) -> tuple[str, str]:
-    """Core time spent, and to go for the points that have an estimate."""
-    known = [standing.seconds_to_go for standing in group if standing.seconds_to_go is not None]
-    spent = format_duration(sum(standing.stats.seconds for standing in group))
+    """Core time spent, and to go for the points that have a forecast."""
+    known = [standing.course.seconds_to_go for standing in group if standing.measured]
+    spent = format_duration(sum(standing.seconds for standing in group))
     return spent, format_duration(sum(known)) if known else "?"
 
 
@@ -80,6 +100,12 @@ def _summary(everything: list[Standing]) -> str:
     counts = ", ".join(f"{states[state]} {state}" for state in _STATES)
     lines = [f"Points: {counts}.", f"Core time: {spent} spent"]
     lines[1] += "." if to_go == "?" else f", about {to_go} to go."
-    if unknown := sum(standing.seconds_to_go is None for standing in everything):
-        lines.append(f"Points with no sampled neighbour to estimate from: {unknown}.")
+    if estimated := [standing.stored for standing in everything if standing.stored.replicas]:
+        replicas = sum(len(stored.replicas) for stored in estimated)
+        doubtful = sum(not stored.estimate.reliable for stored in estimated)
+        lines.append(
+            f"Estimates: {len(estimated)}, from {replicas:,} replicas; {doubtful} unreliable."
+        )
+    if unknown := sum(not standing.measured for standing in everything):
+        lines.append(f"Points with no sampled neighbour to forecast from: {unknown}.")
     return "\n".join(lines)

@@ -22,17 +22,24 @@ RESERVED_LABELS = (
     *("logic", "layers", "layer_rounds", "decoder"),
 )
 _USUAL_LABELS = ("c", "logic", "d", "r", "b", "noise", "p")
+METHODS = ("count", "estimate", "auto")
 
 
 @dataclasses.dataclass(frozen=True)
 class Budget:
-    """Sampling stops at whichever limit comes first. `seconds` is summed over workers."""
+    """Work on a point stops at whichever limit comes first. `seconds` is summed over workers.
+
+    `failures` asks a precision of counts, and `relative_error` of estimates; 0 asks none.
+    """
 
     shots: float = math.inf
     failures: float = math.inf
     seconds: float = math.inf
+    relative_error: float = 0.0
+    method: str = "count"
 
     def is_met(self, stats: sinter.AnonTaskStats | sinter.TaskStats) -> bool:
+        """By counting."""
         return (
             stats.shots >= self.shots
             or stats.errors >= self.failures
@@ -80,9 +87,6 @@ class Point:
 
     def __str__(self) -> str:
         return _describe(self.decoder, self.metadata)
-
-    def is_done(self, stats: sinter.AnonTaskStats | sinter.TaskStats) -> bool:
-        return all(budget.is_met(stats) for budget in self.budgets)
 
     def row(self, stats: sinter.AnonTaskStats) -> sinter.TaskStats:
         return sinter.TaskStats(

@@ -10,7 +10,12 @@ from typing import Any
 
 from vibe_sinter.checks import check_choice
 from vibe_sinter.collection.experiments.decoders import CustomDecoders
-from vibe_sinter.collection.experiments.grids import check_point_count, expand_grid, parse_budget
+from vibe_sinter.collection.experiments.grids import (
+    check_point_count,
+    expand_grid,
+    parse_budget,
+    with_method,
+)
 from vibe_sinter.collection.experiments.toml_values import check_table, located
 from vibe_sinter.collection.points import Budget, Point, distinct_points
 from vibe_sinter.text_files import read_text
@@ -71,9 +76,10 @@ def _read_document(
     # Before the keys, since a later format's new keys would give a less helpful message.
     if (version := document.get("format", FORMAT)) != FORMAT:
         raise ValueError(f"format is {version!r}, and this release reads format {FORMAT}.")
-    check_table(document, ("format", "budget", "grid", "figure"))
+    check_table(document, ("format", "method", "budget", "grid", "figure"))
+    budget = with_method(document, Budget())
     with located("[budget]"):
-        budget = parse_budget(document.get("budget", {}), Budget())
+        budget = parse_budget(document.get("budget", {}), budget)
     points: list[Point] = []
     for number, grid in enumerate(_tables(document, "grid"), start=1):
         with located(f"[[grid]] {number}"):

@@ -5,20 +5,24 @@ import math
 from pathlib import Path
 from typing import Any
 
-from vibe_sinter.checks import check_number
+from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.collection.experiments import postselection, sources
 from vibe_sinter.collection.experiments.decoders import CustomDecoders, choose_decoder
 from vibe_sinter.collection.experiments.toml_values import axis, check_table, check_whole, located
-from vibe_sinter.collection.points import Budget, Point
+from vibe_sinter.collection.points import METHODS, Budget, Point
 
 MAX_POINTS = 20_000
-_KEYS = (*sources.KEYS, "decoders", "postselect", "budget")
+_KEYS = (*sources.KEYS, "decoders", "postselect", "method", "budget")
 
 
 def parse_budget(table: object, inherited: Budget) -> Budget:
     limits: dict[str, Any] = {}
-    for key, value in check_table(table, ("shots", "failures", "seconds")).items():
-        if value == math.inf:
+    for key, value in check_table(
+        table, ("shots", "failures", "seconds", "relative_error")
+    ).items():
+        if key == "relative_error":
+            limits[key] = 0.0 if value == 0 else check_number(key, value, 1e-4, 1)
+        elif value == math.inf:
             limits[key] = value
         elif key == "seconds":
             limits[key] = check_number(key, value, 0.001, 1e12)
@@ -27,13 +31,17 @@ def parse_budget(table: object, inherited: Budget) -> Budget:
     return dataclasses.replace(inherited, **limits)
 
 
+def with_method(table: dict[str, Any], inherited: Budget) -> Budget:
+    method = check_choice("method", table.get("method", inherited.method), METHODS)
+    return dataclasses.replace(inherited, method=method)
+
+
 def expand_grid(table: object, budget: Budget, folder: Path, custom: CustomDecoders) -> list[Point]:
     """Every combination of the grid's values. Circuit files are looked for in `folder`."""
     grid = check_table(table, _KEYS)
+    budget = with_method(grid, budget)
     with located("budget"):
-        budget = parse_budget(grid.get("budget", {}), budget)
-        if budget.shots == budget.seconds == math.inf:
-            raise ValueError("Set shots or seconds, or a point that never fails would never end.")
+        budget = _settled(parse_budget(grid.get("budget", {}), budget))
     decoders = axis(grid, "decoders", lambda entry: choose_decoder(entry, custom))
     rules = axis(grid, "postselect", postselection.parse_postselection, default={})
     points: list[Point] = []
@@ -60,6 +68,21 @@ def expand_grid(table: object, budget: Budget, folder: Path, custom: CustomDecod
 def check_point_count(count: int) -> None:
     if count > MAX_POINTS:
         raise ValueError(f"There are more than the limit of {MAX_POINTS} points.")
+
+
+def _settled(budget: Budget) -> Budget:
+    """With its precision stated both ways: N failures have a relative error of 1 / sqrt(N)."""
+    if budget.method == "count" and budget.shots == budget.seconds == math.inf:
+        raise ValueError("Set shots or seconds, or a point that never fails would never end.")
+    relative_error = max(budget.relative_error, budget.failures**-0.5)
+    if budget.method != "count" and not relative_error and budget.seconds == math.inf:
+        raise ValueError(f'Set relative_error or seconds, which end method = "{budget.method}".')
+    enough = math.ceil(round(budget.relative_error**-2, 6)) if budget.relative_error else math.inf
+    return dataclasses.replace(
+        budget,
+        failures=min(budget.failures, enough),
+        relative_error=0.0 if budget.method == "count" else relative_error,
+    )
 
 
 def _postselected(source: sources.Source, rule: dict[str, Any]) -> sources.Source:

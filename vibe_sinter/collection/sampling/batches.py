@@ -7,6 +7,7 @@ from typing import Protocol
 import sinter
 
 from vibe_sinter.collection.points import Point
+from vibe_sinter.rare.replicas import Replica
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -20,7 +21,17 @@ class Batch:
     seconds: float
 
 
-Work = Batch
+@dataclasses.dataclass(frozen=True, eq=False)
+class Replication:
+    """Run one replica of `point`'s estimate, in about `seconds`. `earlier` only sets its size."""
+
+    point: Point
+    seed: int
+    seconds: float
+    earlier: tuple[Replica, ...] = ()
+
+
+Work = Batch | Replication
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +44,13 @@ class Sampled:
 
 
 @dataclasses.dataclass(frozen=True)
+class Replicated:
+    replica: Replica
+    setup_seconds: float = 0.0
+    library: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
 class Failed:
     """The work gave nothing. Only a `retryable` failure might go differently another time."""
 
@@ -40,7 +58,7 @@ class Failed:
     retryable: bool = False
 
 
-Outcome = Sampled | Failed
+Outcome = Sampled | Replicated | Failed
 Notice = tuple[str, int, str]  # from a worker's log: the logger's name, the level, the message
 
 

@@ -7,13 +7,13 @@ import collections
 import dataclasses
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import sinter
 from numpy.typing import NDArray
 
-from vibe_sinter.collection.points import Point
+from vibe_sinter.collection.points import Budget, Point
 
 Floats = NDArray[np.float64]
 
@@ -60,19 +60,17 @@ class Forecast:
     hopeful_rate: float
     shot_seconds: float
 
-    def seconds_to_finish(self, point: Point, stats: sinter.AnonTaskStats) -> float:
-        """The time until the point meets all of its budgets."""
-        return max(
-            0.0,
-            *(
-                min(
-                    (budget.shots - stats.shots) * self.shot_seconds,
-                    (budget.failures - stats.errors) / self.failure_rate * self.shot_seconds,
-                    budget.seconds - stats.seconds,
-                )
-                for budget in point.budgets
-            ),
+    def seconds_to_finish(self, budgets: Iterable[Budget], stats: sinter.AnonTaskStats) -> float:
+        """The time until counting meets all of the budgets."""
+        times = (
+            min(
+                (budget.shots - stats.shots) * self.shot_seconds,
+                (budget.failures - stats.errors) / self.failure_rate * self.shot_seconds,
+                budget.seconds - stats.seconds,
+            )
+            for budget in budgets
         )
+        return float(max([0.0, *times]))
 
 
 def volume(point: Point) -> int:

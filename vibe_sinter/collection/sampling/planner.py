@@ -4,32 +4,33 @@ Under a time limit every point may use the same number of seconds, earlier runs 
 largest allowance that the time left can pay for. Points with plentiful failures meet their budgets
 early, so the time goes to those with scarce ones. A point that would not show a few failures within
 the allowance is out of reach and gets nothing. Cheap points go first, since each sharpens the
-forecast for its harder neighbours.
+forecast for its harder neighbours. Replicas draw on the same allowance, and a point is within reach
+of them if it pays for enough to make an estimate.
 """
 
 import dataclasses
 import math
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import sinter
 
 from vibe_sinter.collection.points import Point
-from vibe_sinter.collection.sampling.batches import Batch, Sampled
-from vibe_sinter.collection.sampling.forecast import (
-    Floats,
-    Forecast,
-    forecast,
-    group_neighbours,
-    volume,
+from vibe_sinter.collection.sampling.batches import Batch, Replicated, Replication, Sampled, Work
+from vibe_sinter.collection.sampling.forecast import Floats, volume
+from vibe_sinter.collection.sampling.prospects import (
+    TINY_SECONDS,
+    counting_prospect,
+    estimating_prospect,
 )
+from vibe_sinter.collection.sampling.standing import Standing, group_standings, standings
+from vibe_sinter.collection.storage.estimates import StoredReplica
+from vibe_sinter.collection.storage.folder import Results
 
 MAX_BATCH_SECONDS = 10.0  # about what a crash can cost each worker
 _SHORT_BATCH_SECONDS = 0.5
-_WORTHWHILE_FAILURES = 3
 _LEAST_GRANT = 0.05  # seconds; less would mostly go on saving the row
-_TINY_SECONDS = 1e-3
 _MAX_SHOTS = 10**15
 _GUESSED_SETUP = 5.0, 10_000.0  # seconds, for this much volume
 _MAX_SETUP_SURPRISE = 5  # times the expected; a first setup also imports and compiles code
@@ -40,19 +41,17 @@ _BISECTIONS = 18
 
 @dataclasses.dataclass(frozen=True)
 class _Claim:
-    """A running batch, and what it is expected to add to its point."""
+    """Running work, and what it is expected to add to its point. A replica adds only seconds."""
 
     index: int
     expected: sinter.AnonTaskStats
+    is_replica: bool = False
 
 
 class Planner:
-    """Tracks each point's statistics and running batches. Reads no clock and does no I/O."""
+    """Tracks each point's standing and running work. Reads no clock and does no I/O."""
 
-    def __init__(self, points: Sequence[Point], rows: Iterable[sinter.TaskStats]) -> None:
-        saved = {row.strong_id: row.to_anon_stats() for row in rows}
-        self._points = points
-        self._stats = [saved.get(point.strong_id, sinter.AnonTaskStats()) for point in points]
+    def __init__(self, points: Sequence[Point], results: Results) -> None:
         self._claims: dict[str, _Claim] = {}
         self._last_point: dict[str, int] = {}
         self._abandoned: set[int] = set()
@@ -69,12 +68,15 @@ class Planner:
         self._price = np.zeros(len(points))  # seconds per failure
         self._running = np.zeros(len(points))  # batches
         self._done = np.zeros(len(points), dtype=np.bool_)  # by finished batches alone
+        self._least = np.zeros(len(points))  # seconds that its next work cannot be cut below
 
-        self._forecasts: dict[int, Forecast] = {}
-        groups = group_neighbours(points)
-        self._neighbours = {index: group for group in groups for index in group}
-        for group in groups:
-            self._refit(group)
+        places = {point: index for index, point in enumerate(points)}
+        self._standings: dict[int, Standing] = {}
+        self._neighbours: dict[int, list[int]] = {}
+        for group in standings(points, results):
+            indices = [places[standing.point] for standing in group]
+            self._neighbours |= dict.fromkeys(indices, indices)
+            self._adopt(indices, group)
 
     @property
     def points_done(self) -> int:
@@ -84,27 +86,36 @@ class Planner:
     def has_work(self) -> bool:
         return bool(self._claims) or bool(self._needed.any())
 
-    def assign(self, workers: Sequence[str], seconds_left: float) -> dict[str, Batch]:
-        """Batches for those of `workers` that are idle, as far as there is work worth starting."""
+    def assign(self, workers: Sequence[str], seconds_left: float) -> dict[str, Work]:
+        """Work for those of `workers` that are idle, as far as there is any worth starting."""
         idle = [worker for worker in workers if worker not in self._claims]
         # Workers that can carry on with their point go first, before others are sent there.
         idle.sort(key=lambda worker: not self._can_continue(worker))
-        batches = {}
+        assigned = {}
         for worker in idle:
-            if batch := self._next_batch(worker, len(workers), seconds_left):
-                batches[worker] = batch
+            if work := self._next_work(worker, len(workers), seconds_left):
+                assigned[worker] = work
             elif not self._can_continue(worker):
                 break
-        return batches
+        return assigned
 
-    def record(self, worker: str, result: Sampled) -> None:
+    def record(self, worker: str, result: Sampled | Replicated) -> None:
         index = self._claims.pop(worker).index
-        self._stats[index] += result.stats
+        group = self._neighbours[index]
+        points = [self._standings[i].point for i in group]
+        stats = [self._standings[i].stats for i in group]
+        stored = [self._standings[i].stored for i in group]
+        place = group.index(index)
+        if isinstance(result, Sampled):
+            stats[place] += result.stats
+        else:
+            replicas = *stored[place].replicas, StoredReplica(result.replica)
+            stored[place] = dataclasses.replace(stored[place], replicas=replicas)
         if result.setup_seconds:
             expected = self._volumes[index] * self._setup_seconds / self._setup_volume
             self._setup_seconds += min(result.setup_seconds, _MAX_SETUP_SURPRISE * expected)
             self._setup_volume += self._volumes[index]
-        self._refit(self._neighbours[index])
+        self._adopt(group, group_standings(points, stats, stored))
 
     def release(self, worker: str, *, abandon_point: bool) -> None:
         """The worker's batch gave nothing; its share of the budget is free again."""
@@ -117,7 +128,7 @@ class Planner:
     def _can_continue(self, worker: str) -> bool:
         return worker in self._last_point and self._needed[self._last_point[worker]] > 0
 
-    def _next_batch(self, worker: str, workers: int, seconds_left: float) -> Batch | None:
+    def _next_work(self, worker: str, workers: int, seconds_left: float) -> Work | None:
         setups = self._volumes * (self._setup_seconds / self._setup_volume)
         last = self._last_point.get(worker)
         if last is not None:
@@ -132,17 +143,22 @@ class Planner:
             index = int(np.argmin(np.where(untended, self._price, np.inf)))
         else:
             index = int(np.argmax(grants / (self._running + 1)))
+        self._last_point[worker] = index
+        self._seed += 1
+        if not self._standings[index].course.counting:
+            return self._claim_replica(worker, index, float(seconds_left - setups[index]))
         # Batches shrink as the work runs out, so that the workers finish together.
         share = max(grants.sum() / workers, _SHORT_BATCH_SECONDS) if workers > 1 else math.inf
         seconds = min(MAX_BATCH_SECONDS, share, seconds_left - setups[index])
         if grants[index] < self._needed[index]:
             seconds = min(seconds, grants[index])
-        return self._claim(worker, index, float(seconds))
+        return self._claim_batch(worker, index, float(seconds))
 
     def _affordable_grants(self, setups: Floats, seconds_left: float, workers: int) -> Floats:
         """The seconds that each point may have, at the allowance that just uses up the time."""
         # Joining other workers at a point has to save more time than it takes.
-        startable = (setups < seconds_left) & ((self._running == 0) | (self._needed > setups))
+        in_time = setups + self._least < seconds_left
+        startable = in_time & ((self._running == 0) | (self._needed > setups))
         needed = np.where(startable, self._needed, 0)
         worth_returning = np.where(setups > 0, setups + self._spent * _WORTHWHILE_GROWTH, 0)
         least_visit = np.maximum(worth_returning, _LEAST_GRANT)
@@ -160,7 +176,7 @@ class Planner:
         available = max(seconds_left * workers - promised, seconds_left)
         if cost(needed) <= available:
             return needed
-        low, high = math.log(_TINY_SECONDS), _MAX_LOG_ALLOWANCE
+        low, high = math.log(TINY_SECONDS), _MAX_LOG_ALLOWANCE
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             if cost(grants_at(math.exp(middle))) < available:
@@ -169,20 +185,29 @@ class Planner:
                 high = middle
         return grants_at(math.exp(high))
 
-    def _claim(self, worker: str, index: int, seconds: float) -> Batch:
-        point, outlook = self._points[index], self._forecasts[index]
+    def _claim_replica(self, worker: str, index: int, seconds: float) -> Replication:
+        standing = self._standings[index]
+        expected = sinter.AnonTaskStats(seconds=min(standing.course.replica_seconds, seconds))
+        self._claims[worker] = _Claim(index, expected, is_replica=True)
+        self._update(index)
+        earlier = tuple(stored.replica for stored in standing.stored.replicas)
+        limit = min(standing.course.replica_limit, seconds)
+        return Replication(standing.point, self._seed, limit, earlier)
+
+    def _claim_batch(self, worker: str, index: int, seconds: float) -> Batch:
+        standing = self._standings[index]
+        point, outlook = standing.point, standing.outlook
         stats = self._projected(index)
-        budgets = [budget for budget in point.budgets if not budget.is_met(stats)]
+        budgets = [budget for budget in standing.course.counting if not budget.is_met(stats)]
         # The nearest limit of any unmet budget, so that a small one is not overshot by much.
         shots = min(budget.shots for budget in budgets) - stats.shots
         failures = min(budget.failures for budget in budgets) - stats.errors
         seconds = min(seconds, min(budget.seconds for budget in budgets) - stats.seconds)
-        if self._stats[index].shots:
+        if standing.stats.shots:
             affordable = math.ceil(seconds / outlook.shot_seconds)
             shots = min(shots, max(point.sampler.decoder.least_batch, affordable))
         else:
             seconds = min(seconds, _SHORT_BATCH_SECONDS)  # a first look, to measure the point
-        self._seed += 1
         batch = Batch(point, self._seed, int(min(shots, _MAX_SHOTS)), failures, seconds)
         # Claiming all of the batch's shots is what keeps a budget of shots exact.
         expected = sinter.AnonTaskStats(
@@ -191,37 +216,29 @@ class Planner:
             seconds=min(seconds, batch.shots * outlook.shot_seconds),
         )
         self._claims[worker] = _Claim(index, expected)
-        self._last_point[worker] = index
         self._update(index)
         return batch
 
-    def _claims_on(self, index: int) -> list[sinter.AnonTaskStats]:
-        return [claim.expected for claim in self._claims.values() if claim.index == index]
-
     def _projected(self, index: int) -> sinter.AnonTaskStats:
-        return sum(self._claims_on(index), self._stats[index])
+        batches = (c for c in self._claims.values() if c.index == index and not c.is_replica)
+        return sum((claim.expected for claim in batches), self._standings[index].stats)
 
-    def _refit(self, group: list[int]) -> None:
-        outlooks = forecast([self._points[i] for i in group], [self._stats[i] for i in group])
-        for index, outlook in zip(group, outlooks, strict=True):
-            self._forecasts[index] = outlook
+    def _adopt(self, indices: list[int], group: list[Standing]) -> None:
+        for index, standing in zip(indices, group, strict=True):
+            self._standings[index] = standing
             self._update(index)
 
     def _update(self, index: int) -> None:
-        point, outlook = self._points[index], self._forecasts[index]
-        claims = self._claims_on(index)
-        stats = sum(claims, self._stats[index])
-        needed = max(outlook.seconds_to_finish(point, stats), _TINY_SECONDS)
-        being_measured = bool(claims) and self._stats[index].shots == 0
-        if point.is_done(stats) or being_measured or index in self._abandoned:
-            needed = 0.0
-        lacking = max(0, _WORTHWHILE_FAILURES - stats.errors)
-        to_reach = lacking / outlook.hopeful_rate * outlook.shot_seconds
-        if any(budget.failures == math.inf for budget in point.budgets):
-            to_reach = min(to_reach, needed)  # it is wanted for its shots, failures or not
-        self._spent[index] = stats.seconds
-        self._needed[index] = needed
-        self._reach[index] = stats.seconds + to_reach
-        self._price[index] = outlook.shot_seconds / outlook.failure_rate
+        standing = self._standings[index]
+        claims = [claim for claim in self._claims.values() if claim.index == index]
+        if standing.course.counting:
+            prospect = counting_prospect(standing, self._projected(index), bool(claims))
+        else:
+            prospect = estimating_prospect(standing, sum(claim.is_replica for claim in claims))
+        self._spent[index] = standing.seconds + sum(claim.expected.seconds for claim in claims)
+        self._needed[index] = 0.0 if index in self._abandoned else prospect.needed
+        self._reach[index] = self._spent[index] + prospect.to_reach
+        self._price[index] = prospect.price
+        self._least[index] = prospect.least
         self._running[index] = len(claims)
-        self._done[index] = point.is_done(self._stats[index])
+        self._done[index] = standing.course.is_done

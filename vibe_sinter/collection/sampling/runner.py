@@ -12,8 +12,9 @@ from vibe_sinter.collection.points import Point
 from vibe_sinter.collection.sampling.batches import Failed, Outcome, Pool, Sampled, Work
 from vibe_sinter.collection.sampling.libraries import warn_of_edited_decoders
 from vibe_sinter.collection.sampling.planner import Planner
-from vibe_sinter.collection.sampling.refusals import refusals
+from vibe_sinter.collection.sampling.refusals import screen
 from vibe_sinter.collection.storage import marks
+from vibe_sinter.collection.storage.estimates import StoredEstimate, StoredReplica
 from vibe_sinter.collection.storage.folder import Results, read_folder, select_results
 from vibe_sinter.collection.storage.journal import Journal, open_journal
 from vibe_sinter.collection.storage.selection import superseded_rows
@@ -101,11 +102,13 @@ class _Run:
     def __init__(
         self, points: Sequence[Point], earlier: Results, pool: Pool, journal: Journal
     ) -> None:
-        self.failed = refusals(points)
+        screened = screen(points)
+        self.failed = screened.refused
+        for reason, count in collections.Counter(screened.only_counted.values()).items():
+            _log.warning("%d of %d points can only be counted. %s", count, len(points), reason)
         for reason, count in collections.Counter(self.failed.values()).items():
             _log.warning("Skipping %d of %d points. %s", count, len(points), reason)
-        feasible = [point for point in points if point not in self.failed]
-        self.planner = Planner(feasible, earlier.counts)
+        self.planner = Planner(screened.feasible, earlier)
         self.progress = Progress(points=len(points), points_done=self.planner.points_done)
         self.had_workers = False
         self._pool = pool
@@ -146,6 +149,10 @@ class _Run:
                 rows.append(marks.with_library(point.row(outcome.stats), outcome.library))
                 self.progress.shots += outcome.stats.shots
                 self.progress.failures += outcome.stats.errors
+            else:
+                stored = StoredReplica(outcome.replica, outcome.library)
+                self._journal.append_estimate(StoredEstimate.of(point, stored))
+                self.progress.replicas += 1
         if rows:
             self._journal.append(rows)
         self.progress.points_done = self.planner.points_done

@@ -1,43 +1,70 @@
 """How far an experiment's points have come, and what finishing them would cost."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import sinter
 
 from vibe_sinter.collection.points import Point
-from vibe_sinter.collection.sampling.forecast import forecast, group_neighbours
+from vibe_sinter.collection.sampling.courses import Course, course_of
+from vibe_sinter.collection.sampling.forecast import Forecast, forecast, group_neighbours
+from vibe_sinter.collection.storage.estimates import StoredEstimate
+from vibe_sinter.collection.storage.folder import Results
 
 
 @dataclasses.dataclass(frozen=True)
 class Standing:
-    """`seconds_to_go` is None while neither the point nor any neighbour has been sampled."""
+    """A point's finished work. It is `measured` if it or any neighbour has some."""
 
     point: Point
     stats: sinter.AnonTaskStats
-    seconds_to_go: float | None
+    stored: StoredEstimate
+    outlook: Forecast
+    course: Course
+    measured: bool
+
+    @property
+    def seconds(self) -> float:
+        return float(self.stats.seconds + self.stored.seconds)
 
     @property
     def state(self) -> str:
-        if self.point.is_done(self.stats):
+        if self.course.is_done:
             return "done"
-        return "started" if self.stats.shots else "missing"
+        return "started" if self.stats.shots or self.stored.replicas else "missing"
 
 
-def standings(points: Sequence[Point], rows: Iterable[sinter.TaskStats]) -> list[list[Standing]]:
+def standings(points: Sequence[Point], results: Results) -> list[list[Standing]]:
     """Each point's standing, grouped by circuit, basis, noise model and decoder."""
-    saved = {row.strong_id: row.to_anon_stats() for row in rows}
-    groups = []
-    for indices in group_neighbours(points):
-        members = [points[index] for index in indices]
-        stats = [saved.get(point.strong_id, sinter.AnonTaskStats()) for point in members]
-        measured = any(own.shots for own in stats)
-        groups.append(
-            [
-                Standing(point, own, outlook.seconds_to_finish(point, own) if measured else None)
-                for point, own, outlook in zip(
-                    members, stats, forecast(members, stats), strict=True
-                )
-            ]
+    counts = {row.strong_id: row.to_anon_stats() for row in results.counts}
+    estimates = {estimate.strong_id: estimate for estimate in results.estimates}
+    groups = ([points[index] for index in indices] for indices in group_neighbours(points))
+    return [
+        group_standings(
+            group,
+            [counts.get(point.strong_id, sinter.AnonTaskStats()) for point in group],
+            [estimates.get(point.strong_id) or StoredEstimate.of(point) for point in group],
         )
-    return groups
+        for group in groups
+    ]
+
+
+def group_standings(
+    points: Sequence[Point],
+    stats: Sequence[sinter.AnonTaskStats],
+    estimates: Sequence[StoredEstimate],
+) -> list[Standing]:
+    counted = any(own.shots for own in stats)
+    return [
+        Standing(
+            point,
+            own,
+            stored,
+            outlook,
+            course_of(point, own, stored, outlook),
+            measured=counted or bool(stored.replicas),
+        )
+        for point, own, stored, outlook in zip(
+            points, stats, estimates, forecast(points, stats), strict=True
+        )
+    ]

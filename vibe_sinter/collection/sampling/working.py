@@ -9,13 +9,23 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import sinter
 
 from vibe_sinter import messages
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Point
-from vibe_sinter.collection.sampling.batches import Batch, Failed, Notice, Outcome, Sampled, Work
-from vibe_sinter.collection.sampling.building import task_of
+from vibe_sinter.collection.sampling.batches import (
+    Batch,
+    Failed,
+    Notice,
+    Outcome,
+    Replicated,
+    Replication,
+    Sampled,
+    Work,
+)
+from vibe_sinter.collection.sampling.building import circuit_of, task_of
 from vibe_sinter.collection.sampling.libraries import library_of
 from vibe_sinter.plugin.sampler import CompiledDecoderSampler
 
@@ -40,7 +50,7 @@ class _Bench:
         self.lock = threading.Lock()  # a Dask worker may have several threads
         self.timer: threading.Timer | None = None
         self.key: object = None
-        self.tool: _Counter | None = None
+        self.tool: Any = None  # a _Counter for batches, an estimator for replicas
 
     def clear(self) -> None:
         self.key = self.tool = None
@@ -74,8 +84,12 @@ def run_work(work: Work) -> Outcome:
                 _bench.clear()
                 _check_revisions(work.point)
                 with _logging_warnings():
-                    _bench.key, _bench.tool = key, _counter_for(work.point)
+                    _bench.key, _bench.tool = key, _tool_for(work)
                 setup_seconds = time.monotonic() - start
+            if isinstance(work, Replication):
+                # Shots that are worth counting go in batches, whose rows sinter can read.
+                options = {"seconds": work.seconds, "earlier": work.earlier, "counting": False}
+                return Replicated(_bench.tool.run(work.seed, **options), setup_seconds, library)
             return Sampled(_sample(_bench.tool, work), setup_seconds, library)
         except Exception as error:
             _bench.clear()
@@ -130,8 +144,13 @@ def _check_revisions(point: Point) -> None:
         )
 
 
-def _counter_for(point: Point) -> _Counter:
-    return _Counter(point.sampler.compiled_sampler_for_task(task_of(point)))
+def _tool_for(work: Work) -> object:
+    point = work.point
+    if isinstance(work, Batch):
+        return _Counter(point.sampler.compiled_sampler_for_task(task_of(point)))
+    from vibe_sinter.estimating import make_estimator  # loads Numba
+
+    return make_estimator(circuit_of(point), point.sampler.decoder)
 
 
 def _sample(counter: _Counter, batch: Batch) -> sinter.AnonTaskStats:

@@ -5,6 +5,7 @@ replica is known by its point and its seed, and counts once however often it app
 """
 
 import dataclasses
+import functools
 import json
 import logging
 import math
@@ -13,13 +14,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from vibe_sinter.checks import check_integer, check_number
-from vibe_sinter.collection.points import describe
+from vibe_sinter.collection.points import Point, describe
 from vibe_sinter.collection.storage.results import texts_in
+from vibe_sinter.rare.combining import Estimate, combine
+from vibe_sinter.rare.replicas import Replica
 
 FORMAT = 1
 SUFFIX = ".jsonl"
-_KEYS = ("format", "strong_id", "decoder", "json_metadata", "seed", "seconds", "library", "replica")
+_KEYS = ("format", "strong_id", "decoder", "json_metadata", "library", "replica")
 
 _log = logging.getLogger(__name__)
 
@@ -28,10 +30,8 @@ _log = logging.getLogger(__name__)
 class StoredReplica:
     """One independent attempt at a point's rate. `library` is as in a row's `library=` count."""
 
-    seed: int
-    seconds: float
-    library: str | None
-    replica: Any
+    replica: Replica
+    library: str | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,9 +43,18 @@ class StoredEstimate:
     json_metadata: dict[str, Any]
     replicas: tuple[StoredReplica, ...]
 
+    @classmethod
+    def of(cls, point: Point, *replicas: StoredReplica) -> "StoredEstimate":
+        return cls(point.strong_id, point.decoder, dict(point.metadata), replicas)
+
+    @functools.cached_property
+    def estimate(self) -> Estimate:
+        """The rate per shot, from all the replicas."""
+        return combine([stored.replica for stored in self.replicas])
+
     @property
     def seconds(self) -> float:
-        return math.fsum(stored.seconds for stored in self.replicas)
+        return math.fsum(stored.replica.seconds for stored in self.replicas)
 
     @property
     def libraries(self) -> set[str]:
@@ -67,7 +76,7 @@ def format_lines(estimate: StoredEstimate) -> str:
     point = FORMAT, estimate.strong_id, estimate.decoder, estimate.json_metadata
     return "".join(
         json.dumps(
-            dict(zip(_KEYS, (*point, s.seed, s.seconds, s.library, s.replica), strict=True)),
+            dict(zip(_KEYS, (*point, s.library, s.replica.to_json()), strict=True)),
             separators=(",", ":"),
             allow_nan=False,
         )
@@ -108,12 +117,7 @@ def _estimate_of(fields: object) -> StoredEstimate:
             raise ValueError(f"{key} cannot be {fields[key]!r}.")
     if not isinstance(fields["library"], str | None):
         raise ValueError(f"library cannot be {fields['library']!r}.")
-    stored = StoredReplica(
-        check_integer("seed", fields["seed"], 0, 2**64),
-        check_number("seconds", fields["seconds"], 0, 1e12),
-        fields["library"],
-        fields["replica"],
-    )
+    stored = StoredReplica(Replica.from_json(fields["replica"]), fields["library"])
     return StoredEstimate(
         fields["strong_id"].lower(), fields["decoder"], fields["json_metadata"], (stored,)
     )
@@ -129,7 +133,7 @@ def _merged(estimates: Iterable[StoredEstimate]) -> list[StoredEstimate]:
                 f"points: {describe(first)} and {describe(estimate)}."
             )
         for stored in estimate.replicas:
-            by_seed.setdefault(stored.seed, stored)
+            by_seed.setdefault(stored.replica.seed, stored)
     return [
         dataclasses.replace(first, replicas=tuple(by_seed.values()))
         for first, by_seed in groups.values()
