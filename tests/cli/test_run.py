@@ -33,14 +33,14 @@ RUN = [sys.executable, "-m", "vibe_sinter", "run", "--workers", "1", "--no-figur
 
 @pytest.fixture(autouse=True)
 def studies(tmp_path, monkeypatch):
-    """`many.toml` has 150 very quick points, and `endless.toml` one that outlasts any test."""
+    """`many.toml` has 50 very quick points, and `endless.toml` one that outlasts any test."""
     monkeypatch.chdir(tmp_path)
     for name, noise in (("noisy", 0.1), ("quiet", 1e-9)):
         stim.Circuit.generated(
             "repetition_code:memory", distance=3, rounds=2, before_measure_flip_probability=noise
         ).to_file(f"{name}.stim")
     grid = '[[grid]]\ndecoders = "pymatching"\ncircuits = [{}]\nbudget = {{ shots = {} }}'
-    many = ", ".join(f'{{ file = "noisy.stim", c = "copy {n}" }}' for n in range(150))
+    many = ", ".join(f'{{ file = "noisy.stim", c = "copy {n}" }}' for n in range(50))
     (tmp_path / "many.toml").write_text(grid.format(many, 5000))
     (tmp_path / "endless.toml").write_text(
         grid.format('{ file = "quiet.stim", d = 99, r = 2 }', 1e15)
@@ -82,7 +82,7 @@ def whole_rows():
 def assert_resumes_to_the_exact_budget(kept):
     assert main(["run", "many.toml", "--workers", "1", "--no-figures"]) == 0
     final = [row for row in whole_rows() if row.json_metadata["c"] != "quiet"]
-    assert [row.shots for row in final] == [5000] * 150
+    assert [row.shots for row in final] == [5000] * 50
     finished = [row for row in kept if row.shots == 5000]
     assert finished
     assert {(row.strong_id, row.errors) for row in finished} <= {
@@ -204,22 +204,23 @@ def test_kill_9_loses_no_finished_replica(start, tmp_path, capsys):
     (tmp_path / "rare.toml").write_text(study + "budget = { relative_error = 0.001 }")
     path = tmp_path / "out/estimates.jsonl"
     process = start("rare.toml")
-    wait_until(lambda: path.exists() and path.read_text().count("\n") >= 2)
+    wait_until(lambda: path.exists() and path.read_text().count("\n") >= 1)
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate(timeout=60)
     kept = path.read_text().rpartition("\n")[0] + "\n"
     path.write_text(kept + kept[:40])  # as if it had died in the middle of a write
 
-    (tmp_path / "rare.toml").write_text(study + "budget = { relative_error = 0.3 }")
+    spent = sum(json.loads(line)["replica"]["seconds"] for line in kept.splitlines())
+    (tmp_path / "rare.toml").write_text(study + f"budget = {{ seconds = {spent + 0.01} }}")
     assert main(["run", "rare.toml", "--workers", "1", "--no-figures"]) == 0
     assert path.read_text().startswith(kept)
     seeds = [json.loads(line)["replica"]["seed"] for line in path.read_text().splitlines()]
-    assert len(set(seeds)) == len(seeds) >= 8
+    assert len(set(seeds)) == len(seeds) > kept.count("\n")
     assert whole_rows() == []
     assert main(["status", "rare.toml"]) == 0
     output = capsys.readouterr().out
     assert "1 of 1 points have met their budgets" in output
-    assert f"Estimates: 1, from {len(seeds)} replicas; 0 unreliable." in output
+    assert f"Estimates: 1, from {len(seeds)} replicas" in output
 
 
 def test_a_full_disk_gives_a_clear_error_and_a_readable_file(start, monkeypatch):

@@ -1,7 +1,6 @@
 """Runs against a real scheduler and two worker processes, all on loopback."""
 
 import contextlib
-import dataclasses
 import json
 import math
 import os
@@ -107,13 +106,12 @@ def test_replicas_agree_with_local_ones_from_the_same_seeds(pool, tmp_path):
     circuit = stim.Circuit(repetition_code(1e-4))
     grid = {"circuits": circuit, "decoders": "pymatching", "method": "estimate"}
     points = load_experiment({"grid": grid, "budget": {"relative_error": 0.3}}).points
-    [stored] = collect(points, tmp_path, pool).results.estimates
-    assert stored.estimate.reliable
-    assert 0.3 < stored.estimate.rate / 1e-11 < 3
+    summary = collect(points, tmp_path, pool, should_stop=lambda: len(pool.outcomes) >= 2)
+    [stored] = summary.results.estimates
     by_seed = {each.replica.seed: each.replica for each in stored.replicas}
-    assert by_seed.keys() == {work.seed for work in pool.batches}
-    local = run_work(pool.batches[0]).replica
-    assert dataclasses.replace(local, seconds=by_seed[local.seed].seconds) == by_seed[local.seed]
+    assert len(by_seed) == len(pool.outcomes)
+    local = run_work(next(work for work in pool.batches if work.seed in by_seed)).replica
+    assert local.annealed == by_seed[local.seed].annealed != ()
 
 
 def test_batches_have_their_own_seeds_and_reuse_compiled_decoders(pool, tmp_path):

@@ -8,8 +8,6 @@ import pytest
 import sinter
 import stim
 from collection.toys import InstantPool, repetition_code
-from vibe_sinter.rare.combining import Estimate
-from vibe_sinter.rare.replicas import Replica
 
 from vibe_sinter.collection.experiments.experiment import load_experiment
 from vibe_sinter.collection.points import Budget
@@ -20,6 +18,8 @@ from vibe_sinter.collection.sampling.refusals import screen
 from vibe_sinter.collection.sampling.runner import collect
 from vibe_sinter.collection.storage import estimates
 from vibe_sinter.collection.storage.folder import Results
+from vibe_sinter.rare.combining import Estimate
+from vibe_sinter.rare.replicas import Replica
 
 SHOT_SECONDS, REPLICA_SECONDS = 1e-5, 2.0
 RARE = stim.Circuit(repetition_code(1e-4))
@@ -72,7 +72,7 @@ def test_auto_counts_common_failures_and_estimates_rare_ones(simulate, workers):
     assert (replicas, 100 <= counts.errors < 150) == (0, True)
     counts, replicas, _ = simulate(points, 1e-12, workers=workers)
     assert replicas in (25, 26)
-    assert counts.seconds < 11 * workers
+    assert counts.seconds < 5
 
 
 def test_either_method_can_be_forced(simulate):

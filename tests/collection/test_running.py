@@ -32,7 +32,7 @@ class Constant(sinter.Decoder):
 
 grid = dict(circuits=stim.Circuit({str(COIN)!r}), decoders=[Constant(0), "contrary"])
 frame = vibe_sinter.run_experiment(
-    dict(grid=grid, budget=dict(shots=20_000)), workers=1, custom_decoders=dict(contrary=Constant(1))
+    dict(grid=grid, budget=dict(shots=20000)), workers=1, custom_decoders=dict(contrary=Constant(1))
 )
 print(*sorted(frame.rate_per_shot))
 """

@@ -7,12 +7,10 @@ import sys
 
 from vibe_sinter import running
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
-from vibe_sinter.cli.study_figures import figures_of
 from vibe_sinter.cli.tables import rate_table
 from vibe_sinter.collection.storage.folder import select_results
 from vibe_sinter.collection.storage.journal import COUNTS_NAME, ESTIMATES_NAME
-from vibe_sinter.figures import draw_figures
-from vibe_sinter.figures.defaults import default_figures
+from vibe_sinter.figures import draw_experiment
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,17 +42,14 @@ def run(arguments: argparse.Namespace) -> int:
         return 128 + signals[0]
 
     files = [COUNTS_NAME, ESTIMATES_NAME] if summary.results.estimates else [COUNTS_NAME]
-    _say(rate_table([p for p in study.points if "r" in p.metadata], summary.results.counts))
+    _say(rate_table(summary.results))
     _say(f"\n{summary.points_done} of {len(study.points)} points have met their budgets.")
     _say(f"Results: {', '.join(str(arguments.out / name) for name in files)}")
     print(errors, end="", file=sys.stderr)
     if not arguments.no_figures:
         for experiment in study.experiments:
-            rows = select_results(experiment.points, summary.results).counts
-            specs = figures_of(experiment)
-            with contextlib.suppress(ValueError):  # the rows may support no default figure
-                specs = specs or default_figures(experiment.name, rows)
-            for path in draw_figures(specs, rows, arguments.out / "figures"):
+            results = select_results(experiment.points, summary.results)
+            for path in draw_experiment(experiment, results, arguments.out / "figures"):
                 _say(f"Figure: {path}")
     return 1 if summary.failed or summary.lacked_workers else 0
 

@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(_summary(everything))
     if superseded := superseded_rows(points, stored.counts):
         print(
-            f"Rows from other versions of a decoder or circuit, which meet no budget: {len(superseded)}."
+            f"Rows from other versions of a decoder or circuit meet no budget: {len(superseded)}."
         )
     for report in running.failure_reports(screened.refused, "A run would skip"):
         print(report)

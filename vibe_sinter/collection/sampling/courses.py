@@ -132,10 +132,9 @@ def _cheaper(
         or shots_to_go > budget.shots - stats.shots
     ):
         return estimating
-    if not stats.errors:
-        for_counts = dataclasses.replace(
-            for_counts, seconds=min(for_counts.seconds, _FRUITLESS_SHARE * budget.seconds)
-        )
+    if not stats.errors:  # each doubling may show that failures are too rare after all
+        seconds = min(max(2 * stats.seconds, pilot), _FRUITLESS_SHARE * budget.seconds)
+        for_counts = dataclasses.replace(for_counts, seconds=min(for_counts.seconds, seconds))
     if for_counts.is_met(stats):
         return estimating
     return dataclasses.replace(counting, counting=(for_counts,))
