@@ -16,13 +16,14 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 SMALL = {
     "1-first-comparison": (
         "DISTANCES = [3]; ERROR_RATES = [0.002, 0.003]; MAX_SHOTS = 500; WORKERS = 1",
-        "d = 3, p = 0.003, vibelsd",
+        "chromobius",
     ),
     "2-one-shot": ("DISTANCE = 3; SHOTS = 100; MEMBERS = 4", "4 members:"),
     "3-your-own-circuit": (
-        "DISTANCES = [2, 4]; MAX_SHOTS = 50_000; MAX_FAILURES = 20; WORKERS = 1",
-        "1e-12 a round: about",
+        "DISTANCES = [2, 4]; P = 0.002; MAX_SHOTS = 50_000; MAX_FAILURES = 30; WORKERS = 1",
+        "extrapolated",
     ),
+    "4-one-in-a-trillion": ("DISTANCE = 3; RELATIVE_ERROR = 0.3", "2 faults:"),
 }
 
 
@@ -38,10 +39,11 @@ def test_every_notebook_has_a_small_size():
 def test_notebook_is_saved_without_outputs_and_uses_only_public_names(path):
     cells = code_cells(nbformat.read(path, as_version=4))
     assert not any(cell.outputs or cell.execution_count for cell in cells)
+    assert all(len(c.source.splitlines()) <= 3 for c in cells if "vibe_sinter.plot_" in c.source)
     for node in ast.walk(ast.parse("\n".join(cell.source for cell in cells))):
         assert not isinstance(node, ast.ImportFrom)
         if isinstance(node, ast.Import):
-            assert node.names[0].name in {"matplotlib.pyplot", "sinter", "stim", "vibe_sinter"}
+            assert node.names[0].name in {"matplotlib.pyplot", "stim", "vibe_sinter"}
         if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "vibe_sinter":
             assert node.attr in vibe_sinter.__all__
 
@@ -58,5 +60,6 @@ def test_notebook_runs_prints_and_draws(path, tmp_path, monkeypatch):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
 
     outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
-    assert expected in "".join(output.get("text", "") for output in outputs)
+    texts = [each.get("text") or each.get("data", {}).get("text/plain", "") for each in outputs]
+    assert expected in "".join(texts)
     assert any("image/png" in output.get("data", {}) for output in outputs)

@@ -10,6 +10,7 @@ from vibe_sinter.analysis.footprint import FitRefused, fit_curve, fit_footprint
 from vibe_sinter.analysis.lines import Counts, _fit
 from vibe_sinter.analysis.measurements import measurements_of
 from vibe_sinter.analysis.overheads import best_circuits, footprint_curves
+from vibe_sinter.analysis.sources import bundled_results
 from vibe_sinter.circuits import count_qubits
 
 
@@ -217,3 +218,15 @@ def test_a_better_circuit_is_not_hidden_by_a_loose_fit_or_by_having_none():
     assert families(*tight, *exact_curve(c="loose", slope=0.6, errors=10)) == {"loose"}
     lone = exact_curve([7], c="better", slope=0.7) + exact_curve([7], c="worse", slope=0.5)
     assert families(*tight, *lone, row(c="unmeasured", errors=0)) == {"tight", "better"}
+
+
+def test_three_sizes_predict_the_larger_ones_in_the_project_s_own_results():
+    held = []
+    for curve in footprint_curves(measurements_of(bundled_results().counts)):
+        measured = [point for point in curve.points if point.errors]
+        with contextlib.suppress(FitRefused):
+            fit = fit_curve(measured[:3])
+            for point in (point for point in measured[3:] if point.errors >= 30):
+                low, _, high = fit.rate_at(point.qubits)
+                held.append(low <= point.rate().best <= high)
+    assert len(held) > 100 and np.mean(held) >= 0.95
