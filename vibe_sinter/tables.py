@@ -1,5 +1,6 @@
 """Results as pandas tables."""
 
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -19,6 +20,8 @@ _NEED_COLUMNS = (
     *("decoder", "target", "qubits", "qubits_low", "qubits_high", "source"),
     *("code_distance", "code_qubits", "fit", "note"),
 )
+
+_log = logging.getLogger(__name__)
 
 
 def load_results(
@@ -68,8 +71,11 @@ def footprint_table(
     rates = [check_number("A target", target, 1e-100, 0.5) for target in wanted]
     with messages.shown():
         points = read_points(results)
-    if not (curves := sorted_curves(points)):
-        raise ValueError(f"There is no footprint: {why_no_footprint(points)}.")
+        curves, reason = sorted_curves(points), why_no_footprint(points)
+        if not curves:
+            raise ValueError(f"There is no footprint: {reason}.")
+        if reason:
+            _log.warning("No line is fitted: %s.", reason)
     labels = [_shared_labels(curve) for curve in curves]
     rows = [
         own | _need_cells(curve, target)

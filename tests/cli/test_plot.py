@@ -9,6 +9,8 @@ from analysis.made_up import exact_curve, row
 
 from vibe_sinter.cli.main import main
 from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.collection.storage.folder import Results
+from vibe_sinter.figures import draw_experiment
 from vibe_sinter.plugin.registry import DECODERS
 
 EXPERIMENT = """
@@ -105,6 +107,7 @@ def test_other_keys_are_mapped_rows_are_filtered_and_an_odd_row_is_named(tmp_pat
     ("rows", "reason"),
     [
         (exact_curve(r=None), "rounds 'r'"),
+        ([row(d, c=f"mine-{d}") for d in (3, 5)], "also differ in c."),
         ([row(3)], "same number of qubits"),
         ([row(d, circuit=f"{d}{v}" * 8) for d in (3, 5) for v in "ab"], "the same labels"),
     ],
@@ -139,3 +142,12 @@ def test_mistakes_are_explained_before_anything_is_drawn(tmp_path, capsys, sourc
     assert main(["plot", *sources]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.rglob("*.png"))
+
+
+def test_default_figures_that_cannot_be_drawn_only_warn(tmp_path, caplog):
+    (tmp_path / "plain.toml").write_text(EXPERIMENT.partition("[[figure]]")[0])
+    (tmp_path / "taken").touch()
+    plain, results = load_experiment("plain.toml"), Results([row()])
+    assert list(draw_experiment(plain, Results([row(p=None)]), tmp_path)) == []
+    assert list(draw_experiment(plain, results, tmp_path / "taken")) == []
+    assert "nothing to draw" in caplog.text and "Could not draw plain-rates" in caplog.text

@@ -73,7 +73,7 @@ def _of_count(row: sinter.TaskStats) -> Record:
 
 
 def _of_estimate(stored: StoredEstimate) -> Record:
-    found = stored.estimate  # type: ignore[attr-defined]
+    found = stored.estimate
     sound = found.reliable and 0 < found.low <= found.rate <= found.high
     doubt = "" if sound else found.reason or "no failure was found"
     return Record(

@@ -10,7 +10,12 @@ from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import has_footprint
 from vibe_sinter.cli.sources import add_source_arguments, chosen_points, read_selections
 from vibe_sinter.figures import draw_figures, parse_figures
-from vibe_sinter.figures.defaults import default_figures, why_no_footprint, why_nothing
+from vibe_sinter.figures.defaults import (
+    default_figures,
+    why_footprint_is_missing,
+    why_no_footprint,
+    why_nothing,
+)
 from vibe_sinter.figures.tables import QUBITS_NOTE, qubits_table
 
 _log = logging.getLogger(__name__)
@@ -35,9 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
         if not specs:
             if not (specs := default_figures(name, points)):
                 raise ValueError(why_nothing(name, points))
-            sizes = {point.qubits for point in points if not point.logic}
-            if len(sizes) > 1 and (reason := why_no_footprint(points)):
-                _log.warning("%s has no footprint figure: %s.", name, reason)
+            if missing := why_footprint_is_missing(name, points):
+                _log.warning("%s", missing)
         jobs.append((name, specs, points))
     names = collections.Counter(spec.name.lower() for _, specs, _ in jobs for spec in specs)
     for name in (name for name in names if names[name] > 1):

@@ -1,9 +1,6 @@
 """Plain-text tables of points, rates and times."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
-
-import sinter
 
 from vibe_sinter.analysis.caveats import caveats
 from vibe_sinter.analysis.measurements import (
@@ -46,9 +43,9 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:.1f} s"
 
 
-def rate_table(results: Any, rows: Iterable[sinter.TaskStats] | None = None) -> str:
+def rate_table(results: Results) -> str:
     """A line for each point that has results."""
-    return points_table(measurements_of(results if rows is None else rows), intervals=False)
+    return points_table(measurements_of(results), intervals=False)
 
 
 def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
@@ -58,7 +55,8 @@ def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
     if intervals or not all(point.rounds for point in points):
         units.insert(0, "shot")
     others_differ = len({point.variant.other for point in points}) > 1
-    revised = [p.variant.decoder for p in {p.variant[::2]: p for p in points}.values()]
+    revisions = {(point.variant.decoder, point.variant.revision) for point in points}
+    revised = [decoder for decoder, _ in revisions]
 
     notes: dict[str, int] = {}
     lines = []

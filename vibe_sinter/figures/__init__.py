@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from vibe_sinter.figures.spec import FigureSpec, parse_figures
 
 if TYPE_CHECKING:
+    from vibe_sinter.analysis.measurements import Measurement
     from vibe_sinter.collection.experiments.experiment import Experiment
     from vibe_sinter.collection.storage.folder import Results
 
@@ -16,25 +17,27 @@ __all__ = ["FigureSpec", "draw_experiment", "draw_figures", "parse_figures"]
 _log = logging.getLogger(__name__)
 
 
-def draw_figures(specs: Sequence[FigureSpec], points: Sequence[Any], folder: Path) -> list[Path]:
+def draw_figures(
+    specs: Sequence[FigureSpec], points: Sequence["Measurement"], folder: Path
+) -> list[Path]:
     """Writes each figure to `folder` as NAME.png and NAME.pdf, and returns those paths."""
-    from vibe_sinter.analysis.measurements import Measurement, measurements_of
     from vibe_sinter.figures.files import write_figure
 
-    points = [m for m in points if isinstance(m, Measurement)] or measurements_of(points)
     return [path for spec in specs for path in write_figure(spec, points, folder)]
 
 
 def draw_experiment(experiment: "Experiment", results: "Results", folder: Path) -> Iterator[Path]:
     """Its own figures, or default ones. Nobody asked for those, so their failure only warns."""
     from vibe_sinter.analysis.sources import read_points
-    from vibe_sinter.figures.defaults import default_figures, why_nothing
+    from vibe_sinter.figures.defaults import default_figures, why_footprint_is_missing, why_nothing
 
     points = read_points(results)
     for spec in parse_figures(experiment.figures, experiment.points):
         yield from draw_figures([spec], points, folder)
     if experiment.figures:
         return
+    if missing := why_footprint_is_missing(experiment.name, points):
+        _log.warning("%s", missing)
     if not (defaults := default_figures(experiment.name, points)):
         _log.warning("%s", why_nothing(experiment.name, points))
     for spec in defaults:

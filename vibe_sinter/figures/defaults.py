@@ -1,17 +1,16 @@
 """The figures to draw when no experiment says which: all that the rows' metadata allows."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from vibe_sinter.analysis.measurements import Measurement, grouped, measurements_of
+from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.overheads import has_footprint
+from vibe_sinter.analysis.records import text_of
 from vibe_sinter.figures.panels import panel_of
 from vibe_sinter.figures.spec import FigureSpec
 
 
-def default_figures(name: str, points: Sequence[Any]) -> list[FigureSpec]:
+def default_figures(name: str, points: Sequence[Measurement]) -> list[FigureSpec]:
     """NAME-rates, NAME-footprint, NAME-logic and NAME-clusters, as far as the points allow."""
-    points = [m for m in points if isinstance(m, Measurement)] or measurements_of(points)
     supported = {
         "rates": any(p.p and not panel_of("logic", p) for p in points),
         "footprint": not why_no_footprint(points),
@@ -32,6 +31,13 @@ def why_nothing(name: str, points: Sequence[Measurement]) -> str:
     )
 
 
+def why_footprint_is_missing(name: str, points: Sequence[Measurement]) -> str:
+    """Empty unless there are several sizes, and yet no default footprint."""
+    sizes = {point.qubits for point in points if not point.logic}
+    reason = why_no_footprint(points) if len(sizes) > 1 else ""
+    return reason and f"{name} has no footprint figure: {reason}."
+
+
 def why_no_footprint(points: Sequence[Measurement]) -> str:
     """Empty if some curve has several sizes."""
     sized = list(filter(has_footprint, points))
@@ -47,7 +53,12 @@ def why_no_footprint(points: Sequence[Measurement]) -> str:
             "several circuits have the same labels, as after a file is edited, so each stands "
             "alone. Name the experiment file to get only the current ones"
         )
+    labels = [{"decoder": point.variant.decoder, **point.record.metadata} for point in sized]
+    keys = sorted(
+        {key for own in labels for key in own} - {"d", "r", "q", "circuit", "observables"}
+    )
+    differing = [key for key in keys if len({text_of(own.get(key)) for own in labels}) > 1]
     return (
-        "circuits of different sizes also differ in their decoder or in other metadata, so no "
-        "curve has two points"
+        f"no curve has two sizes, because the points also differ in {', '.join(differing) or 'r'}. "
+        "Give the points of a curve the same labels, but for d, r and q"
     )
