@@ -10,6 +10,7 @@ from vibe_sinter.analysis.measurements import (
     measurements_of,
 )
 from vibe_sinter.collection.points import Point
+from vibe_sinter.collection.storage.folder import Results
 from vibe_sinter.figures.names import joined, printable
 
 POINT_HEADINGS = ("circuit", "basis", "noise", "decoder", "d", "rounds", "p")
