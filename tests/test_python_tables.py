@@ -64,7 +64,7 @@ def test_estimates_have_no_made_up_shots_and_unreliable_ones_no_rate(mixed):
     ("errors", "found", "method"),
     [
         (2, {"rate": 2e-6}, "estimated"),
-        (0, {"rate": 2e-7, "doubt": "collapsed"}, "estimated"),
+        (0, {"rate": 2e-7, "spread": 1000, "doubt": "collapsed"}, "estimated"),
         (2, {"rate": 2e-6, "doubt": "collapsed"}, "counted"),
         (1000, {"rate": 1e-3}, "counted"),
         (2, {"rate": 1e-10}, "counted"),
@@ -73,6 +73,7 @@ def test_estimates_have_no_made_up_shots_and_unreliable_ones_no_rate(mixed):
 def test_a_point_with_both_uses_the_estimate_only_if_it_is_better_and_agrees(errors, found, method):
     frame = frame_of(measurements_of([row(5, errors, 10**6), estimate(5, **found)]))
     assert frame[["method", "failures"]].values.tolist() == [[method, errors]]
+    assert frame.rate_per_shot_high[0] < 4 * max(errors, 1) / 10**6
 
 
 def test_unknown_rounds_are_never_taken_for_one(capsys, caplog):

@@ -203,7 +203,8 @@ def _estimate_to_use(estimates: list[Estimated], errors: int, shots: int) -> Est
     if best.rate.high < wide.low or best.rate.low > wide.high:
         return None
     if best.doubt:
-        return None if errors else best
+        bounds = best.rate._replace(high=min(best.rate.high, counted.high))
+        return None if errors or bounds.high < bounds.low else best._replace(rate=bounds)
     return best if spread(best.rate) < spread(counted) else None
 
 
