@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from vibe_sinter import fit_footprint, footprint_table, load_results, plot_footprint, plot_rates
 from vibe_sinter.analysis.frames import frame_of
-from vibe_sinter.analysis.measurements import measurements_of
+from vibe_sinter.analysis.tabulating import measurements_of
 
 
 @pytest.fixture

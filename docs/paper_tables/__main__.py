@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from docs.paper_tables.page import fill_page, tables_of
-from vibe_sinter.analysis.measurements import measurements_of
+from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.collection.experiments.experiment import load_experiment
 from vibe_sinter.collection.storage.folder import read_folder, select_results
 

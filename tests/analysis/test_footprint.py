@@ -8,9 +8,9 @@ from scipy import stats
 
 from vibe_sinter.analysis.footprint import FitRefused, fit_curve, fit_footprint
 from vibe_sinter.analysis.lines import Counts, _fit
-from vibe_sinter.analysis.measurements import measurements_of
 from vibe_sinter.analysis.overheads import best_circuits, footprint_curves
 from vibe_sinter.analysis.sources import bundled_results
+from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.circuits import count_qubits
 
 

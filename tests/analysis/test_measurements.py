@@ -3,8 +3,9 @@ from analysis.made_up import row
 
 from vibe_sinter.analysis.caveats import caveats
 from vibe_sinter.analysis.clusters import clusters_of
-from vibe_sinter.analysis.measurements import grouped, measurements_of
+from vibe_sinter.analysis.measurements import grouped
 from vibe_sinter.analysis.published import published_points
+from vibe_sinter.analysis.tabulating import measurements_of
 
 
 def curves(rows):

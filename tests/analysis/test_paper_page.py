@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from analysis.made_up import exact_curve, row
 
-from vibe_sinter.analysis.measurements import measurements_of
+from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.collection.storage.folder import Results
 from vibe_sinter.plugin.registry import DECODERS
 

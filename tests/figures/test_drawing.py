@@ -8,7 +8,7 @@ import pytest
 from analysis.made_up import estimate, exact_curve, row, true_rate
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from vibe_sinter.analysis.measurements import measurements_of
+from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.figures import FigureSpec, draw_figures, style
 from vibe_sinter.figures.defaults import default_figures
 from vibe_sinter.figures.files import build_figures
@@ -255,7 +255,7 @@ def test_published_points_are_crosses_credited_and_only_for_x_memories():
 
 
 def test_rows_that_cannot_be_placed_are_counted_in_the_note():
-    figure = build("rates", [row(3), row(5, p=None), row(7, p=0)])
+    figure = build("rates", [row(3, c={"a": [1]}), row(5, p=None), row(7, p=0)])
     assert footnote(figure).endswith("above zero: 2.")
 
 

@@ -3,12 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from vibe_sinter.analysis.caveats import caveats
-from vibe_sinter.analysis.measurements import (
-    Measurement,
-    each_once,
-    failures_by_observable,
-    measurements_of,
-)
+from vibe_sinter.analysis.measurements import Measurement, each_once, failures_by_observable
+from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.collection.points import Point
 from vibe_sinter.collection.storage.folder import Results
 from vibe_sinter.figures.names import joined, printable

@@ -1,20 +1,33 @@
 """Figures of the table of points. Checking figure tables does not load matplotlib."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from vibe_sinter.figures.spec import FigureSpec, parse_figures
+from vibe_sinter.figures.spec import FigureSpec, parse_tables
 
 if TYPE_CHECKING:
     from vibe_sinter.analysis.measurements import Measurement
     from vibe_sinter.collection.experiments.experiment import Experiment
+    from vibe_sinter.collection.points import Point
     from vibe_sinter.collection.storage.folder import Results
 
 __all__ = ["FigureSpec", "draw_experiment", "draw_figures", "parse_figures"]
 
 _log = logging.getLogger(__name__)
+
+
+def parse_figures(
+    tables: Sequence[Mapping[str, Any]], points: Sequence["Point"] = ()
+) -> list[FigureSpec]:
+    """Refuses a faulty table, and warns of one that `points` would leave empty or overfill."""
+    specs = parse_tables(tables, points)
+    if points and specs:
+        from vibe_sinter.figures.panels import warn_of_layouts
+
+        warn_of_layouts(specs, points)
+    return specs
 
 
 def draw_figures(
@@ -32,7 +45,7 @@ def draw_experiment(experiment: "Experiment", results: "Results", folder: Path) 
     from vibe_sinter.figures.defaults import default_figures, why_footprint_is_missing, why_nothing
 
     points = read_points(results)
-    for spec in parse_figures(experiment.figures, experiment.points):
+    for spec in parse_tables(experiment.figures, experiment.points):
         yield from draw_figures([spec], points, folder)
     if experiment.figures:
         return

@@ -1,6 +1,7 @@
 """What the data figures share: a grid of panels, a rate axis, a legend and a footnote."""
 
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 
@@ -39,7 +40,12 @@ def panel_grid(title: str, count: int, columns: int = 0) -> tuple[Figure, list[A
 def set_titles(grid: Sequence[Axes], titles: Sequence[str]) -> None:
     for place, (axes, text) in enumerate(zip(grid, titles, strict=True)):
         text = f"({chr(ord('a') + place)}) {text}" if 1 < len(grid) <= 26 else text
-        axes.set_title(wrapped(text, inches_of(axes)[0] * 0.93), loc="left", fontsize=9.5)
+        inches, lines = inches_of(axes)[0] * 0.93, [""]
+        for part in re.split("(?<=,) ", text):  # a line ends at a comma where it can
+            longer = f"{lines[-1]} {part}"
+            lines[-1:] = [lines[-1], part] if "\n" in wrapped(longer, inches) else [longer]
+        title = "\n".join(wrapped(line, inches) for line in lines[:6] if line)
+        axes.set_title(title, loc="left", fontsize=9.5)
 
 
 def inches_of(axes: Axes) -> tuple[float, float]:

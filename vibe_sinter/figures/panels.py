@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from vibe_sinter.analysis.clusters import clusters_of
-from vibe_sinter.analysis.measurements import Measurement, each_once, grouped, measurements_of
+from vibe_sinter.analysis.measurements import Measurement, each_once, grouped
 from vibe_sinter.analysis.overheads import has_footprint
-from vibe_sinter.analysis.records import Record
+from vibe_sinter.analysis.records import Record, text_of
+from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.collection.points import Point
 from vibe_sinter.figures import names
 from vibe_sinter.figures.spec import FigureSpec, allows
@@ -80,7 +81,7 @@ def panels_of(spec: FigureSpec, points: Iterable[Measurement]) -> Panels:
     panels = {panel: own for panel, own in by_panel.items() if panel is not None}
     drawn = [point for own in panels.values() for point in own]
     if spec.kind == "rates":
-        present = {(point.record.metadata.get("c"), point.noise) for point in drawn}
+        present = {(text_of(point.record.metadata.get("c")), point.noise) for point in drawn}
         named = itertools.product(spec.families, spec.noise)
         panels |= {
             Panel(family=c, noise=noise): [] for c, noise in named if (c, noise) not in present
@@ -135,7 +136,7 @@ def warn_of_layouts(specs: Sequence[FigureSpec], planned: Sequence[Point]) -> No
         )
 
     points = measurements_of(map(stand_in, planned))
-    for spec in specs:
+    for spec in (spec for spec in specs if spec.kind in NEEDS):
         panels = panels_of(spec, points)
         pages_of(spec, panels)
         if not any(map(spec.selects, points)):

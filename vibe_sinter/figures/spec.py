@@ -71,14 +71,13 @@ def allows(wanted: tuple[object, ...], value: object) -> bool:
     return not wanted or value in wanted
 
 
-def parse_figures(
+def parse_tables(
     tables: Sequence[Mapping[str, Any]], points: Sequence["Point"] = ()
 ) -> list[FigureSpec]:
     """Checks every table in full. A ValueError names the figure, the key and what is allowed.
 
     Given the experiment's `points`, a filter may only name values that they have. That is the one
-    way to catch a misspelt family, since users' own circuits can have any name. A figure that
-    would come out empty, or on several files, gets a warning.
+    way to catch a misspelt family, since users' own circuits can have any name.
     """
     if not isinstance(tables, list | tuple) or not all(isinstance(t, Mapping) for t in tables):
         raise ValueError("Each figure must be a table headed [[figure]], with double brackets.")
@@ -94,10 +93,6 @@ def parse_figures(
         except ValueError as error:
             raise ValueError(f"[[figure]] {number}: {error}") from None
         specs.append(spec)
-    if points and (plots := [spec for spec in specs if spec.kind not in _LARGEST_DRAWING]):
-        from vibe_sinter.figures.panels import warn_of_layouts
-
-        warn_of_layouts(plots, points)
     return specs
 
 
