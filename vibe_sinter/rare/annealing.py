@@ -13,12 +13,14 @@ from vibe_sinter.rare.fault_sets import FaultSets, Integers
 from vibe_sinter.rare.judge import Judge
 from vibe_sinter.rare.kernels import Floats
 
-_HOT_RATE = 0.04  # of failure, where annealing starts
+_HOT_RATE = 0.03  # of failure, where annealing starts
 _THIN_ABOVE = 4.0  # faults in a shot; with fewer, reweighting is the less noisy way to cool
 _THINNING_NATS = 2.2  # about e^-this of the failures survive one thinning
 _REWEIGHTING_STEP = 0.5  # the spread of the log weights that one reweighting adds
 _HOT_SWEEPS = 2
-_COLD_SWEEPS = 6
+_COLD_SWEEPS = 4
+_SLOW_SHOT = 5e-4  # seconds
+_MOST_GROWTH = 4
 _MOST_REHEATS = 255
 _CRITICAL_MOVED = 1.5  # of a set's critical faults, in each move
 
@@ -31,11 +33,19 @@ class Plan:
         heat: where annealing starts.
         rate: roughly how often shots fail there.
         critical: roughly how many of a failing set's faults it cannot do without.
+        shot_seconds: what a shot takes to decode there.
     """
 
     heat: float
     rate: float
     critical: float
+    shot_seconds: float
+
+    @property
+    def seconds_per_set(self) -> float:
+        """A rough forecast of `anneal`'s time, over its size."""
+        steps = math.log(self.heat) * self.critical / _THINNING_NATS
+        return self.shot_seconds * (1 / self.rate + 8 * steps)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -83,6 +93,7 @@ def make_plan(judge: Judge, rng: np.random.Generator) -> Plan | None:
         if judge.fails(source.plain(48, heat, rng)).any():
             sets = source.plain(256, heat, rng)
             failing = sets.where(judge.fails(sets))
+            shot_seconds = judge.shot_seconds
             if failing.count >= _HOT_RATE / 2 * sets.count:
                 break
         if heat * source.total > most_faults:
@@ -97,11 +108,14 @@ def make_plan(judge: Judge, rng: np.random.Generator) -> Plan | None:
     rate = failing.count / sets.count
     # The rate falls more slowly than failures are lost, since others appear.
     cooler = max(1.0, heat * min(1.0, _HOT_RATE / rate) ** (1 / critical))
-    return Plan(cooler, rate * (cooler / heat) ** (0.7 * critical), critical)
+    return Plan(cooler, rate * (cooler / heat) ** (0.7 * critical), critical, shot_seconds)
 
 
 def anneal(judge: Judge, plan: Plan, size: int, rng: np.random.Generator) -> Population:
-    """About `size` failing sets at the true noise, or none if the population dies out."""
+    """About `size` failing sets, or more if they become cheap,.
+
+    They are at the true noise. There are none if the population dies out.
+    """
     source, heat = judge.source, plan.heat
     judge.expect_slow_shots()
     shots = math.ceil(size / plan.rate)
@@ -110,7 +124,7 @@ def anneal(judge: Judge, plan: Plan, size: int, rng: np.random.Generator) -> Pop
     noise = 1 / max(sets.count, 1) - 1 / shots
     population = Population(sets, np.full(sets.count, 1 / shots), np.arange(sets.count), noise)
 
-    survival = math.exp(-_THINNING_NATS)
+    survival, first_size = math.exp(-_THINNING_NATS), size
     while heat > 1 and population.sets.count:
         faults = heat * source.total
         if faults > _THIN_ABOVE:
@@ -131,6 +145,9 @@ def anneal(judge: Judge, plan: Plan, size: int, rng: np.random.Generator) -> Pop
                 judge, sets, heat, min(0.5, _CRITICAL_MOVED / plan.critical), sweep % 2 == 1, rng
             )
         population = dataclasses.replace(population, sets=sets)
+        if plan.shot_seconds > _SLOW_SHOT:  # effort is best spent as 1 / sqrt(cost)
+            growth = math.sqrt(plan.shot_seconds / max(judge.shot_seconds, 1e-9))
+            size = round(first_size * min(max(growth, 1), _MOST_GROWTH))
     return population
 
 

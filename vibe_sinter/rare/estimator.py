@@ -25,7 +25,7 @@ _BATCH_FAULTS = 1 << 19
 _BATCH_SHOTS = 1 << 14
 _FIRST_SHOTS = 20_000
 _ENOUGH_FAILURES = 100  # for the first replica that counts; each later one may match all before it
-_PROBING_SHARE = 0.4  # of the time that annealing took
+_PROBING_SHARE = 0.3  # of the time that annealing took
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -60,8 +60,8 @@ class Estimator:
         model: ErrorModel,
         decode: Decode,
         *,
-        population: int = 256,
-        probes_per_set: int = 1500,
+        population: int = 128,
+        probes_per_set: int = 2500,
     ) -> None:
         self.source = FaultSource(model)
         self.judge = Judge(self.source, decode)
@@ -69,7 +69,19 @@ class Estimator:
         self._probes_per_set = probes_per_set
         self._prober = Prober(self.source) if self.source.total else None
         self._plan: Plan | None = None
-        self._seconds_per_set: float | None = None  # known once the pilot has run
+        self._is_prepared = False
+        self._seconds_per_set = 0.0
+        if self._prober is not None:  # loads every kernel, which would spoil the first timings
+            sets = self._prober.draw(1, np.random.default_rng(_PILOT_SEED))
+            self._prober.visibility(sets)
+            self.judge.fails(sets)
+
+    def prepare(self) -> None:
+        """Runs the pilot, which the first replica that anneals would otherwise do."""
+        if not self._is_prepared:
+            self._plan = make_plan(self.judge, np.random.default_rng(_PILOT_SEED))
+            self._seconds_per_set = self._plan.seconds_per_set if self._plan else 0.0
+            self._is_prepared = True
 
     def run(
         self,
@@ -117,6 +129,7 @@ class Estimator:
             if self._prober is None:  # no noise
                 replica = dataclasses.replace(replica, has_no_hot_end=True)
             elif not is_enough:
+                self.prepare()
                 size = self._size(seconds, earlier)
                 annealing_start = time.monotonic()
                 if self._plan is None:
@@ -136,6 +149,7 @@ class Estimator:
                 replica = _with_found(replica, probes, visibility)
         seen = FaultSets.stack([counted, annealed.sets, probed.sets])
         witness = self._witness(seen, for_pruning)
+        self.judge.deadline = math.inf
         replica = dataclasses.replace(replica, seconds=time.monotonic() - start, witness=witness)
         return Run(replica, annealed, probed)
 
@@ -164,13 +178,6 @@ class Estimator:
 
     def _size(self, seconds: float, earlier: Sequence[Replica]) -> int:
         """The sets to anneal. Large populations are less skewed, so later ones are larger."""
-        if self._seconds_per_set is None:
-            rng = np.random.default_rng(_PILOT_SEED)
-            self._plan = make_plan(self.judge, rng)
-            start = time.monotonic()
-            if self._plan is not None:
-                anneal(self.judge, self._plan, 8, rng)
-            self._seconds_per_set = (time.monotonic() - start) / 12  # small batches are dearer
         done = sum(replica.population > 0 for replica in earlier)
         wanted = self._population << min(3, done // 12)
         affordable = seconds / (1 + _PROBING_SHARE) / max(self._seconds_per_set, 1e-9)

@@ -26,13 +26,14 @@ class Judge:
     Attributes:
         deadline: the `time.monotonic()` after which `fails` raises `OutOfTime`.
         seconds: the time spent inside the decoder so far.
+        shot_seconds: the time for each shot of the latest batch.
     """
 
     def __init__(self, source: FaultSource, decode: Decode) -> None:
         self.source = source
         self.deadline = math.inf
-        self.seconds = 0.0
-        self._decode = decode
+        self.seconds = self.shot_seconds = 0.0
+        self.decode = decode
         self._call = _LEAST_CALL
 
     def expect_slow_shots(self) -> None:
@@ -40,18 +41,19 @@ class Judge:
 
     def fails(self, sets: FaultSets) -> Mask:
         events, flips = self.source.shots(sets)
-        done = 0
+        done, before = 0, self.seconds
         while done < sets.count:
             start = time.monotonic()
             if start > self.deadline:
                 raise OutOfTime
             part = events[done : done + self._call]
-            flips[done : done + len(part)] ^= self._decode(part)
+            flips[done : done + len(part)] ^= self.decode(part)
             seconds = time.monotonic() - start
             self.seconds += seconds
             affordable = int(len(part) * _CALL_SECONDS / max(seconds, 1e-6))
             self._call = max(_LEAST_CALL, min(affordable, 8 * self._call))
             done += len(part)
+            self.shot_seconds = (self.seconds - before) / done
         return np.asarray(flips.any(axis=1))
 
     def pruned(self, columns: Integers, rng: np.random.Generator) -> Integers:
