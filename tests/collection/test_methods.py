@@ -99,6 +99,14 @@ def test_an_estimate_that_the_counts_refute_does_not_end_the_point(monkeypatch, 
     assert [type(each) for each in work.values()] == ([] if is_done else [Batch])
 
 
+def test_auto_counts_if_too_few_replicas_would_fit():
+    [point] = points_of("auto", relative_error=0.2, seconds=30)
+    stored = estimates.StoredEstimate.of(point, estimates.StoredReplica(Replica(seed=1, seconds=9)))
+    row = point.row(sinter.AnonTaskStats(shots=10**7, errors=1, seconds=5))
+    [work] = Planner([point], Results([row], [stored])).assign(["worker"], math.inf).values()
+    assert isinstance(work, Batch)
+
+
 def test_an_estimate_that_never_settles_still_ends(simulate):
     _, replicas, _ = simulate(points_of("auto", relative_error=0.2), 1e-12, settles=False)
     assert replicas == courses.MAX_REPLICAS

@@ -86,6 +86,13 @@ def test_rows_of_the_first_release_are_mended_and_resumed(tmp_path):
     assert (saved.strong_id, saved.shots, saved.errors) == (point.strong_id, 9, 2)
 
 
+def test_a_figure_may_name_a_circuit_as_the_first_release_did(tmp_path):
+    COINS.to_file(path := tmp_path / "mine,distance=3.stim")
+    grid = {"circuits": path, "decoders": "pymatching", "budget": {"shots": 9}}
+    experiment = load_experiment({"grid": grid, "figure": {"families": path.stem}})
+    assert experiment.figures == [{"families": [experiment.points[0].metadata["c"]]}]
+
+
 def test_a_copy_from_before_the_mending_is_still_noticed(tmp_path):
     old = {"c": "own", "r": 1, "q": 4, "circuit": "0" * 16, "rev": 1}
     for name, labels in (("old", old), ("new", old | {"q": 3, "observables": 2})):

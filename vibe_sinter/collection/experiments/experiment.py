@@ -85,10 +85,21 @@ def _read_document(
         with located(f"[[grid]] {number}"):
             points += expand_grid(grid, budget, folder, custom)
         check_point_count(len(points))
-    figures = _tables(document, "figure")
+    figures = [_with_todays_names(table, points) for table in _tables(document, "figure")]
     if not points and not figures:
         raise ValueError("There is no [[grid]] table.")
     return Experiment(name=name, points=distinct_points(points), figures=figures)
+
+
+def _with_todays_names(figure: dict[str, Any], points: list[Point]) -> dict[str, Any]:
+    """Version 0.1.0 left `distance=5` in a circuit's name, and a figure may select it so."""
+    formers = ((p.former_metadata["c"], p.metadata["c"]) for p in points if p.former_metadata)
+    renamed = {former: name for former, name in formers if former != name}
+    chosen = figure.get("families")
+    names = [chosen] if isinstance(chosen, str) else chosen
+    if not (renamed and isinstance(names, list) and all(isinstance(n, str) for n in names)):
+        return figure
+    return figure | {"families": list(dict.fromkeys(renamed.get(name, name) for name in names))}
 
 
 def _find(path: Path) -> Path:

@@ -13,6 +13,7 @@ from vibe_sinter.rare.combining import LEAST_REPLICAS
 
 MAX_REPLICAS = 200  # where no limit on seconds would end an estimate that never settles
 MAX_REPLICA_SECONDS = 60.0
+REPLICA_FAILURES = 6  # a replica says about as much as this many counted failures
 _REPLICA_SHARE = 0.1  # of a budget of seconds, so that enough replicas fit in it
 _USUAL_REPLICA_SECONDS = 0.3, 40.0
 
@@ -122,6 +123,10 @@ def _cheaper(
         to_go = min(counting.seconds_to_go, pilot + estimating.seconds_to_go)
         return Course((dataclasses.replace(budget, seconds=pilot),), seconds_to_go=to_go)
 
+    # Too few replicas give only a bound, which says less than a few counted failures.
+    if stats.errors and len(stored.replicas) + estimating.replicas < LEAST_REPLICAS:
+        return counting if not counting.is_done else estimating
+
     shots_to_go = (_wanted_failures(budget) - stats.errors) / outlook.failure_rate
     if stored.replicas and stored.estimate.reliable and budget.relative_error:
         rival_seconds = estimating.seconds_to_go
@@ -158,4 +163,5 @@ def _wanted_failures(budget: Budget) -> float:
 
 def _guessed_seconds(budget: Budget, outlook: Forecast) -> float:
     """The cost of a whole estimate, before any replica has measured it."""
-    return _wanted_failures(budget) * _BREAK_EVEN_SHOTS * outlook.shot_seconds
+    failures = max(_wanted_failures(budget), LEAST_REPLICAS * REPLICA_FAILURES)
+    return failures * _BREAK_EVEN_SHOTS * outlook.shot_seconds

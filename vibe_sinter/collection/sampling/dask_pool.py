@@ -96,7 +96,7 @@ class DaskPool:
     def close(self) -> None:
         if self._client.status == "running":
             with contextlib.suppress(OSError, RuntimeError, concurrent.futures.CancelledError):
-                self._roll.free_decoders()
+                self._roll.free_decoders(busy=self._futures)
         with contextlib.suppress(OSError):  # the scheduler may be gone
             self._client.close(timeout=CONNECT_SECONDS)
 

@@ -4,6 +4,7 @@ import logging
 import math
 import pkgutil
 import time
+from collections.abc import Container
 from typing import Any
 
 from vibe_sinter import version
@@ -12,6 +13,7 @@ from vibe_sinter.collection.sampling.working import free_decoder
 # How long a run waits for a better worker, when all that it has are faulty or paused.
 FAULT_SECONDS = 3.0
 PAUSE_SECONDS = 60.0
+_SOURCE = "vibe_sinter.version:SOURCE"
 _PAUSED = (
     "it is paused, being close to its memory limit. Give each worker more memory "
     "(dask worker --memory-limit)."
@@ -60,8 +62,8 @@ class Roll:
             name, trouble = troubles.popitem()
             raise ValueError(f"No Dask worker can take work. Of the one at {name}: {trouble}")
 
-    def free_decoders(self) -> None:
-        self._run(self.ready, free_decoder)
+    def free_decoders(self, busy: Container[str]) -> None:
+        self._run([name for name in self.ready if name not in busy], free_decoder)
 
     def _states(self) -> dict[str, str]:
         try:
@@ -89,6 +91,3 @@ class Roll:
         if not names:
             return {}
         return dict(self._client.run(function, *arguments, workers=names, on_error="return"))
-
-
-_SOURCE = "vibe_sinter.version:SOURCE"

@@ -18,19 +18,20 @@ class ProgressBar:
         self._format_meter = tqdm.format_meter
         self._bar = None
         self._due = 0.0
+        self._shown_done = not points
         if sys.stderr.isatty() or "ipykernel" in sys.modules:
             self._bar = tqdm(total=points, bar_format=_FORMAT, dynamic_ncols=sys.stderr.isatty())
 
     def show(self, progress: Progress) -> None:
-        if progress.seconds < self._due and progress.points_done < progress.points:
+        is_done = progress.points_done == progress.points
+        if self._shown_done or (progress.seconds < self._due and not is_done):
             return
+        self._shown_done = is_done
         news = f"{progress.shots:,} shots, {progress.failures:,} failures"
         if progress.replicas:
             news += f", {progress.replicas:,} replicas"
-        if not progress.workers:
-            news += "; waiting for workers"
-        elif progress.points_done < progress.points:
-            news += f"; at {progress.latest}"
+        if not is_done:
+            news += f"; at {progress.latest}" if progress.workers else "; waiting for workers"
         with contextlib.suppress(OSError):  # a lost terminal is no reason to stop sampling
             if self._bar is not None:
                 self._due = progress.seconds + 0.2

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import sinter
 
+from vibe_sinter.collection.sampling.courses import REPLICA_FAILURES
 from vibe_sinter.collection.sampling.standing import Standing
 from vibe_sinter.rare.combining import LEAST_REPLICAS
 
 TINY_SECONDS = 1e-3
 _WORTHWHILE_FAILURES = 3
-_REPLICA_FAILURES = 4  # a replica says about as much as this many counted failures
 _LEAST_REPLICA_SHARE = 0.5  # of its usual time; a smaller one would mostly add scatter
 
 
@@ -43,7 +43,7 @@ def counting_prospect(standing: Standing, projected: sinter.AnonTaskStats, busy:
     price = outlook.shot_seconds / outlook.failure_rate
     if any(budget.method == "auto" for budget in budgets):  # replicas can reach it instead
         to_reach = min(to_reach, standing.course.seconds_to_go)
-        price = min(price, standing.course.seconds_to_go / (LEAST_REPLICAS * _REPLICA_FAILURES))
+        price = min(price, standing.course.seconds_to_go / (LEAST_REPLICAS * REPLICA_FAILURES))
     return Prospect(needed, to_reach, price)
 
 
@@ -53,4 +53,4 @@ def estimating_prospect(standing: Standing, running: int) -> Prospect:
     wanted = max(0, course.replicas - running)
     lacking = min(wanted, max(0, LEAST_REPLICAS - done - running))
     least = _LEAST_REPLICA_SHARE * each if done else 0.0
-    return Prospect(wanted * each, lacking * each, each / _REPLICA_FAILURES, least)
+    return Prospect(wanted * each, lacking * each, each / REPLICA_FAILURES, least)

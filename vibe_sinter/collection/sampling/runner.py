@@ -76,6 +76,8 @@ def collect(
             run.progress.seconds = time.monotonic() - start
             on_progress(run.progress)
         run.save(pool.wait(0))
+        if run.progress.points_done == len(points):  # perhaps before the run began
+            on_progress(run.progress)
         timed_out = run.planner.has_work and not should_stop()
         if timed_out:
             run.warn_of_wasted_time()

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from vibe_sinter.collection.points import Point, describe
+from vibe_sinter.collection.points import Point
 from vibe_sinter.collection.storage.results import texts_in
 from vibe_sinter.rare.combining import Estimate, combine
 from vibe_sinter.rare.replicas import Replica
@@ -130,7 +130,8 @@ def _merged(estimates: Iterable[StoredEstimate]) -> list[StoredEstimate]:
         if (estimate.decoder, estimate.json_metadata) != (first.decoder, first.json_metadata):
             raise ValueError(
                 f"Two replicas share the strong_id {first.strong_id} but describe different "
-                f"points: {describe(first)} and {describe(estimate)}."
+                f"points: {first.decoder} {first.json_metadata} and "
+                f"{estimate.decoder} {estimate.json_metadata}."
             )
         for stored in estimate.replicas:
             by_seed.setdefault(stored.replica.seed, stored)
