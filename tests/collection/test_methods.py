@@ -19,6 +19,7 @@ from vibe_sinter.collection.sampling.runner import collect
 from vibe_sinter.collection.storage import estimates
 from vibe_sinter.collection.storage.folder import Results
 from vibe_sinter.rare.combining import Estimate
+from vibe_sinter.rare.estimator import Estimator
 from vibe_sinter.rare.replicas import Replica
 
 SHOT_SECONDS, REPLICA_SECONDS = 1e-5, 2.0
@@ -151,6 +152,7 @@ def test_what_cannot_be_estimated_is_counted_or_refused(circuit, extra, cause):
 
 def test_a_real_run_counts_one_point_and_estimates_the_other(tmp_path, monkeypatch):
     monkeypatch.setattr(courses, "_PILOT_SECONDS", 0.05)
+    monkeypatch.setitem(Estimator.__init__.__kwdefaults__, "probes_per_set", 50)
     common = stim.Circuit(repetition_code(0.02))
     points = points_of("auto", [common, RARE], relative_error=0.2)
     summary = collect(points, tmp_path, InstantPool())

@@ -150,7 +150,9 @@ def _tool_for(work: Work) -> object:
         return _Counter(point.sampler.compiled_sampler_for_task(task_of(point)))
     from vibe_sinter.estimating import make_estimator  # loads Numba
 
-    return make_estimator(circuit_of(point), point.sampler.decoder)
+    estimator = make_estimator(circuit_of(point), point.sampler.decoder)
+    estimator.prepare()  # as set-up, which no budget pays for
+    return estimator
 
 
 def _sample(counter: _Counter, batch: Batch) -> sinter.AnonTaskStats:
