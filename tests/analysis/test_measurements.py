@@ -62,6 +62,11 @@ def test_own_circuit_files_form_a_curve_but_two_versions_of_one_are_not_added():
     assert [p.errors for p in measurements_of([*files, row(5, circuit="c" * 16)])] == [100] * 3
 
 
+def test_a_label_that_is_part_of_the_circuit_s_name_is_not_repeated():
+    (point,) = measurements_of([row(c="mine,gates=cx", gates="cx", chi=4)])
+    assert point.variant.other == "chi=4"
+
+
 def test_without_rounds_the_rate_is_per_shot():
     (point,) = measurements_of([row(5, r=None)])
     assert point.rate().best == 0.01

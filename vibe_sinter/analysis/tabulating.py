@@ -127,6 +127,8 @@ def _parse(record: Record, *, keep_hash: bool) -> Measurement:
     other = {key: value for key, value in labels.items() if key not in known and value is not None}
     if not keep_hash and is_hash(other.get("circuit")):
         del other["circuit"]
+    in_name = text_of(labels.get("c")).split(",")  # a file's name can give both `c` and labels
+    other = {key: value for key, value in other.items() if f"{key}={text_of(value)}" not in in_name}
     details = labels.get("settings"), labels.get("rev"), other
     return Measurement(
         family=text_of(labels.get("c")),
