@@ -76,12 +76,13 @@ class FailureRate(Estimate):
     faults: tuple[Fault, ...] = ()
 
     def __str__(self) -> str:
-        if self.reliable:
-            return (
-                f"{self.rate:.2e} per shot (95% interval {self.low:.2e} to {self.high:.2e}), "
-                f"by {self.method}"
-            )
-        return f"between {self.low:.2e} and {self.high:.2e} per shot. Unreliable: {self.reason}"
+        if not self.reliable:
+            return f"between {self.low:.2e} and {self.high:.2e} per shot. Unreliable: {self.reason}"
+        probes = f", with {self.probes:,} probes for a floor" if self.method == "annealing" else ""
+        return (
+            f"{self.rate:.2e} per shot (95% interval {self.low:.2e} to {self.high:.2e}), "
+            f"by {self.method}{probes}"
+        )
 
 
 def estimate_failure_rate(

@@ -34,6 +34,7 @@ class Estimate:
         method: "counting" or "annealing".
         fewest_faults: the size of the smallest failing set seen, if any was.
         replicas: how many independent runs it rests on.
+        probes: how many times they looked at the cold end. Rarer floors go unseen.
         seconds: their total time.
     """
 
@@ -45,6 +46,7 @@ class Estimate:
     method: str
     fewest_faults: int | None = None
     replicas: int = 0
+    probes: int = 0
     seconds: float = 0.0
     _is_hopeless: bool = dataclasses.field(default=False, repr=False)
 
@@ -88,6 +90,7 @@ def combine(replicas: Iterable[Replica]) -> Estimate:
         estimate,
         fewest_faults=min(sizes, default=None),
         replicas=len(runs),
+        probes=sum(run.probes for run in runs),
         seconds=sum(run.seconds for run in runs),
     )
 
@@ -208,13 +211,13 @@ def _hot_rate(runs: Sequence[Replica], below: float) -> tuple[float, float]:
     shares /= shares.sum()
     rates = np.array([sum(p.rate for p in run.annealed if p.decade < below) for run in annealed])
     mean = float(shares @ rates)
-    if len(annealed) == 1:
-        return mean, mean
-    # Each replica is judged against the mean of the others, which it cannot have pulled.
-    scatter = np.square(shares * (rates - mean)) @ (1 / (1 - shares))
-    # Replicas that agree by luck must not end a run early.
+    scatter = np.square(shares * (rates - mean)) @ (1 / np.maximum(1 - shares, 1e-9))
+    # Replicas can agree by luck. Hot failures are independent too, and give a second opinion.
+    per_ancestor = [sum(p.rate for p in run.annealed) / max(run.ancestors, 1) for run in annealed]
+    by_descent = np.square(shares) @ (rates * per_ancestor)
+    # That one stops growing once a small population has a single ancestor.
     least = mean**2 * (np.square(shares) @ [run.noise for run in annealed])
-    return mean, math.sqrt(max(scatter, least))
+    return mean, math.sqrt(max(scatter, by_descent, least))
 
 
 def _pooled(runs: Sequence[Replica]) -> list[Found]:

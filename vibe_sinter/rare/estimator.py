@@ -124,8 +124,8 @@ class Estimator:
         with contextlib.suppress(OutOfTime):
             is_enough = False
             if counting or self._prober is None:
-                shots, counted, is_enough = self._count(seconds, earlier, for_counting)
-                replica = dataclasses.replace(replica, shots=shots, failures=counted.count)
+                shots, failures, counted, is_enough = self._count(seconds, earlier, for_counting)
+                replica = dataclasses.replace(replica, shots=shots, failures=failures)
             if self._prober is None:  # no noise
                 replica = dataclasses.replace(replica, has_no_hot_end=True)
             elif not is_enough:
@@ -155,26 +155,27 @@ class Estimator:
 
     def _count(
         self, seconds: float, earlier: Sequence[Replica], rng: np.random.Generator
-    ) -> tuple[int, FaultSets, bool]:
-        """Plain shots, their failures, and whether counting was the cheaper way."""
+    ) -> tuple[int, int, FaultSets, bool]:
+        """Plain shots, their failures, the first failing sets, and whether that is cheaper."""
         start = time.monotonic()
         enough = max(_ENOUGH_FAILURES, sum(replica.failures for replica in earlier))
-        shots, failing = 0, [_no_sets()]
+        shots, failures, first = 0, 0, _no_sets()
         is_cheaper = False
         with contextlib.suppress(OutOfTime):
             for size in self._batch_sizes():
                 sets = self.source.plain(size, 1, rng)
-                failing.append(sets.where(self.judge.fails(sets)))
-                shots += size
-                failures = sum(part.count for part in failing)
+                fails = self.judge.fails(sets)
+                if failures < _ENOUGH_FAILURES and fails.any():
+                    first = FaultSets.stack([first, sets.where(fails)])
+                shots, failures = shots + size, failures + int(fails.sum())
                 elapsed = time.monotonic() - start
                 if failures >= enough or (is_cheaper and elapsed > seconds):
-                    return shots, FaultSets.stack(failing), True
+                    return shots, failures, first, True
                 if not is_cheaper and (shots >= _FIRST_SHOTS or elapsed > seconds / 20):
                     is_cheaper = _counting_is_cheaper(shots, failures, elapsed, seconds, earlier)
                     if not is_cheaper:
                         break
-        return shots, FaultSets.stack(failing), is_cheaper
+        return shots, failures, first, is_cheaper
 
     def _size(self, seconds: float, earlier: Sequence[Replica]) -> int:
         """The sets to anneal. Large populations are less skewed, so later ones are larger."""

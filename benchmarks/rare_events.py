@@ -1,0 +1,270 @@
+"""Checks the rare-event estimator, and prints the tables of docs/rare-events.md.
+
+Finished rows are kept in answers/rare_events/, so a run can be stopped and taken up again. Delete
+a section's file there to measure it afresh.
+"""
+
+import collections
+import concurrent.futures
+import functools
+import json
+import math
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import sinter
+from cases import FIRST_REPORT_SEED, STORE, print_table, run_sections
+from scipy import special
+
+from vibe_sinter import memory_circuit
+from vibe_sinter.analysis.rates import per_round
+from vibe_sinter.estimating import make_estimator, run_replicas
+from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.estimator import Estimator
+
+ROOT = Path(__file__).parent.parent
+sys.path.append(str(ROOT / "tests"))
+
+from rare import toys  # noqa: E402
+
+Row = dict[str, Any]
+
+TARGET = 0.15
+COMPARED = (
+    "pymatching",
+    "pymatching-correlated",
+    "chromobius",
+    "concat-mwpm",
+    "vibelsd-plus",
+    "vibelsd",
+)
+
+
+def kept(section: str, key: str, measure: Callable[[], Row]) -> Row:
+    path = STORE / "rare_events" / f"{section}.jsonl"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for line in path.read_text().splitlines() if path.exists() else ():
+        if (row := json.loads(line))["key"] == key:
+            return row
+    row = {"key": key, **measure()}
+    with path.open("a") as file:
+        print(json.dumps(row), file=file)
+    return row
+
+
+def measured(estimator: Estimator, seconds: float, seed: int = 0, counting: bool = True) -> Row:
+    """Every clock is CPU time, so that other work on the machine takes nothing from a budget."""
+    start, decoding = time.process_time(), estimator.judge.seconds
+    with mock.patch("time.monotonic", time.process_time):
+        seed += FIRST_REPORT_SEED
+        replicas = run_replicas(estimator, seconds, TARGET, seed, counting=counting)
+    cpu = time.process_time() - start
+    return {
+        **vars(combine(replicas)),
+        "cpu": cpu,
+        "outside": 1 - (estimator.judge.seconds - decoding) / cpu,
+        "records": [replica.to_json() for replica in replicas],
+    }
+
+
+def shown(row: Row, rounds: int = 1) -> str:
+    low, rate, high = (per_round(row[key], rounds) for key in ("low", "rate", "high"))
+    if row["reason"]:
+        return f"unreliable: {low:.1e} to {high:.1e}, guess {rate:.1e}"
+    return f"{rate:.2e} ({low:.2e} to {high:.2e})"
+
+
+def coverage() -> None:
+    """200 random models with exact rates from 1e-4 to 1e-15, with and without the cold end."""
+
+    def measure(seed: int, options: Row) -> Row:
+        toy = toys.random_toy(FIRST_REPORT_SEED + seed, 10 ** (-4 - 11 * seed / 199))
+        estimator = Estimator(toy.model, toy.decode, **options)
+        row = measured(estimator, 30, seed, counting=not options)
+        return {**row, "exact": toy.rate}
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for name, options in (("annealing alone", {"probes_per_set": 0}), ("default", {})):
+            runs = [
+                kept("coverage", f"{name} {seed}", functools.partial(measure, seed, options))
+                for seed in range(200)
+            ]
+            reliable = [run for run in runs if not run["reason"]]
+            ratios = [run["rate"] / run["exact"] for run in reliable]
+            yield (
+                name,
+                len(reliable),
+                sum(run["low"] <= run["exact"] <= run["high"] for run in reliable),
+                f"{np.mean(ratios):.3f}",
+                f"{min(ratios):.2f} to {max(ratios):.2f}",
+            )
+
+    print_table(["Method", "Reliable, of 200", "Covered", "Mean over exact", "Range"], rows())
+
+
+def counted_rows() -> Iterator[sinter.TaskStats]:
+    """For each decoder, four rare rows spread evenly by size, of those under 50 µs a shot."""
+    by_decoder = collections.defaultdict(list)
+    for stats in sinter.read_stats_from_csv_files(ROOT / "results" / "stats.csv"):
+        metadata = stats.json_metadata
+        if (
+            stats.decoder in COMPARED
+            and metadata.keys() == {"b", "c", "d", "noise", "p", "q", "r", "rev"}
+            and metadata["rev"] == DECODERS[stats.decoder].revision
+            and stats.errors >= 30
+            and per_round(stats.errors / stats.shots, metadata["r"]) < 1e-5
+            and stats.seconds < 50e-6 * stats.shots
+        ):
+            by_decoder[stats.decoder].append(stats)
+    for decoder in COMPARED:
+        rows = by_decoder[decoder]
+        rows.sort(key=lambda row: (row.json_metadata["q"] * row.json_metadata["r"], row.strong_id))
+        for index in sorted({round(step * (len(rows) - 1) / 3) for step in range(4) if rows}):
+            yield rows[index]
+
+
+def counts() -> None:
+    """Annealing, with no counting, against rows of results/stats.csv. A minute a row."""
+
+    def measure(stats: sinter.TaskStats) -> Row:
+        m = stats.json_metadata
+        circuit = memory_circuit(
+            m["c"], distance=m["d"], rounds=m["r"], basis=m["b"], noise=m["noise"], p=m["p"]
+        )
+        seed = int(stats.strong_id[:6], 16)
+        return measured(make_estimator(circuit, stats.decoder), 60, seed, counting=False)
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for stats in counted_rows():
+            m, errors = stats.json_metadata, stats.errors
+            row = kept("counts", stats.strong_id, functools.partial(measure, stats))
+            counted = errors / stats.shots
+            # The two intervals' facing arms, added in quadrature on a log scale.
+            if row["rate"] < counted:
+                arms = row["high"] / row["rate"], special.gammaincinv(errors, 0.025) / errors
+            else:
+                arms = row["low"] / row["rate"], special.gammaincinv(errors + 1, 0.975) / errors
+            agrees = abs(math.log(row["rate"] / counted)) <= math.hypot(*map(math.log, arms))
+            yield (
+                f"`{stats.decoder}`",
+                f"{m['c']} d = {m['d']}, {m['noise']} {m['p']:g}",
+                f"{per_round(counted, m['r']):.2e} ({errors})",
+                shown(row, m["r"]),
+                "yes" if agrees and not row["reason"] else "**no**",
+            )
+
+    print_table(["Decoder", "Circuit", "Counted (failures)", "Estimated", "Agree"], rows())
+
+
+def floors() -> None:
+    """PyMatching, made to fumble some shots. Without a floor it fails about 3e-13 of them."""
+    circuit = memory_circuit("surface", distance=9, noise="si1000", p=2e-5)
+    sound = make_estimator(circuit, "pymatching")
+    source, decode = sound.source, sound.judge.decode
+
+    def chains(faults: int, rate: float) -> tuple[Callable[..., Any], float]:
+        return toys.chain_floor(source.model, faults, rate, FIRST_REPORT_SEED)
+
+    def scattered(events: int, share: float) -> tuple[Callable[..., Any], float]:
+        def has_that_many(shots: Any) -> Any:
+            return np.unpackbits(shots, axis=1).sum(axis=1) == events
+
+        def is_fumbled(shots: Any) -> Any:
+            return (toys.fingerprints(shots) < share * 2.0**64) & has_that_many(shots)
+
+        shots, _ = source.shots(source.plain(200_000, 1, np.random.default_rng(0)))
+        return is_fumbled, share * float(has_that_many(shots).mean())
+
+    def measure(plant: Callable[[], tuple[Callable[..., Any], float]]) -> Row:
+        is_fumbled, planted = plant()
+        estimator = Estimator(source.model, toys.fumbling(decode, is_fumbled))
+        return {**measured(estimator, 20), "planted": planted}
+
+    plants = {
+        f"chains of {faults}, {rate:g}": functools.partial(chains, faults, rate)
+        for faults, rates in enumerate(((1e-4, 1e-5), (1e-5, 1e-7, 1e-9), (1e-7, 1e-9, 1e-11)), 1)
+        for rate in rates
+    }
+    plants |= {
+        f"chains of 4, {rate:g}": functools.partial(chains, 4, rate) for rate in (1e-9, 1e-11)
+    }
+    plants |= {
+        f"{share:g} of shots with 8 events": functools.partial(scattered, 8, share)
+        for share in (3e-3, 1e-5, 1e-7)
+    }
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for name, plant in plants.items():
+            row = kept("floors", name, functools.partial(measure, plant))
+            is_fooled = not row["reason"] and row["high"] < row["planted"]
+            verdict = "**missed**" if is_fooled else "flagged" if row["reason"] else "found"
+            yield name, f"{row['planted']:.1e}", shown(row), verdict
+
+    print_table(["Floor", "Planted, per shot", "Estimated", "Verdict"], rows())
+
+
+def timed(family: str, distance: int, decoder: str, seconds: float) -> Row:
+    circuit = memory_circuit(family, distance=distance, noise="si1000", p=1e-4)
+    estimator = make_estimator(circuit, decoder)
+    shots, _ = estimator.source.shots(estimator.source.plain(50_000, 1, np.random.default_rng(0)))
+    estimator.judge.decode(shots[:1000])  # loads the kernels
+    start = time.process_time()
+    estimator.judge.decode(shots)
+    shot_seconds = (time.process_time() - start) / len(shots)
+    row = measured(estimator, seconds)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return {**row, "shot_seconds": shot_seconds, "megabytes": megabytes}
+
+
+def print_costs(section: str, *cases: tuple[str, int, str, float]) -> None:
+    def measure(case: tuple[str, int, str, float]) -> Row:
+        fresh = multiprocessing.get_context("spawn")  # so that the peak memory is this row's own
+        with concurrent.futures.ProcessPoolExecutor(1, fresh) as pool:
+            return pool.submit(timed, *case).result()
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for case in cases:
+            family, distance, decoder, _ = case
+            key = f"{family} {distance} {decoder} revision {DECODERS[decoder].revision}"
+            row = kept(section, key, functools.partial(measure, case))
+            counting = row["shot_seconds"] / (row["rate"] * row["relative_error"] ** 2)
+            yield (
+                f"{family} d = {distance}, `{decoder}`",
+                shown(row, distance),
+                f"{row['relative_error']:.0%}",
+                row["fewest_faults"],
+                f"{row['cpu']:.0f} s",
+                f"{counting / row['cpu']:.2g}",
+                f"{row['outside']:.1%}",
+                f"{row['megabytes']:.0f} MB",
+            )
+
+    headings = ["SI1000, p = 1e-4", "Per round", "Standard error", "Fewest faults", "Core time"]
+    print_table([*headings, "Speed-up", "Outside the decoder", "Memory"], rows())
+
+
+def speed() -> None:
+    """The time to a standard error of 15%. It gives up at twice the target time."""
+    print_costs(
+        "speed",
+        ("surface", 13, "pymatching", 240),
+        ("bell_flagged", 7, "vibelsd-64", 600),
+        ("bell_flagged", 9, "vibelsd-plus", 1200),
+    )
+
+
+def deep() -> None:
+    """Where a heuristic decoder's own floor may set its rate."""
+    print_costs("deep", ("bell_flagged", 11, "vibelsd-plus", 1200))
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, coverage, counts, floors, speed, deep)

@@ -1,0 +1,107 @@
+import dataclasses
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.stats
+
+from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.replicas import Annealed, Found, Replica
+
+# As the first release with estimates wrote it. It must always load.
+VERSION_1 = """{"version": 1, "seed": 7, "seconds": 1.5, "shots": 20000, "failures": 1,
+"probes": 1000, "found": [[4, 2, 1e-4, 5e-9]], "population": 128, "annealed": [[-1, 2e-9]],
+"ancestors": 4.5, "noise": 0.1, "witness": [3, 9]}"""
+
+
+def annealed(rates, **fields):
+    fields = {"population": 128, "ancestors": 5.0, "probes": 100_000, **fields}
+    return [
+        Replica(seed=seed, seconds=1, annealed=(Annealed(0, rate),) if rate else (), **fields)
+        for seed, rate in enumerate(rates)
+    ]
+
+
+def with_found(replicas, found):
+    return [dataclasses.replace(replicas[0], found=(found,)), *replicas[1:]]
+
+
+def test_counts_have_the_exact_interval_and_a_repeated_seed_counts_once():
+    replicas = [Replica(seed=seed, seconds=2, shots=1000, failures=6) for seed in (0, 1, 1)]
+    estimate = combine(replicas)
+    assert (estimate.rate, estimate.replicas, estimate.seconds) == (0.006, 2, 4)
+    assert (estimate.method, estimate.reliable) == ("counting", True)
+    exact = scipy.stats.binomtest(12, 2000).proportion_ci()
+    assert (estimate.low, estimate.high) == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("spread", [0.4, 1.1])
+def test_skewed_replicas_are_covered_although_the_run_stops_when_they_agree(spread):
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(150):
+        rates = 1e-12 * rng.lognormal(-(spread**2) / 2, spread, 300)
+        replicas = annealed(rates, ancestors=1 + 1 / spread**2)
+        estimates = (combine(replicas[:count]) for count in range(8, 300, 4))
+        estimate = next(each for each in estimates if each.is_finished(0.2))
+        covered += estimate.low <= 1e-12 <= estimate.high
+    assert covered >= 135
+
+
+@pytest.mark.parametrize(
+    ("replicas", "reason"),
+    [
+        ([], "only 0 of 0 shots"),
+        (annealed([1e-12] * 7), "only 7 of the 8"),
+        (annealed([1e-12] * 8, noise=2.0), "error is still 50%"),
+        (annealed([0] * 8), "died out"),
+        (annealed([1e-12] * 9 + [1e-10]), "collapsed"),
+        (annealed([1e-12] * 8, ancestors=1.0), "collapsed"),
+        (with_found(annealed([1e-12] * 8), Found(8, 1, 7.2e-7, 5.2e-13)), "error is still 48%"),
+        (with_found(annealed([1e-12] * 8), Found(4, 1, 5e-5, 2.5e-9)), "disagree: small sets"),
+        (annealed([1e-12] * 8, shots=1000, failures=1), "disagree: plain shots"),
+    ],
+)
+def test_doubt_gives_a_reason_and_bounds(replicas, reason):
+    estimate = combine(replicas)
+    assert reason in estimate.reason
+    assert not estimate.reliable and not estimate.is_finished(1)
+    assert estimate.low <= estimate.rate <= estimate.high
+    assert estimate.high > 1e-5
+
+
+def test_a_small_floor_is_added_to_the_annealed_rate():
+    estimate = combine(with_found(annealed([1e-12] * 8), Found(8, 40, 2e-7, 1e-15)))
+    assert estimate.reliable
+    assert estimate.rate == pytest.approx(1e-12 + 2e-7 / 800_000, abs=0)
+
+
+def test_a_stored_replica_loads_and_is_written_back_the_same():
+    replica = Replica.from_json(json.loads(VERSION_1))
+    assert replica.found == (Found(decade=4, failures=2, weight=1e-4, squares=5e-9),)
+    assert replica.annealed == (Annealed(decade=-1, rate=2e-9),)
+    assert replica.to_json() == json.loads(VERSION_1)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "version 2"),
+        ({"seed": None}, "seed"),
+        ({"failures": 30_000}, "failures"),
+        ({"annealed": [[0, float("nan")]]}, "annealed rate"),
+        ({"found": [[1, 2]]}, "4 numbers"),
+        ({"witness": 3}, "witness"),
+        ({"ancestors": 0}, "ancestors"),
+        ({"colour": 1}, "colour"),
+    ],
+)
+def test_a_damaged_replica_is_refused(change, cause):
+    with pytest.raises(ValueError, match=cause):
+        Replica.from_json(json.loads(VERSION_1) | change)
+
+
+def test_combining_does_not_load_numba():
+    code = "import sys, vibe_sinter.rare.combining; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
