@@ -60,13 +60,15 @@ def likeliest(candidates, priors):
     return min(candidates, key=lambda errors: errors @ np.rint(log_odds(priors) * WEIGHT_UNIT))
 
 
-def lightest_by_class(checks, observables, priors, syndrome):
-    """Tries every set of columns. Returns the least weight of each class, lightest first."""
+def weigh_classes(checks, observables, priors, syndrome):
+    """Tries every set of columns. Gives each class's least weight and chance, likeliest first."""
     errors = (np.arange(2 ** len(priors))[:, None] >> np.arange(len(priors))) & 1
     errors = errors[(errors @ checks.T % 2 == syndrome).all(axis=1)]
     classes = errors @ observables.T % 2 @ 2 ** np.arange(len(observables))
     weights = errors @ log_odds(priors)
-    return sorted(weights[classes == value].min() for value in set(classes))
+    chances = np.exp(-weights) / np.exp(-weights).sum()
+    table = [(weights[classes == c].min(), chances[classes == c].sum()) for c in set(classes)]
+    return sorted(table, key=lambda row: -row[1])
 
 
 def log_odds(priors):

@@ -125,7 +125,7 @@ def test_an_answer_does_not_depend_on_its_batch_or_lane(kind):
     dem, events, _ = plain.sampled("superdense", 5, 0.003, 150)
     decoder = kind.from_detector_error_model(dem)
     together = decoder.report(events)
-    assert together.used_lsd.any()
+    assert (together.used_lsd if kind is VibeLSD else together.searches).any()
     order = np.random.default_rng(0).permutation(len(events))
     for part in np.split(order, [1, 2, 3, 10, 19, 52]):
         apart = decoder.report(events[part])
@@ -172,10 +172,11 @@ def test_threads_can_share_a_decoder(kind):
     "clone", [copy.copy, copy.deepcopy, lambda decoder: pickle.loads(pickle.dumps(decoder))]
 )
 def test_a_copy_keeps_the_model_and_the_settings(kind, clone):
-    dem, events, _ = plain.sampled("superdense", 3, 0.01, 200)
-    decoder = kind.from_detector_error_model(dem, seed=5)
-    expected, other_seed = decoder.report(events), kind.from_detector_error_model(dem)
-    assert (other_seed.report(events).corrections != expected.corrections).nnz
+    dem, events, _ = plain.sampled("superdense", 5, 0.004, 40)
+    changed = {"seed": 5} if kind is VibeLSD else {"effort": 0.125}
+    decoder = kind.from_detector_error_model(dem, **changed)
+    expected, usual = decoder.report(events), kind.from_detector_error_model(dem)
+    assert (usual.report(events).corrections != expected.corrections).nnz
     assert (clone(decoder).report(events).corrections != expected.corrections).nnz == 0
 
 

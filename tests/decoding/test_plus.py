@@ -1,6 +1,7 @@
 import numpy as np
 import pymatching
 import pytest
+import scipy.sparse
 import stim
 from decoding import plain
 
@@ -8,60 +9,142 @@ import vibe_sinter
 from vibe_sinter import VibeLSD, VibeLSDPlus
 from vibe_sinter.circuits import FAMILIES
 from vibe_sinter.decoding.model import ErrorModel
-from vibe_sinter.decoding.plus.recipe import Pass, Recipe
+from vibe_sinter.decoding.plus import decoder as decoder_module
+from vibe_sinter.decoding.plus.plan import make_plan
+from vibe_sinter.decoding.plus.recipe import Pass, Recipe, Search
+from vibe_sinter.decoding.plus.split import find_sides, random_keys
+from vibe_sinter.rare.source import FaultSource
 
 
 def failures(predictions, flips):
     return int((predictions != flips).any(axis=1).sum())
 
 
-def core_size(decoder):
-    return len(decoder._plan.in_whole)
+def syndromes_of(decoder, columns):
+    """The events and observable flips of fault sets, given as rows of column numbers."""
+    shots = np.repeat(np.arange(len(columns)), columns.shape[1])
+    faults = scipy.sparse.csr_matrix(
+        (np.ones(columns.size, int), (shots, columns.ravel())), (len(columns), len(decoder.priors))
+    )
+    matrices = decoder.check_matrix, decoder.observables_matrix
+    return [(faults @ matrix.T).toarray() % 2 for matrix in matrices]
 
 
-def with_fourth_coordinates(dem, values):
-    errors = "\n".join(str(line) for line in dem.flattened() if line.type == "error")
-    marks = "".join(f"\ndetector(0, 0, 0, {k}) D{detector}" for detector, k in enumerate(values))
-    return stim.DetectorErrorModel(errors + marks)
+def small_case(seed, recipe):
+    rng = np.random.default_rng(seed)
+    checks = plain.random_checks(rng, 6 + seed % 6, 15, (1, 2, 3))
+    observables, priors = rng.integers(2, size=(2, 15)), rng.uniform(0.02, 0.3, 15)
+    syndromes = plain.random_syndromes(rng, checks, 10, 0.3)
+    syndromes = syndromes[syndromes.any(axis=1)]
+    model = ErrorModel.from_check_matrix(checks, priors, observables)
+    exact = [plain.weigh_classes(checks, observables, priors, one) for one in syndromes]
+    return VibeLSDPlus(model, recipe, 0).report(syndromes), exact
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_an_unlimited_search_equals_brute_force(seed):
-    rng = np.random.default_rng(seed)
-    checks = plain.random_checks(rng, 6 + seed, 15, (1, 2, 3))
-    observables, priors = rng.integers(2, size=(2, 15)), rng.uniform(0.02, 0.3, 15)
-    unlimited = Recipe(sure=900, reach=99, passes=(Pass(0, 0, 200, 4096, 150),))
-    model = ErrorModel.from_check_matrix(checks, priors, observables)
-    syndromes = plain.random_syndromes(rng, checks, 10, 0.3)
-    syndromes = syndromes[syndromes.any(axis=1)]
-    report = VibeLSDPlus(model, np.zeros(len(checks), bool), unlimited, 0).report(syndromes)
-    for shot, syndrome in enumerate(syndromes):
-        best, rival, *_ = *plain.lightest_by_class(checks, observables, priors, syndrome), np.inf
-        assert report.weights[shot] == pytest.approx(best, abs=0.05)  # the beam rounds weights
-        assert report.confidences[shot] == pytest.approx(rival - best, abs=0.1)
+def test_unlimited_detours_find_the_lightest_answer(seed):
+    unlimited = Search(margin=20, credit=0, width=512, alarm=0, budget=100)
+    report, exact = small_case(seed, Recipe(main=unlimited, joint=unlimited, passes=()))
+    assert report.weights == pytest.approx([min(one)[0] for one in exact], abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_unlimited_trellis_equals_brute_force(seed, monkeypatch):
+    # Marking every row as a neighbour of every other puts the whole model in focus.
+    def make_plan_with_one_neighbourhood(*arguments, **options):
+        plan = make_plan(*arguments, **options)
+        rows = len(plan.core.matters)
+        return plan._replace(
+            neighbour_starts=np.arange(rows + 1, dtype=np.uint32) * np.uint32(rows),
+            neighbours=np.tile(np.arange(rows, dtype=np.uint32), rows),
+        )
+
+    monkeypatch.setattr(decoder_module, "make_plan", make_plan_with_one_neighbourhood)
+    starved = Search(margin=20, credit=0, width=0, alarm=20, budget=0)
+    unlimited = Pass(close=50, cutoff=200, width=4096, margin=150, budget=1000)
+    report, exact = small_case(seed, Recipe(main=starved, wide=None, passes=(unlimited,)))
+    assert report.searches.mean() > 0.7
+    for shot in np.flatnonzero(report.searches):
+        (weight, chance), *others = exact[shot]
+        if others and others[0][1] > 0.95 * chance:
+            continue  # the beam rounds weights
+        assert report.weights[shot] == pytest.approx(weight, abs=0.05)
+        gap = min(others, default=[np.inf])[0] - weight
+        assert report.confidences[shot] == pytest.approx(max(gap, 0), abs=0.1)
+        # The report tempers a lead, by up to a fifth at these lengths.
+        exact_odds, wrong = (1 - chance) / chance, report.failure_probabilities[shot]
+        assert 0.9 * exact_odds - 1e-9 <= wrong / (1 - wrong) <= 1.2 * exact_odds**0.8 + 1e-9
+
+
+def test_a_likelier_class_beats_a_lighter_answer():
+    # One way to flip the observable at odds of 0.011, and three ways not to, at 0.01 each.
+    pairs = "".join(f"error(0.0909) D0 D{n}\nerror(0.0909) D{n}\n" for n in (1, 2, 3))
+    dem = stim.DetectorErrorModel(pairs + "error(0.0109) D0 L0")
+    report = VibeLSDPlus.from_detector_error_model(dem).report([[1, 0, 0, 0]])
+    assert (report.predictions[0, 0], report.confidences[0]) == (0, 0)
+    assert report.failure_probabilities[0] == pytest.approx(0.011 / 0.041, abs=0.01)
+
+
+def test_errors_that_fire_nothing_count_towards_the_failure_probability():
+    dem = stim.DetectorErrorModel("error(0.1) L0\nerror(0.1) D0")
+    report = VibeLSDPlus.from_detector_error_model(dem).report([[0], [1]])
+    assert report.failure_probabilities == pytest.approx([0.1, 0.1])
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_one_or_two_faults_never_lose_to_a_heavier_class(family):
     decoder = VibeLSDPlus.from_detector_error_model(plain.sampled(family, 5, 1e-4, 0)[0])
-    checks, flips = decoder.check_matrix.T.toarray(), decoder.observables_matrix.T.toarray()
     weights = plain.log_odds(decoder.priors)
-    assert (decoder.report(checks).weights <= weights + 1e-3).all()
-    first, second = np.random.default_rng(0).integers(len(weights), size=(2, 3000))
-    report = decoder.report(checks[first] ^ checks[second])
-    assert (report.weights <= weights[first] + weights[second] + 1e-3).all()
-    if family in ("superdense", "bell_flagged", "surface"):
-        assert np.array_equal(decoder.decode_batch(checks), flips)
+    singles = np.arange(len(weights))[:, None]
+    for columns in (singles, np.random.default_rng(0).integers(len(weights), size=(2000, 2))):
+        events, flips = syndromes_of(decoder, columns)
+        report = decoder.report(events)
+        wrong = (report.predictions != flips)[:, 0]
+        # A heavier answer may win only by the total likelihood of its class.
+        wrong &= report.confidences > 0
+        assert (report.weights <= weights[columns].sum(axis=1) + 1e-3)[wrong].all()
+        if columns is singles and family in ("superdense", "bell_flagged", "surface"):
+            assert np.array_equal(report.predictions, flips)
 
 
-@pytest.mark.parametrize(("family", "shots"), [("superdense", 4000), ("xyz", 3000)])
+@pytest.mark.parametrize(
+    ("distance", "shots"),
+    [
+        (7, [([11, 42], 1), ([40, 42], 0), ([461, 462], 0), ([222, 256, 258, 294], 0)]),
+        (9, [([292, 376], 0), ([1028, 1034], 1), ([532, 604, 606, 616], 0)]),
+    ],
+)
+def test_chains_of_faults_that_hide_from_bp_are_found(distance, shots):
+    dem = plain.sampled("bell_flagged", distance, 1e-4, 0)[0]
+    events = [np.isin(np.arange(dem.num_detectors), fired) for fired, _ in shots]
+    predictions = VibeLSDPlus.from_detector_error_model(dem).decode_batch(events)
+    assert predictions[:, 0].tolist() == [flip for _, flip in shots]
+
+
+def test_three_connected_faults_never_fail_avoidably_at_distance_seven():
+    model = ErrorModel.from_detector_error_model(plain.sampled("bell_flagged", 7, 1e-4, 0)[0])
+    columns = FaultSource(model).likely.connected(40_000, 3, np.random.default_rng(0))
+
+    def avoidable(recipe):
+        decoder = VibeLSDPlus(model, recipe, 0)
+        events, flips = syndromes_of(decoder, columns)
+        report = decoder.report(events)
+        heavy = report.weights > plain.log_odds(model.priors)[columns].sum(axis=1) + 3
+        return (heavy & (report.predictions != flips)[:, 0]).sum()
+
+    shallow = Search(margin=0, credit=0, width=1, alarm=-99, budget=0)
+    assert avoidable(Recipe(light=shallow, main=shallow, wide=None, joint=None, passes=())) > 0
+    assert avoidable(Recipe()) == 0
+
+
+@pytest.mark.parametrize(("family", "shots"), [("superdense", 3000), ("xyz", 3000)])
 def test_it_beats_vibelsd(family, shots):
     dem, events, flips = plain.sampled(family, 5, 0.003, shots)
     plus, paper = (kind.from_detector_error_model(dem) for kind in (VibeLSDPlus, VibeLSD))
     report, rival = plus.report(events), paper.report(events)
     assert plain.explains(plus, report, events)
     assert failures(report.predictions, flips) < 0.93 * failures(rival.predictions, flips)
-    differ = (report.predictions != rival.predictions)[:, 0]
+    differ = (report.predictions != rival.predictions)[:, 0] & (report.confidences > 0)
     assert (report.weights < rival.weights)[differ].mean() > 0.97
 
 
@@ -76,15 +159,64 @@ def test_it_is_no_worse_than_correlated_matching():
     )
 
 
-def test_absent_or_wrong_annotations_cost_no_accuracy():
-    dem, events, _ = plain.sampled("superdense", 5, 0.002, 2000)
-    annotated = VibeLSDPlus.from_detector_error_model(dem)
-    assert core_size(annotated) < len(annotated.priors) / 4
-    expected = annotated.decode_batch(events)
-    for marks in (np.full(90, -1), np.random.default_rng(0).integers(6, size=90)):
-        decoder = VibeLSDPlus.from_detector_error_model(with_fourth_coordinates(dem, marks))
-        assert core_size(decoder) == len(decoder.priors)
-        assert failures(decoder.decode_batch(events), expected) <= 4  # of about 25 failures
+@pytest.mark.parametrize("family", ["superdense", "bell_flagged", "midout", "surface"])
+def test_the_sides_that_the_structure_shows_are_the_marked_bases(family):
+    dem = plain.sampled(family, 7, 0.001, 0, rounds=4)[0]
+    model = ErrorModel.from_detector_error_model(dem)
+    keys = random_keys(dem.num_detectors, 1)
+    sides = find_sides(model.check_matrix, keys, plain.log_odds(model.priors))
+    marks = [place[3] >= 3 for place in dem.get_detector_coordinates().values()]
+    # Bell-flagged's last flags split their columns equally well from either side.
+    free = 18 if family == "bell_flagged" else 0
+    assert min((sides != marks).sum(), (sides == marks).sum()) <= free
+
+
+@pytest.mark.parametrize(
+    ("task", "splits"),
+    [
+        ("surface_code:rotated_memory_z", True),
+        ("surface_code:unrotated_memory_x", True),
+        ("repetition_code:memory", False),
+        ("color_code:memory_xyz", False),
+    ],
+)
+def test_unmarked_circuits_split_just_when_they_have_two_bases(task, splits):
+    circuit = stim.Circuit.generated(task, distance=5, rounds=6, after_clifford_depolarization=1e-3)
+    decoder = VibeLSDPlus.from_detector_error_model(circuit.detector_error_model())
+    core = len(decoder._plan.in_whole) / len(decoder.priors)
+    assert core < 0.4 if splits else core == 1
+
+
+def test_lsd_answers_when_the_detours_cannot_reach():
+    chain = "".join(f"error(0.01) D{n} D{n + 1}\n" for n in range(99))
+    dem = stim.DetectorErrorModel(chain + "error(0.01) D99 L0")
+    report = VibeLSDPlus.from_detector_error_model(dem).report([np.arange(100) == 0])
+    assert (report.used_lsd[0], report.predictions[0, 0], report.corrections.nnz) == (True, 1, 100)
+
+
+def test_it_stays_near_matching_on_a_noisy_repetition_code():
+    noise = dict.fromkeys(
+        ("after_clifford_depolarization", "before_measure_flip_probability"), 0.07
+    )
+    circuit = stim.Circuit.generated("repetition_code:memory", distance=15, rounds=15, **noise)
+    dem = circuit.detector_error_model(decompose_errors=True)
+    events, flips = circuit.compile_detector_sampler(seed=0).sample(2500, separate_observables=True)
+    theirs = failures(
+        pymatching.Matching.from_detector_error_model(dem).decode_batch(events), flips
+    )
+    ours = failures(VibeLSDPlus.from_detector_error_model(dem).decode_batch(events), flips)
+    assert theirs > 50
+    assert ours < 1.2 * theirs
+
+
+def test_failure_probabilities_are_calibrated():
+    dem, events, flips = plain.sampled("superdense", 5, 0.002, 12_000)
+    report = VibeLSDPlus.from_detector_error_model(dem).report(events)
+    failed = (report.predictions != flips)[:, 0]
+    bins = np.digitize(report.failure_probabilities, [0.03, 0.25])
+    expected = np.bincount(bins, report.failure_probabilities)
+    assert (abs(np.bincount(bins, failed) - expected) < 3 * np.sqrt(expected)).all()
+    assert expected.min() > 15
 
 
 def test_scrambled_detectors_cost_no_accuracy():

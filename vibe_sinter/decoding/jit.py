@@ -73,7 +73,13 @@ event.register("numba:compile", _Announcer())
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    if resolve := getattr(compiled, "get_call_template", None):
+        # Numba would compile the function anew for each constant that a caller passes.
+        compiled.get_call_template = lambda arguments, keywords: resolve(
+            tuple(map(numba.types.unliteral, arguments)), keywords
+        )
+    return cast(Function, compiled)
 
 
 @functools.cache

@@ -202,3 +202,14 @@ def smallest(typing: Any, vector: Any) -> Any:
         return builder.sext(least, _INT64)
 
     return types.int64(vector), emit
+
+
+@intrinsic
+def bits_to_hold(typing: Any, count: Any) -> Any:
+    """The least n with 2^n >= count, for a positive count."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        below = builder.sub(arguments[0], _INT64(1))
+        return builder.sub(_INT64(64), builder.ctlz(below, ir.IntType(1)(0)))
+
+    return types.int64(types.int64), emit

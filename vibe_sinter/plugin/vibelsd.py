@@ -32,6 +32,7 @@ class VibeLSDDecoder(VibeLSDSettings, Decoder):
 class VibeLSDPlusDecoder(VibeLSDPlusSettings, Decoder):
     """VibeLSD-plus, for sinter. It takes the settings of `VibeLSDPlus`."""
 
+    revision = 2
     reports_clusters = True
     reports_confidence = True
 
@@ -48,4 +49,9 @@ class _Compiled(CompiledDecoder):
     def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
         report = self._decoder.report(packed_events, bit_packed_shots=True)
         predictions = np.packbits(report.predictions, axis=1, bitorder="little")
-        return Answers(predictions, report.largest_cluster, getattr(report, "confidences", None))
+        return Answers(
+            predictions,
+            report.largest_cluster,
+            getattr(report, "confidences", None),
+            getattr(report, "failure_probabilities", None),
+        )

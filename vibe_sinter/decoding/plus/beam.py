@@ -1,9 +1,9 @@
-"""A beam search for the lightest change to a valid answer, in each logical class.
+"""A beam search for the lightest answer in each logical class, and the likelihood of the class.
 
 It passes over the shortlist once, and either leaves or toggles each column. A state is the set of
-checks that its toggles have upset, and the observables that they have flipped. Of two ways to one
-state only the lighter goes on, so far-apart choices cost their sum and not their product. A state
-dies when a check that it has upset meets its last column.
+checks that its toggles have upset, and the observables that they have flipped. Two ways to one
+state merge, keeping the lighter path and the sum of their likelihoods, so far-apart choices cost
+their sum and not their product. A state dies when a check that it has upset meets its last column.
 
 States sit in vector lanes, 32 to a block. Place 0 holds "nothing upset" and never dies, so the
 search always ends with an answer, and one no heavier than it started with.
@@ -15,20 +15,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding import lanes
-from vibe_sinter.decoding.jit import inline, kernel
+from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.lanes import WIDE, Vector, add, load, lowest_bit, select, splat, store
-from vibe_sinter.decoding.plus.trellis import COST_UNIT, Trellis
+from vibe_sinter.decoding.plus.trellis import Trellis
+from vibe_sinter.decoding.plus.units import COST_UNIT, FAR
 
 NO_TOGGLES = -1
-_FAR = 32767
 _FULL_BLOCK = (1 << WIDE) - 1
 _TIGHTEN = COST_UNIT // 2
 _RELAX = COST_UNIT // 4
+# By how much two paths' likelihoods together beat the better one's, by their difference in cost.
+_GAINS = np.rint(COST_UNIT * np.log1p(np.exp(-np.arange(5 * COST_UNIT) / COST_UNIT))).astype(
+    np.int32
+)
 
 
 class States(NamedTuple):
     costs: NDArray[np.int16]
     """Weight so far plus outlook, relative to the best state of the step before."""
+    spreads: NDArray[np.int32]
+    """How much less the cost would be if it stood for the likelihood of all paths to the state."""
     upset: NDArray[np.int16]
     """(words, places): a bit for each of the trellis's slots."""
     keys: NDArray[np.int64]
@@ -58,6 +64,7 @@ def allocate_beam(width: int, rows: int, toggles: int) -> Beam:
     def states() -> States:
         return States(
             costs=lanes.vector_rows(blocks),
+            spreads=np.zeros(blocks * WIDE, dtype=np.int32),
             upset=lanes.vector_rows(words * blocks).reshape(words, -1),
             keys=np.zeros(blocks * WIDE, dtype=np.int64),
             paths=np.zeros(blocks * WIDE, dtype=np.int32),
@@ -87,11 +94,11 @@ def search(
 ) -> None:
     """Keeps at most `width` states, within `margin` of the best. Leaves the last ones in `beam`."""
     like, states, words = lanes.wide_zeros(), beam.states, (slots + 15) >> 4
-    table = beam.place_of_key[: 16 << _bits_to_hold(width)]
+    table = beam.place_of_key[: 16 << lanes.bits_to_hold(width)]
     table[:] = 0  # what an earlier shot left could change which merges are found
     beam.alive[:] = 0
     beam.alive[0], states.costs[0], states.keys[0], states.paths[0] = 1, 0, 0, NO_TOGGLES
-    states.upset[:words, 0] = 0
+    states.upset[:words, 0] = states.spreads[0] = 0
     blocks, best, toggles, slack = 1, 0, 0, margin
     for step in range(steps):
         best = _price(like, trellis, step, best, blocks, beam)
@@ -109,26 +116,18 @@ def search(
 
 
 @inline
-def _bits_to_hold(count: int) -> int:
-    bits = 0
-    while 1 << bits < count:
-        bits += 1
-    return bits
-
-
-@inline
 def _price(like: Vector, trellis: Trellis, step: int, best: int, blocks: int, beam: Beam) -> int:
     """Works out each state's cost if it leaves the column and if it toggles. Returns the least."""
     first, end = trellis.starts[step], trellis.starts[step + 1]
     toggling = trellis.costs[step] - best
     for edge in range(first, end):
         toggling += trellis.after[edge]
-    toggling = max(-_FAR, min(toggling, _FAR))
-    far = least = splat(like, _FAR)
+    toggling = max(-FAR, min(toggling, FAR))
+    far = least = splat(like, FAR)
     for block in range(blocks):
         costs = load(like, beam.states.costs, block)
         left, toggled = (
-            add(costs, splat(like, max(-best, -_FAR))),
+            add(costs, splat(like, max(-best, -FAR))),
             add(costs, splat(like, toggling)),
         )
         may_leave = may_toggle = beam.alive[block]
@@ -150,7 +149,7 @@ def _price(like: Vector, trellis: Trellis, step: int, best: int, blocks: int, be
 @inline
 def _prune(like: Vector, limit: int, blocks: int, beam: Beam) -> int:
     """Marks the states that may leave or toggle at no more than `limit`, and counts them."""
-    bound, count = splat(like, max(-_FAR, min(limit, _FAR - 1))), 0
+    bound, count = splat(like, max(-FAR, min(limit, FAR - 1))), 0
     for block in range(blocks):
         beam.alive[block] = lanes.at_most(load(like, beam.states.costs, block), bound)
         beam.spawning[block] = lanes.at_most(load(like, beam.toggled_costs, block), bound)
@@ -167,6 +166,7 @@ def _list_parents(key: int, blocks: int, beam: Beam) -> int:
             parent = np.uint64(block * WIDE + lowest_bit(mask))
             beam.parents[count] = parent
             beam.children.costs[count] = beam.toggled_costs[parent]
+            beam.children.spreads[count] = beam.states.spreads[parent]
             beam.children.keys[count] = beam.states.keys[parent] ^ key
             beam.children.paths[count] = beam.states.paths[parent]
             mask &= mask - 1
@@ -201,11 +201,16 @@ def _place(
     """Merges each child with its equal or gives it a free place. Returns the blocks in use."""
     states, free = beam.states, 0
     for child in range(children):
-        key = beam.children.keys[child]
-        bucket = np.uint64(key & (len(table) - 1))
-        place = np.uint64(table[bucket])
-        if states.keys[place] == key and beam.alive[place >> 5] >> np.int64(place & 31) & 1:
-            if states.costs[place] <= beam.children.costs[child]:
+        key, cost = beam.children.keys[child], beam.children.costs[child]
+        bucket, place, found = _look_up(key, table, beam)
+        if found:
+            one, other = (
+                states.costs[place] - states.spreads[place],
+                cost - beam.children.spreads[child],
+            )
+            gain = _GAINS[min(abs(one - other), len(_GAINS) - 1)]
+            states.spreads[place] = min(states.costs[place], cost) - min(one, other) + gain
+            if states.costs[place] <= cost:
                 continue
         else:
             while free < most_blocks and beam.alive[free] == _FULL_BLOCK:
@@ -216,9 +221,26 @@ def _place(
             place, blocks = np.uint64(free * WIDE + lane), max(blocks, free + 1)
             beam.alive[free] |= 1 << lane
             states.keys[place], table[bucket] = key, place
+            states.spreads[place] = beam.children.spreads[child]
             for word in range(words):
                 states.upset[word, place] = beam.children.upset[word, child]
-        states.costs[place], states.paths[place] = beam.children.costs[child], toggles + child
+        states.costs[place], states.paths[place] = cost, toggles + child
         beam.toggles[toggles + child, 0] = step
         beam.toggles[toggles + child, 1] = beam.children.paths[child]
     return blocks
+
+
+@inline
+def _look_up(key: int, table: NDArray[np.uint16], beam: Beam) -> tuple[int, Index, bool]:
+    """The bucket for the key, and its place if a live state has it. A key has two buckets."""
+    first = key & (len(table) - 1)
+    bucket = first ^ 1
+    for own in (first ^ 1, first):
+        place = np.uint64(table[np.uint64(own)])
+        if not beam.alive[place >> 5] >> np.int64(place & 31) & 1:
+            bucket = own
+        elif beam.states.keys[place] == key:
+            return own, place, True
+        elif (beam.states.keys[place] ^ key) & (len(table) - 2):
+            bucket = own  # the place has gone to a state from elsewhere
+    return bucket, np.uint64(0), False

@@ -1,6 +1,7 @@
 """VibeLSD-plus, for Python callers."""
 
 import dataclasses
+import time
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,25 @@ import scipy.sparse
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from vibe_sinter.decoding import lanes, lsd
+from vibe_sinter.decoding import lsd
 from vibe_sinter.decoding.decoder import BatchDecoder, Report, Solutions
 from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.decoding.pinned import pin
 from vibe_sinter.decoding.plus import shot
 from vibe_sinter.decoding.plus.plan import make_plan
-from vibe_sinter.decoding.plus.recipe import Recipe, in_kernel_units
-from vibe_sinter.decoding.plus.split import z_detectors
+from vibe_sinter.decoding.plus.recipe import (
+    PROBE,
+    SHORT_GAP,
+    Limits,
+    Recipe,
+    in_kernel_units,
+    typical_weight,
+)
 from vibe_sinter.decoding.settings import VibeLSDPlusSettings
+from vibe_sinter.decoding.shots import pack_shots
 
-_SHOTS_A_CALL = 512  # Ctrl-C is noticed between calls
+_PROBES = 8
+_CALL_SECONDS = 0.2  # Ctrl-C is noticed between calls
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,25 +36,27 @@ class VibeLSDPlusReport(Report):
 
     Attributes:
         confidences: how much heavier, in nats, the best answer seen in another logical class is;
-            infinite if none was seen.
-        used_lsd: whether BP did not converge, so that the first answer was LSD's.
+            infinite if none was seen, and 0 if it is lighter though its class is less likely.
+        failure_probabilities: the chance that the prediction is wrong.
+        used_lsd: whether the first answer was LSD's, because the detours found none.
         largest_cluster: the columns in LSD's largest cluster; 0 if LSD did not run.
         searches: how many beam searches followed.
     """
 
     confidences: NDArray[np.float64]
+    failure_probabilities: NDArray[np.float64]
     used_lsd: NDArray[np.bool_]
     largest_cluster: NDArray[np.int32]
     searches: NDArray[np.int32]
 
 
 class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
-    """BP and LSD give an answer, and beam searches improve it wherever BP doubts it.
+    """Local searches find a light answer, and a trellis weighs the classes where it is close.
 
     Build one with `from_detector_error_model` or `from_check_matrix`. Both take these settings:
 
         effort = 1.0: from 0.125 to 16; more searches more shots, and more widely.
-        seed = 0: picks BP's schedule.
+        seed = 0: orders the columns, for BP and for ties.
 
     >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0\\n error(0.2) D0")
     >>> VibeLSDPlus.from_detector_error_model(dem).report([[1]]).confidences.round(2)
@@ -53,26 +65,27 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
 
     _report_type = VibeLSDPlusReport
 
-    def __init__(
-        self, model: ErrorModel, is_z: NDArray[np.bool_], recipe: Recipe, seed: int
-    ) -> None:
+    def __init__(self, model: ErrorModel, recipe: Recipe, seed: int) -> None:
         super().__init__(model)
-        self._arguments = is_z, recipe, seed
+        self._arguments = recipe, seed
         checks, observables, log_odds = self._searched_model()
-        self._plan = make_plan(checks, observables, log_odds, is_z, seed)
-        self._beliefs, self._workspace = shot.allocate(self._plan, recipe)
-        self._columns = np.zeros(lanes.WIDE * len(log_odds) + (1 << 16), dtype=np.int32)
-        self._passes = in_kernel_units(recipe, self._plan.core)
+        plan = make_plan(checks, observables, log_odds, seed, may_split=recipe.split)
+        self._plan, self._workspace = pin(plan), pin(shot.allocate(plan, recipe))
+        self._columns = np.zeros(len(log_odds) + (1 << 16), dtype=np.int32)
+        self._unseen = _chance_of_unseen_flips(model)
+        if self._has_short_logicals():
+            recipe = recipe.for_short_logicals()
+        self._limits = pin(in_kernel_units(recipe, plan))
         self._load_kernels()
 
     @classmethod
     def from_detector_error_model(
         cls, dem: stim.DetectorErrorModel, **settings: Any
     ) -> "VibeLSDPlus":
-        """Takes any model. It is faster where a fourth coordinate of 3, 4 or 5 marks Z checks."""
+        """Takes any model. Decomposed or not, and with any coordinates, it answers alike."""
         checked = VibeLSDPlusSettings(**settings)
         model = ErrorModel.from_detector_error_model(dem)
-        return cls(model, z_detectors(dem), Recipe().at_effort(checked.effort), checked.seed)
+        return cls(model, Recipe().at_effort(checked.effort), checked.seed)
 
     @classmethod
     def from_check_matrix(
@@ -85,28 +98,45 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         """Takes the same matrices as `VibeLSD.from_check_matrix`."""
         checked = VibeLSDPlusSettings(**settings)
         model = ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix)
-        is_z = np.zeros(model.num_detectors, dtype=np.bool_)
-        return cls(model, is_z, Recipe().at_effort(checked.effort), checked.seed)
+        return cls(model, Recipe().at_effort(checked.effort), checked.seed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model, *self._arguments)
 
+    def _has_short_logicals(self) -> bool:
+        """Searches deeply around a few likely faults that flip an observable."""
+        checks, observables, log_odds = self._searched_model()
+        faults = np.flatnonzero(np.diff(observables.indptr))
+        likely = faults[np.argsort(log_odds[faults], kind="stable")[: (len(faults) + 1) // 2]]
+        events = checks[:, likely[:: len(likely) // _PROBES + 1]].T.toarray()
+        limits = pin(in_kernel_units(PROBE, self._plan))
+        gaps = self._solve(pack_shots(events, checks.shape[0]), limits).details["confidences"]
+        return bool((gaps < SHORT_GAP * typical_weight(self._plan)).any())
+
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
+        return self._solve(syndromes, self._limits)
+
+    def _solve(self, syndromes: NDArray[np.uint8], limits: Limits) -> Solutions:
         shots = len(syndromes)
         sizes, largest, searches = np.zeros((3, shots), dtype=np.int32)
-        confidences = np.zeros(shots)
-        columns = [self._columns[:0]]
-        done = 0
+        gaps, odds = np.zeros((2, shots))
+        columns, done, part = [self._columns[:0]], 0, 16
         while done < shots:
+            start = time.monotonic()
             results = shot.Results(
-                self._columns, sizes[done:], confidences[done:], largest[done:], searches[done:]
+                self._columns,
+                sizes[done:],
+                gaps[done:],
+                odds[done:],
+                largest[done:],
+                searches[done:],
             )
-            part = syndromes[done : done + _SHOTS_A_CALL]
             count = shot.decode_shots(
-                self._plan, self._passes, part, self._beliefs, self._workspace, results
+                self._plan, limits, syndromes[done : done + part], self._workspace, results
             )
             columns.append(self._columns[: results.sizes[:count].sum()].copy())
             done += count
+            part = min(4 * part, int(count * _CALL_SECONDS / (time.monotonic() - start + 1e-6)) + 1)
 
         indices = np.concatenate(columns)
         starts = np.concatenate(([0], np.cumsum(sizes)))
@@ -114,10 +144,20 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
             (np.ones(len(indices), dtype=np.uint8), indices, starts),
             shape=(shots, len(self._plan.keys)),
         )
+        wrong = np.minimum(odds / (1 + odds), 1 - 0.5**self._model.num_observables)
         details = {
-            "confidences": confidences,
+            "confidences": gaps.clip(0),
+            "failure_probabilities": wrong + self._unseen * (1 - 2 * wrong).clip(0),
             "used_lsd": largest > 0,
             "largest_cluster": largest,
             "searches": searches,
         }
         return Solutions(corrections, largest != lsd.UNEXPLAINED, details)
+
+
+def _chance_of_unseen_flips(model: ErrorModel) -> float:
+    """That errors which fire no detector change the observables."""
+    hidden = (np.diff(model.check_matrix.indptr) == 0) & (
+        np.diff(model.observables_matrix.indptr) > 0
+    )
+    return float(1 - np.prod(np.maximum(model.priors[hidden], 1 - model.priors[hidden])))

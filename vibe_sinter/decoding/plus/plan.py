@@ -8,55 +8,76 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
 from vibe_sinter.decoding.graph import MESSAGE_UNIT, Graph, build_graph
-from vibe_sinter.decoding.plus.split import NO_PART, column_keys, find_parts, random_keys
+from vibe_sinter.decoding.plus import split
+from vibe_sinter.decoding.plus.split import NO_PART
+from vibe_sinter.decoding.plus.units import COST_UNIT, MOST_COST
 from vibe_sinter.decoding.schedule import Schedule, build_schedule, random_order
 
 
-class Plan(NamedTuple):
-    """The whole model, in the order that the beam crosses it, and its core, on which BP runs.
+class Core(NamedTuple):
+    """The columns that do not split, each with its total probability, in the order of BP."""
 
-    The core is the columns that do not split, numbered by their step in the schedule. A slab is a
-    run of whole-model columns, about half a round of a memory experiment.
-    """
+    graph: Graph
+    keys: NDArray[np.int64]
+    """Equal for two sets of columns just when their detectors and observables are."""
+    matters: NDArray[np.bool_]
+    """By row: whether these columns connect it to an observable."""
+
+
+class Pairs(NamedTuple):
+    """Core column c and `partners[i]` make up `columns[i]`, for i from `starts[c]` to the next."""
+
+    starts: NDArray[np.uint32]
+    partners: NDArray[np.uint32]
+    columns: NDArray[np.uint32]
+    odds: NDArray[np.float32]
+    """Of `columns[i]`."""
+
+
+class Plan(NamedTuple):
+    """The whole model, in the order that the trellis crosses it, and its core."""
 
     whole: Graph
     keys: NDArray[np.int64]
-    """Equal for two sets of columns just when their detectors and observables are."""
     parts: NDArray[np.uint32]
     """(columns, 2): each column as core columns. One past the last core column means none."""
     discounts: NDArray[np.int16]
-    """Half of how much lighter a column is than its parts, in MESSAGE_UNIT."""
-    slab: NDArray[np.uint32]
-    slab_starts: NDArray[np.uint32]
+    """Half of how much lighter a column is than its parts, in COST_UNIT."""
     original: NDArray[np.int32]
     """Each column's number in the matrix that the plan was made from."""
-    core: Graph
-    schedule: Schedule
+    neighbour_starts: NDArray[np.uint32]
+    neighbours: NDArray[np.uint32]
+    """The rows that share a column with each row."""
+    core: Core
     in_whole: NDArray[np.uint32]
-    matters: NDArray[np.bool_]
-    """Whether a core column is connected to an observable. The extra entry is false."""
+    pairs: Pairs
+    schedule: Schedule
 
 
 def make_plan(
     checks: scipy.sparse.csc_matrix,
     observables: scipy.sparse.csc_matrix,
     log_odds: NDArray[np.float64],
-    is_z: NDArray[np.bool_],
     seed: int,
+    *,
+    may_split: bool,
 ) -> Plan:
-    starts, spans = _narrow_layout(checks)
-    original = np.lexsort((-np.rint(log_odds * MESSAGE_UNIT), starts))
+    pattern = checks.astype(np.bool_)
+    adjacent = (pattern @ pattern.T).tocsr()
+    original = np.lexsort((-np.rint(log_odds * MESSAGE_UNIT), _first_rows(checks, adjacent)))
     checks, observables, log_odds = (
         checks[:, original],
         observables[:, original],
         log_odds[original],
     )
-    slab_rows = max(1, int(np.percentile(spans, 95)) // 2) if len(spans) else 1
-    slab = starts[original] // slab_rows
+    row_keys = split.random_keys(checks.shape[0], observables.shape[0])
+    flips = split.column_keys(observables, row_keys.observables)
+    keys = split.column_keys(checks, row_keys.detectors) ^ flips
+    sides = np.zeros(checks.shape[0], dtype=np.bool_)
+    if may_split and len(log_odds):
+        sides = split.find_sides(checks, row_keys, log_odds)
+    parts = split.find_parts(checks, sides, row_keys, flips, log_odds)
 
-    keys = random_keys(checks.shape[0], observables.shape[0])
-    flips = column_keys(observables, keys.observables)
-    parts = find_parts(checks, is_z, keys, flips, log_odds)
     part_odds = _odds_of_parts(parts, log_odds)
     in_whole = np.flatnonzero(parts[:, 1] == NO_PART)
     shuffled = build_schedule(
@@ -65,20 +86,37 @@ def make_plan(
     in_whole = in_whole[shuffled.columns]
     in_core = np.full(len(log_odds) + 1, len(in_whole))  # NO_PART indexes the extra entry
     in_core[in_whole] = np.arange(len(in_whole))
+    core_checks = checks[:, in_whole]
     saving = np.where(parts[:, 1] == NO_PART, 0, part_odds[parts].sum(axis=1) - log_odds)
 
     return Plan(
         whole=build_graph(checks, log_odds),
-        keys=column_keys(checks, keys.detectors) ^ flips,
+        keys=keys,
         parts=np.ascontiguousarray(in_core[parts], dtype=np.uint32),
-        discounts=np.rint(saving * MESSAGE_UNIT / 2).astype(np.int16),
-        slab=slab.astype(np.uint32),
-        slab_starts=np.searchsorted(slab, np.arange(slab.max(initial=0) + 2)).astype(np.uint32),
+        discounts=np.rint(saving * COST_UNIT / 2).clip(-MOST_COST, MOST_COST).astype(np.int16),
         original=original.astype(np.int32),
-        core=build_graph(checks[:, in_whole], part_odds[in_whole]),
-        schedule=shuffled._replace(columns=np.arange(len(in_whole), dtype=np.uint32)),
+        neighbour_starts=adjacent.indptr.astype(np.uint32),
+        neighbours=adjacent.indices.astype(np.uint32),
+        core=Core(
+            build_graph(core_checks, part_odds[in_whole]),
+            keys[in_whole],
+            _reaches_observable(core_checks, flips[in_whole] != 0),
+        ),
         in_whole=in_whole.astype(np.uint32),
-        matters=np.append(_reaches_observable(checks[:, in_whole], flips[in_whole] != 0), False),
+        pairs=_list_pairs(in_core[parts], len(in_whole), log_odds),
+        schedule=shuffled._replace(columns=np.arange(len(in_whole), dtype=np.uint32)),
+    )
+
+
+def _list_pairs(parts: NDArray[np.int64], core: int, log_odds: NDArray[np.float64]) -> Pairs:
+    columns = np.flatnonzero(parts[:, 1] < core)
+    owners = parts[columns].ravel()
+    order = np.argsort(owners, kind="stable")
+    return Pairs(
+        starts=np.searchsorted(owners[order], np.arange(core + 1)).astype(np.uint32),
+        partners=parts[columns, ::-1].ravel()[order].astype(np.uint32),
+        columns=columns[order // 2].astype(np.uint32),
+        odds=np.exp(-log_odds[columns[order // 2]]).astype(np.float32),
     )
 
 
@@ -92,30 +130,28 @@ def _odds_of_parts(parts: NDArray[np.int64], log_odds: NDArray[np.float64]) -> N
         return np.minimum(np.log1p(-chance) - np.log(chance), log_odds)
 
 
-def _narrow_layout(checks: scipy.sparse.csc_matrix) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Each column's first row and span of rows, under a numbering of rows that keeps spans short.
+def _first_rows(
+    checks: scipy.sparse.csc_matrix, adjacent: scipy.sparse.csr_matrix
+) -> NDArray[np.int64]:
+    """Each column's first row, under a numbering of rows that keeps columns' spans short.
 
     Circuits number their detectors by time, which serves well; a scrambled model is renumbered.
     """
     if checks.shape[1] == 0:
-        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
-    pattern = checks.astype(np.bool_)
-    banded = csgraph.reverse_cuthill_mckee((pattern @ pattern.T).tocsr(), symmetric_mode=True)
-    layouts = []
+        return np.zeros(0, dtype=np.int64)
+    banded = csgraph.reverse_cuthill_mckee(adjacent, symmetric_mode=True)
+    firsts, spans = [], []
     for position in (np.arange(checks.shape[0]), np.argsort(banded)):
-        first = np.minimum.reduceat(position[checks.indices], checks.indptr[:-1])
+        firsts.append(np.minimum.reduceat(position[checks.indices], checks.indptr[:-1]))
         last = np.maximum.reduceat(position[checks.indices], checks.indptr[:-1])
-        layouts.append((first, last - first + 1))
-    given, renumbered = layouts
-    return renumbered if 1.5 * renumbered[1].sum() < given[1].sum() else given
+        spans.append((last - firsts[-1] + 1).sum())
+    return firsts[int(1.5 * spans[1] < spans[0])]
 
 
 def _reaches_observable(
     checks: scipy.sparse.csc_matrix, flips: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
     if not flips.any():
-        return ~flips  # with no observable, the correction itself is what is wanted
-    pattern = checks.astype(np.bool_)
-    _, row_components = csgraph.connected_components(pattern @ pattern.T, directed=False)
-    components = row_components[checks.indices[checks.indptr[:-1]]]
-    return np.isin(components, components[flips])
+        return np.ones(checks.shape[0], dtype=np.bool_)  # the correction itself is what is wanted
+    components = split.row_components(checks)
+    return np.isin(components, components[checks[:, flips].indices])

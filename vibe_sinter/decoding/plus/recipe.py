@@ -1,4 +1,8 @@
-"""The constants of vibelsd-plus, and how `effort` scales them."""
+"""The constants of vibelsd-plus, and how `effort` scales them.
+
+Margins and cutoffs are in *faults*, the model's typical weight of one, so that they suit any noise.
+Budgets are for each column of the model, so that a shot's work is bounded by the model's size.
+"""
 
 import dataclasses
 import math
@@ -7,80 +11,190 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.graph import MESSAGE_UNIT, WEIGHT_UNIT, Graph
+from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.lanes import WIDE
-from vibe_sinter.decoding.plus.trellis import COST_UNIT
+from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.units import COST_UNIT, FAR, MOST_COST
+
+_NOISY_FAULT = 3.0  # nats; among lighter faults, a credit would let detours wander without end
+_LEAST_COLUMNS = 2000  # a smaller model has the budgets of this many
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    """One round of detours.
+
+    Attributes:
+        margin: how much more than the answer an unfinished detour may cost,
+        credit: plus, for each step, this share of a fault's weight beyond 3 nats.
+        width: the most detours of one length that are extended from one group.
+        alarm: the group is unsettled if a detour within this margin is left out.
+        budget: extensions for the whole round.
+    """
+
+    margin: float
+    credit: float
+    width: int
+    alarm: float
+    budget: float
 
 
 @dataclasses.dataclass(frozen=True)
 class Pass:
-    """One beam search. Doubt, gap and margin are in nats.
+    """One crossing of the trellis.
 
     Attributes:
-        doubt: it runs around places where the answer is doubted by more than this,
-        gap: and where a rival within this of the answer differs from it.
-        cutoff: it takes columns that score below this multiple of a typical fault's weight.
+        close: it runs if another class is within this. The first also runs around unsettled
+            groups.
+        cutoff: it takes the columns that score below this.
         width: the most states that the beam keeps.
-        margin: how far behind the best a state may fall.
+        margin: how many nats behind the best a state may fall.
+        budget: steps times width.
     """
 
-    doubt: float
-    gap: float
+    close: float
     cutoff: float
     width: int
     margin: float
+    budget: float
 
 
 @dataclasses.dataclass(frozen=True)
 class Recipe:
-    """Tuned on Z memory at other error rates than the benchmarks use.
+    """Tuned on Z memory, at other error rates than the benchmarks use.
 
     Attributes:
-        sure: BP is sure of a column whose posterior is this many nats in its favour.
-        reach: how many slabs to either side doubt adds up, and a search extends.
+        covering: builds the first answer.
+        light: runs on both sides, `main` on what matters, and `wide` where that is unsettled.
+        joint: runs on the whole model, where the answer is heavy or in doubt.
+        short_margin: is added to `main` for a model with short logical operators.
+        heavy: see `add_heavy`.
+        split: whether to look for X and Z sides.
+        quiet_share: see `allocate_cover`.
+        unseen_share: see `allocate_evidence`.
     """
 
-    sweeps: int = 4
-    scaling: float = 0.7
-    sure: float = 2.0
-    reach: int = 4
-    passes: tuple[Pass, ...] = (
-        Pass(doubt=0, gap=14, cutoff=1.6, width=64, margin=14),
-        Pass(doubt=5, gap=14, cutoff=2.2, width=256, margin=14),
-        Pass(doubt=20, gap=7, cutoff=2.8, width=1024, margin=20),
-    )
+    covering: Search = Search(margin=0, credit=0, width=16, alarm=0, budget=10)
+    light: Search = Search(margin=0.4, credit=0, width=16, alarm=0, budget=0.5)
+    main: Search = Search(margin=1.05, credit=0.4, width=64, alarm=0.5, budget=0.5)
+    wide: Search | None = Search(margin=1.35, credit=0.4, width=256, alarm=0, budget=0.5)
+    joint: Search | None = Search(margin=1.0, credit=0.2, width=128, alarm=0, budget=0.2)
+    passes: tuple[Pass, ...] = (Pass(close=1.75, cutoff=1.8, width=256, margin=18, budget=40),)
+    short_margin: float = 0.7
+    heavy: int = 2
+    split: bool = True
+    quiet_share: float = 1.3
+    unseen_share: float = 0.1
 
     def at_effort(self, effort: float) -> "Recipe":
         doublings = math.log2(effort)
+
+        def scaled(search: Search) -> Search:
+            return dataclasses.replace(
+                search,
+                margin=search.margin * (1 + 0.15 * doublings),
+                width=math.ceil(search.width * effort),
+                budget=search.budget * effort,
+            )
+
         passes = tuple(
             Pass(
-                doubt=one.doubt / effort,
-                gap=one.gap + 2 * doublings,
+                close=one.close * (1 + 0.15 * doublings),
                 cutoff=one.cutoff * (1 + 0.07 * doublings),
                 width=WIDE * math.ceil(one.width * effort / WIDE),
                 margin=one.margin + doublings,
+                budget=one.budget * effort,
             )
             for one in self.passes
         )
-        return dataclasses.replace(self, sure=self.sure + doublings / 2, passes=passes)
+        return dataclasses.replace(
+            self,
+            main=scaled(self.main),
+            wide=self.wide and scaled(self.wide),
+            joint=self.joint and scaled(self.joint),
+            passes=passes,
+        )
+
+    def for_short_logicals(self) -> "Recipe":
+        """Rivals are then near even to a few faults, and the model is small enough to find them."""
+        main = dataclasses.replace(self.main, margin=self.main.margin + self.short_margin)
+        return dataclasses.replace(self, main=main)
+
+    @property
+    def widest_search(self) -> int:
+        searches = self.covering, PROBE.main, self.light, self.main, self.wide, self.joint
+        return max(search.width for search in searches if search)
+
+    @property
+    def widest_beam(self) -> int:
+        return max((one.width for one in self.passes), default=WIDE)
 
 
-class Passes(NamedTuple):
-    """A recipe's passes for one model, in the kernels' units."""
+SHORT_GAP = 4.0
+"""Logical operators are short if a lone fault has a rival within this."""
 
-    sure: int
-    reach: int
-    doubts: NDArray[np.int64]
-    gaps: NDArray[np.int64]
-    cutoffs: NDArray[np.int64]
-    widths: NDArray[np.int64]
-    margins: NDArray[np.int64]
+PROBE = Recipe(
+    main=Search(margin=5, credit=0, width=64, alarm=0, budget=9), wide=None, joint=None, passes=()
+)
+"""Looks for such a rival."""
 
 
-def in_kernel_units(recipe: Recipe, core: Graph) -> Passes:
-    chances = np.exp(-core.priors / MESSAGE_UNIT)
-    typical = np.average(core.priors, weights=chances) if len(chances) else 0
+class Reach(NamedTuple):
+    """A `Search` for one model, in the kernels' units."""
+
+    margin: int
+    credit: int
+    width: int
+    alarm: int
+    budget: int
+    window: int
+    """How much worse than the best of its row a column may be."""
+    covers: bool
+    """Whether it starts from bare events, and takes the best detour at any cost."""
+
+
+class Limits(NamedTuple):
+    covering: Reach
+    light: Reach
+    main: Reach
+    wide: Reach
+    joint: Reach
+    close: int
+    heavy: int
+    passes: NDArray[np.int64]
+
+
+def typical_weight(plan: Plan) -> float:
+    """Of a fault on the core, in nats."""
+    weights = np.minimum(plan.core.graph.weights / WEIGHT_UNIT, MOST_COST / COST_UNIT)
+    return float(np.average(weights, weights=np.exp(-weights))) if len(weights) else 0.0
+
+
+def in_kernel_units(recipe: Recipe, plan: Plan) -> Limits:
+    typical, size = typical_weight(plan), max(len(plan.keys), _LEAST_COLUMNS)
+    fault = typical * COST_UNIT
+
+    def reach(search: Search, *, window: float = 3, covers: bool = False) -> Reach:
+        return Reach(
+            margin=min(round(search.margin * fault), FAR // 4),
+            credit=round(search.credit * max(typical - _NOISY_FAULT, 0) * COST_UNIT),
+            width=search.width,
+            alarm=round(search.alarm * fault),
+            budget=round(search.budget * size),
+            window=round(max(window, search.margin) * fault),
+            covers=covers,
+        )
+
     table = np.array([dataclasses.astuple(one) for one in recipe.passes]).reshape(-1, 5)
-    units = (MESSAGE_UNIT, WEIGHT_UNIT, typical, 1, COST_UNIT)
-    fields = (np.rint(values).astype(np.int64) for values in (table * units).T)
-    return Passes(round(recipe.sure * MESSAGE_UNIT), recipe.reach, *fields)
+    passes = np.rint(table * (fault, fault, 1, COST_UNIT, size)).astype(np.int64)
+    passes[:, 1] = passes[:, 1].clip(max=FAR // 2)
+    return Limits(
+        covering=reach(recipe.covering, window=1, covers=True),
+        light=reach(recipe.light),
+        main=reach(recipe.main),
+        wide=reach(recipe.wide or Search(0, 0, 0, 0, 0)),
+        joint=reach(recipe.joint or Search(0, 0, 0, 0, 0)),
+        close=int(passes[0, 0]) if len(passes) else 0,
+        heavy=recipe.heavy,
+        passes=passes,
+    )

@@ -1,45 +1,48 @@
-"""Takes shots through the three stages: BP on the core, LSD, and beam searches where in doubt."""
+"""Takes each shot as far through the stages as its doubts call for."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding import bp, lanes, lsd
-from vibe_sinter.decoding.graph import WEIGHT_UNIT
+from vibe_sinter.decoding import lanes, lsd
+from vibe_sinter.decoding.graph import MESSAGE_UNIT, WEIGHT_UNIT, rows_of
 from vibe_sinter.decoding.jit import entry, inline, kernel
-from vibe_sinter.decoding.lanes import Vector, load, store
-from vibe_sinter.decoding.plus import answers as kept
-from vibe_sinter.decoding.plus import beam, pairs, shortlist, trellis
-from vibe_sinter.decoding.plus.answers import BEST, NO_WEIGHT, RIVAL
-from vibe_sinter.decoding.plus.plan import Plan
-from vibe_sinter.decoding.plus.recipe import Passes, Recipe
+from vibe_sinter.decoding.plus import classes, correlations, cover, doubts, sets, shortlist
+from vibe_sinter.decoding.plus.beliefs import Beliefs, allocate_beliefs, propagate
+from vibe_sinter.decoding.plus.findings import forget
+from vibe_sinter.decoding.plus.plan import Core, Plan
+from vibe_sinter.decoding.plus.recipe import Limits, Recipe
+from vibe_sinter.decoding.plus.searcher import (
+    Searcher,
+    allocate_searcher,
+    choose_seeds,
+    closest_rival,
+    improve,
+    take_answer,
+)
+from vibe_sinter.decoding.plus.units import COST_UNIT, FAR, MOST_COST
 
-_ALL_LANES = -1
 _MOST_TOGGLES = 1 << 24
-
-
-class Beliefs(NamedTuple):
-    """BP on the core, for one vector of shots."""
-
-    sweeps: int
-    scale: int
-    messages: bp.Messages
-    lowest: NDArray[np.int16]
-    """Vectors of each column's lowest posterior after the first sweep."""
-    by_lane: NDArray[np.int16]
-    """The same as (lanes, columns + 1). The last entry is for "no part"."""
+_UNWEIGHED = 0.8  # how much of a lead is real when no trellis has summed the classes
 
 
 class Workspace(NamedTuple):
     fired: NDArray[np.int64]
-    symptoms: pairs.Symptoms
-    clusters: lsd.Clusters
-    answers: kept.Answers
-    slabs: shortlist.Slabs
-    trellis: trellis.Trellis
-    notes: trellis.RowNotes
-    beam: beam.Beam
+    sides: Searcher
+    """On the core."""
+    joint: Searcher
+    """On the whole model."""
+    evidence: correlations.Evidence
+    doubts: doubts.Doubts
+    answer: sets.Set
+    rival: sets.Set
+    """The best answer seen in another class, or else the answer again."""
+    spare: sets.Set
+    beliefs: Beliefs
+    shortlist: shortlist.Shortlist
+    scales: classes.Scales
 
 
 class Results(NamedTuple):
@@ -47,81 +50,183 @@ class Results(NamedTuple):
 
     columns: NDArray[np.int32]
     sizes: NDArray[np.int32]
-    confidences: NDArray[np.float64]
+    gaps: NDArray[np.float64]
+    odds: NDArray[np.float64]
+    """That the answer is in the wrong class."""
     largest_cluster: NDArray[np.int32]
     searches: NDArray[np.int32]
 
 
-def allocate(plan: Plan, recipe: Recipe) -> tuple[Beliefs, Workspace]:
-    rows, columns, core = len(plan.whole.row_starts) - 1, len(plan.keys), len(plan.in_whole)
-    width = max((one.width for one in recipe.passes), default=lanes.WIDE)
-    beliefs = Beliefs(
-        recipe.sweeps,
-        bp.fixed_point_scale(recipe.scaling),
-        bp.allocate_messages(plan.core),
-        lanes.vector_rows(core),
-        np.full((lanes.WIDE, core + 1), np.iinfo(np.int16).min, dtype=np.int16),
-    )
-    return beliefs, Workspace(
-        np.zeros(rows, dtype=np.int64),
-        pairs.index_symptoms(plan.whole),
-        lsd.allocate_clusters(plan.core),
-        kept.allocate_answers(columns),
-        shortlist.allocate_slabs(plan),
-        *trellis.allocate_trellis(plan.whole),
-        beam.allocate_beam(width, rows, min(columns * width, _MOST_TOGGLES)),
+def allocate(plan: Plan, recipe: Recipe) -> Workspace:
+    rows, columns, width = len(plan.core.matters), len(plan.keys), recipe.widest_beam
+    evidence = correlations.allocate_evidence(plan, recipe.unseen_share)
+    whole = Core(plan.whole, plan.keys, np.ones(rows, dtype=np.bool_))
+    costs = np.rint(plan.whole.weights * (COST_UNIT / WEIGHT_UNIT)).clip(1, MOST_COST)
+    return Workspace(
+        fired=np.zeros(rows, dtype=np.int64),
+        sides=allocate_searcher(plan.core, evidence.usual_costs, recipe),
+        joint=allocate_searcher(whole, costs.astype(np.int16), recipe),
+        evidence=evidence,
+        doubts=doubts.allocate_doubts(rows),
+        answer=sets.allocate_set(columns),
+        rival=sets.allocate_set(columns),
+        spare=sets.allocate_set(columns),
+        beliefs=allocate_beliefs(plan),
+        shortlist=shortlist.allocate_shortlist(plan),
+        scales=classes.allocate_scales(plan, width, min(columns * width, _MOST_TOGGLES)),
     )
 
 
 @entry
 def decode_shots(
-    plan: Plan,
-    passes: Passes,
-    syndromes: NDArray[np.uint8],
-    beliefs: Beliefs,
-    work: Workspace,
-    results: Results,
+    plan: Plan, limits: Limits, syndromes: NDArray[np.uint8], work: Workspace, results: Results
 ) -> int:
     """Decodes bit-packed shots for as long as `results.columns` has room. Returns how many."""
-    done = written = 0
-    while done < len(syndromes) and written + lanes.WIDE * len(plan.keys) <= len(results.columns):
-        shots = syndromes[done : done + lanes.WIDE]
-        for lane in range(len(shots)):
-            bp.load_syndrome(shots[lane], beliefs.messages, lane)
-        if len(shots) <= lanes.NARROW:
-            width, outcome = lanes.NARROW, _propagate(lanes.narrow_zeros(), plan, beliefs)
-        else:
-            width, outcome = lanes.WIDE, _propagate(lanes.wide_zeros(), plan, beliefs)
-        for column in range(len(plan.in_whole)):
-            for lane in range(len(shots)):
-                beliefs.by_lane[lane, column] = beliefs.lowest[np.uint64(column * width + lane)]
+    written, sides, joint, focus = 0, work.sides, work.joint, work.doubts.focus
+    for shot, packed in enumerate(syndromes):
+        if written + len(plan.keys) > len(results.columns):
+            return shot
+        fired = work.fired[: _list_fired(packed, work.fired)]
+        cover.begin(sides.cover, fired)
+        improve(sides, fired, limits.covering)
+        used_bp = cover.has_bare(sides.cover, fired)
+        if used_bp:
+            propagate(plan, packed, work.beliefs)
+            clusters = work.beliefs.clusters
+            count, largest = lsd.solve(plan.core.graph, fired, work.beliefs.lowest, clusters)
+            results.largest_cluster[shot] = lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else largest
+            if count == lsd.UNEXPLAINED:
+                cover.end(sides.cover, fired)
+                continue
+            sets.clear(work.spare)
+            for column in clusters.answer[:count]:
+                sets.toggle(work.spare, column)
+            take_answer(sides, fired, work.spare)
 
-        for lane in range(len(shots)):
-            posteriors = beliefs.messages.posteriors[lane::width]
-            lowest = beliefs.by_lane[lane]
-            fired = work.fired[: _list_fired(shots[lane], work.fired)]
-            largest = _first_answer(plan, beliefs.messages, outcome, lane, fired, lowest, work)
-            results.largest_cluster[done] = largest
-            pairs.offer_pairs(plan, work.symptoms, fired, work.answers)
-            results.searches[done] = _improve(plan, passes, posteriors, lowest, work)
-            written = _record(plan, work.answers, results, done, written)
-            done += 1
-    return done
+        # Each side alone, then what matters with the evidence of both, then what is unsettled.
+        forget(sides.findings)
+        for row in fired:
+            sides.cover.pending[row] = sides.cover.group[row] == row
+        improve(sides, fired, limits.light)
+        correlations.reweigh(plan, sides, fired, work.evidence)
+        improve(sides, fired, limits.main)
+        sets.clear(focus)
+        doubts.add_unsettled(sides, focus)
+        if limits.wide.width and doubts.widen(plan, focus):
+            choose_seeds(sides, fired, focus)
+            improve(sides, fired, limits.wide)
+
+        cost = closest_rival(sides, work.spare)
+        if cost < FAR:
+            correlations.join_pairs(plan, work.spare, work.rival)
+        sets.copy(sides.cover.chosen, work.spare)
+        correlations.join_pairs(plan, work.spare, work.answer)
+        if cost == FAR:
+            sets.copy(work.answer, work.rival)
+
+        # The whole model, where the answer is heavy or in doubt.
+        forget(joint.findings)
+        sets.clear(focus)
+        doubts.add_unsettled(sides, focus)
+        doubts.add_disputed(sides, limits.close, focus)
+        doubts.add_heavy(plan, sides, fired, limits.heavy, work.doubts)
+        if limits.joint.width and doubts.widen(plan, focus):
+            take_answer(joint, fired, work.answer)
+            choose_seeds(joint, fired, focus)
+            improve(joint, fired, limits.joint)
+            if closest_rival(joint, work.spare) < FAR:
+                _offer(plan, work.spare, work)
+            _offer(plan, joint.cover.chosen, work)
+            cover.end(joint.cover, fired)
+
+        gap = _gap(plan, work.answer, work.rival)
+        results.gaps[shot] = gap
+        if gap < np.inf:
+            lead = _UNWEIGHED * max(min(cost / COST_UNIT, gap), 0)
+            results.odds[shot] = classes.odds_against(lead, sets.distance(work.answer, work.rival))
+        sets.clear(focus)
+        doubts.add_unsettled(sides, focus)
+        doubts.add_disputed(sides, limits.close, focus)
+        doubts.add_disputed(joint, limits.close, focus)
+        if gap * COST_UNIT < limits.close:
+            _add_differences(plan, work.answer, work.rival, focus)
+        if len(limits.passes) and doubts.widen(plan, focus):
+            if not used_bp:
+                propagate(plan, packed, work.beliefs)
+            _weigh(plan, limits, work, results, shot)
+
+        cover.end(sides.cover, fired)
+        correlations.restore_costs(plan, sides.fans, work.evidence)
+        sets.tidy(work.answer)
+        for column in sets.listed(work.answer):
+            results.columns[written] = plan.original[column]
+            written += 1
+        results.sizes[shot] = work.answer.size[0]
+    return len(syndromes)
+
+
+@inline
+def _weigh(plan: Plan, limits: Limits, work: Workspace, results: Results, shot: int) -> None:
+    """Trellises over the focus, wider while the classes stay close."""
+    for column in range(len(plan.in_whole)):
+        score = work.beliefs.lowest[column] * (COST_UNIT // MESSAGE_UNIT)
+        score = min(score, work.sides.findings.regrets[column])
+        if sets.has(work.sides.cover.chosen, column):
+            score = min(score, 0)
+        shortlist.set_score(plan, work.doubts.focus, work.shortlist, column, score)
+
+    regrets = work.joint.findings.regrets
+    for level in range(len(limits.passes)):
+        close, cutoff, width, margin, budget = limits.passes[level]
+        if level and results.odds[shot] < math.exp(-close / COST_UNIT):
+            return
+        steps = shortlist.fill(plan, cutoff, regrets, work.answer, work.rival, work.shortlist)
+        width = min(width, max(budget // (lanes.WIDE * steps + 1), 1) * lanes.WIDE)
+        gap, odds = classes.weigh_classes(
+            plan, work.shortlist, width, margin, work.answer, work.rival, work.scales
+        )
+        if gap < np.inf:
+            results.gaps[shot], results.odds[shot] = gap, odds
+        results.searches[shot] += 1
 
 
 @kernel
-def _propagate(like: Vector, plan: Plan, beliefs: Beliefs) -> tuple[int, int]:
-    """Runs a fixed number of sweeps, so that no lane's result depends on the others."""
-    state, outcome = beliefs.messages, (0, 0)
-    for sweep in range(beliefs.sweeps):
-        fresh = _ALL_LANES if sweep == 0 else 0
-        outcome = bp.sweep(like, plan.schedule, beliefs.scale, state, fresh, sweep > 0)
-        for column in range(len(plan.in_whole) if sweep else 0):
-            posterior = load(like, state.posteriors, column)
-            if sweep > 1:
-                posterior = lanes.minimum(posterior, load(like, beliefs.lowest, column))
-            store(beliefs.lowest, column, posterior)
-    return outcome
+def _weight_and_key(plan: Plan, columns: sets.Set) -> tuple[int, int]:
+    weight = key = 0
+    for column in sets.listed(columns):
+        if sets.has(columns, column):
+            weight, key = weight + plan.whole.weights[column], key ^ plan.keys[column]
+    return weight, key
+
+
+@kernel
+def _gap(plan: Plan, answer: sets.Set, other: sets.Set) -> float:
+    """How much heavier `other` is, in nats; infinite if it is in the same class."""
+    (weight, key), (other_weight, other_key) = (
+        _weight_and_key(plan, answer),
+        _weight_and_key(plan, other),
+    )
+    return np.inf if key == other_key else (other_weight - weight) / WEIGHT_UNIT
+
+
+@kernel
+def _offer(plan: Plan, trial: sets.Set, work: Workspace) -> None:
+    """Keeps `trial` if it beats the answer or the rival."""
+    gap = _gap(plan, work.answer, trial)
+    if _weight_and_key(plan, trial)[0] < _weight_and_key(plan, work.answer)[0]:
+        if gap < np.inf and _gap(plan, trial, work.answer) < _gap(plan, trial, work.rival):
+            sets.copy(work.answer, work.rival)
+        sets.copy(trial, work.answer)
+    elif gap < _gap(plan, work.answer, work.rival):
+        sets.copy(trial, work.rival)
+
+
+@kernel
+def _add_differences(plan: Plan, answer: sets.Set, rival: sets.Set, focus: sets.Set) -> None:
+    for column in sets.listed(rival):
+        if sets.has(rival, column) and not sets.has(answer, column):
+            for row in rows_of(plan.whole, column):
+                sets.add(focus, row)
 
 
 @inline
@@ -134,67 +239,3 @@ def _list_fired(packed: NDArray[np.uint8], fired: NDArray[np.int64]) -> int:
             bits &= bits - 1
             count += 1
     return count
-
-
-@inline
-def _first_answer(
-    plan: Plan,
-    state: bp.Messages,
-    outcome: tuple[int, int],
-    lane: int,
-    fired: NDArray[np.int64],
-    lowest: NDArray[np.int16],
-    work: Workspace,
-) -> int:
-    """Takes BP's answer if it converged, or else LSD's. Returns the size of the largest cluster."""
-    flips, unconverged = outcome
-    kept.empty(work.answers, BEST, 0)
-    kept.empty(work.answers, RIVAL, NO_WEIGHT)
-    if not unconverged >> lane & 1:
-        for flip in range(flips):
-            if state.flipped_lanes[flip] >> lane & 1:
-                kept.toggle(plan, work.answers, BEST, plan.in_whole[state.flipped_columns[flip]])
-        return 0
-    count, largest = lsd.solve(plan.core, fired, lowest, work.clusters)
-    for column in work.clusters.answer[: max(count, 0)]:
-        kept.toggle(plan, work.answers, BEST, plan.in_whole[column])
-    return lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else largest
-
-
-@inline
-def _improve(
-    plan: Plan,
-    passes: Passes,
-    posteriors: NDArray[np.int16],
-    lowest: NDArray[np.int16],
-    work: Workspace,
-) -> int:
-    """Searches ever harder while doubt remains. Returns the number of searches."""
-    for level in range(len(passes.widths)):
-        if not shortlist.choose_slabs(plan, passes, level, posteriors, work.answers, work.slabs):
-            return level
-        cutoff, width, margin = passes.cutoffs[level], passes.widths[level], passes.margins[level]
-        first = 0
-        for end, searched in enumerate(work.slabs.searched):
-            if searched:
-                continue
-            if first < end:
-                steps = shortlist.fill_shortlist(
-                    plan, cutoff, lowest, work.answers, first, end, work.trellis
-                )
-                slots = trellis.lay_out(plan.whole, work.trellis, steps, work.notes)
-                beam.search(work.trellis, plan.keys, steps, slots, width, margin, work.beam)
-                kept.harvest(plan, work.trellis, work.beam, work.answers)
-            first = end + 1
-    return len(passes.widths)
-
-
-@inline
-def _record(plan: Plan, answers: kept.Answers, results: Results, shot: int, written: int) -> int:
-    for column in kept.columns_of(answers, BEST):
-        results.columns[written] = plan.original[column]
-        written += 1
-    results.sizes[shot] = answers.sizes[BEST]
-    gap = (answers.weights[RIVAL] - answers.weights[BEST]) / WEIGHT_UNIT
-    results.confidences[shot] = np.inf if answers.weights[RIVAL] == NO_WEIGHT else gap
-    return written

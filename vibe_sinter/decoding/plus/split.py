@@ -1,14 +1,18 @@
-"""Finds the columns that are an X column and a Z column together, such as Y errors."""
+"""Finds the X and Z sides of a model, and the columns that are one of each, such as Y errors."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-import stim
 from numpy.typing import NDArray
+from scipy.sparse import csgraph
 
 NO_PART = -1
 _LEAST_SPLIT = 0.9  # of the columns on both sides; any fewer, and the sides are not X and Z
+_LEAST_SAVING = 0.3  # of all columns; any fewer, and the cut is a seam and not a second basis
+_MENDING_ROUNDS = 4
+_LONGEST_ATOM = 5  # a column has exponentially many ways to fall in two
 
 
 class Keys(NamedTuple):
@@ -23,21 +27,102 @@ def random_keys(detectors: int, observables: int) -> Keys:
     return Keys(keys[:detectors], keys[detectors:])
 
 
-def xor_by_column(starts: NDArray[np.integer], edge_keys: NDArray[np.int64]) -> NDArray[np.int64]:
-    running = np.concatenate(([0], np.bitwise_xor.accumulate(edge_keys)))
-    return running[starts[1:]] ^ running[starts[:-1]]
-
-
 def column_keys(matrix: scipy.sparse.csc_matrix, keys: NDArray[np.int64]) -> NDArray[np.int64]:
-    return xor_by_column(matrix.indptr, keys[matrix.indices])
+    running = np.concatenate(([0], np.bitwise_xor.accumulate(keys[matrix.indices])))
+    return running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]]
 
 
-def z_detectors(dem: stim.DetectorErrorModel) -> NDArray[np.bool_]:
-    """Which detectors have a fourth coordinate of 3, 4 or 5, as Chromobius marks Z checks."""
-    marked = np.zeros(dem.num_detectors, dtype=np.bool_)
-    for detector, coordinates in dem.get_detector_coordinates().items():
-        marked[detector] = len(coordinates) > 3 and coordinates[3] in (3, 4, 5)
-    return marked
+def row_components(checks: scipy.sparse.csc_matrix) -> NDArray[np.int32]:
+    """Labels the rows, equally where a chain of columns joins them."""
+    firsts = np.repeat(checks.indices[checks.indptr[:-1]], np.diff(checks.indptr))
+    links = scipy.sparse.coo_matrix(
+        (np.ones(len(firsts), dtype=np.bool_), (firsts, checks.indices)), (checks.shape[0],) * 2
+    )
+    return csgraph.connected_components(links, directed=False)[1]
+
+
+def find_sides(
+    checks: scipy.sparse.csc_matrix, keys: Keys, log_odds: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Which rows are on the second side, if the model has two.
+
+    A Y error is an X error and a Z error, so a column that is not two others lies on one side.
+    Such columns join the rows into pieces. The smallest piece then joins the one that it fires
+    with most, until each connected part of the model has two.
+    """
+    pieces = row_components(checks[:, _atoms(checks, keys)])
+    sizes = np.bincount(pieces).astype(np.float64)
+    members = scipy.sparse.csr_matrix(
+        (np.ones(len(pieces)), (pieces, np.arange(len(pieces)))), (len(sizes), len(pieces))
+    )
+    touched = (members @ checks).sign()
+    together = (touched.multiply(np.exp(-log_odds.clip(max=100))) @ touched.T).tocoo()
+    parts = csgraph.connected_components(together, directed=False)[1]
+    left = np.bincount(parts)
+    leader = np.arange(len(sizes))
+    while (left > 2).any():
+        one, other = leader[together.row], leader[together.col]
+        pull = scipy.sparse.csr_matrix(
+            (together.data * (one != other), (one, other)), together.shape
+        )
+        best = np.asarray(pull.argmax(axis=1)).ravel()
+        weight = np.bincount(leader, sizes, len(sizes))
+        # A part's two largest pieces stay, and a piece that has grown waits for the next round.
+        crowded = np.flatnonzero((weight > 0) & (left[parts] > 2))
+        target, busy = np.arange(len(sizes)), np.zeros(len(sizes), dtype=np.bool_)
+        rank = left.copy()
+        for piece in crowded[np.argsort(weight[crowded], kind="stable")]:
+            rank[parts[piece]] -= 1
+            if rank[parts[piece]] >= 2 and not busy[piece] and target[best[piece]] == best[piece]:
+                target[piece], busy[best[piece]] = best[piece], True
+                left[parts[piece]] -= 1
+        leader = target[leader]
+    first_pieces = np.unique(parts, return_index=True)[1]
+    return _mend_sides(checks, keys, (leader != leader[first_pieces[parts]])[pieces])
+
+
+def _mend_sides(
+    checks: scipy.sparse.csc_matrix, keys: Keys, sides: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Moves each row that would let more of its columns split from the other side."""
+    symptoms = column_keys(checks, keys.detectors)
+    known = np.sort(np.append(symptoms, 0))
+    columns = np.repeat(np.arange(len(symptoms)), np.diff(checks.indptr))
+    for _ in range(_MENDING_ROUNDS):
+        parts = column_keys(checks, keys.detectors * sides)
+        now = _is_two_of(known, symptoms, parts)[columns]
+        moved = _is_two_of(
+            known, symptoms[columns], parts[columns] ^ keys.detectors[checks.indices]
+        )
+        better = np.bincount(checks.indices, moved.astype(np.int8) - now, len(sides)) > 0
+        if not better.any():
+            break
+        sides = sides ^ better
+    return sides
+
+
+def _is_two_of(
+    known: NDArray[np.int64], symptoms: NDArray[np.int64], parts: NDArray[np.int64]
+) -> NDArray[np.bool_]:
+    """Whether each part, and the rest of its symptom, are both among the sorted `known`."""
+    wanted = np.stack((parts, parts ^ symptoms))
+    return (known[np.searchsorted(known, wanted).clip(max=len(known) - 1)] == wanted).all(axis=0)
+
+
+def _atoms(checks: scipy.sparse.csc_matrix, keys: Keys) -> NDArray[np.int64]:
+    """The short columns whose rows are not those of two other columns."""
+    symptoms, degrees = column_keys(checks, keys.detectors), np.diff(checks.indptr)
+    known = np.sort(symptoms)
+    atoms = []
+    for degree in range(2, _LONGEST_ATOM + 1):
+        columns = np.flatnonzero(degrees == degree)
+        for size in range(1, degree // 2 + 1):
+            for places in itertools.combinations(range(degree), size):
+                rows = checks.indices[checks.indptr[columns, None] + places]
+                part = np.bitwise_xor.reduce(keys.detectors[rows], axis=1)
+                columns = columns[~_is_two_of(known, symptoms[columns], part)]
+        atoms.append(columns)
+    return np.concatenate(atoms)
 
 
 def find_parts(
@@ -65,7 +150,7 @@ def find_parts(
         found = (first != NO_PART) & (second != NO_PART)
         parts[mixed[found], side], parts[mixed[found], 1 - side] = first[found], second[found]
     split = np.count_nonzero(parts[:, 1] != NO_PART)
-    return parts if split >= _LEAST_SPLIT * len(mixed) else whole
+    return parts if split >= max(_LEAST_SPLIT * len(mixed), _LEAST_SAVING * columns) else whole
 
 
 def _look_up(

@@ -7,11 +7,8 @@ from numpy.typing import NDArray
 
 from vibe_sinter.decoding.graph import WEIGHT_UNIT, Graph, rows_of
 from vibe_sinter.decoding.jit import inline, kernel
+from vibe_sinter.decoding.plus.units import COST_UNIT, MOST_COST
 
-COST_UNIT = 64
-"""The beam's costs are int16, in this many steps to a nat."""
-
-_MOST_COST = 64 * COST_UNIT
 _QUIET_CHECK_COST = 2 * COST_UNIT
 _UNSEEN = -1
 
@@ -82,7 +79,7 @@ def lay_out(graph: Graph, trellis: Trellis, steps: int, notes: RowNotes) -> int:
         for place, row in enumerate(rows):
             trellis.closes[first + place] = -(notes.slot[row] == _UNSEEN)
             if notes.slot[row] == _UNSEEN:
-                notes.slot[row], notes.cheapest[row] = 0, _MOST_COST
+                notes.slot[row], notes.cheapest[row] = 0, MOST_COST
         _look_ahead(graph, trellis, step, notes)
 
     for step in range(steps):
@@ -110,7 +107,7 @@ def _look_ahead(graph: Graph, trellis: Trellis, step: int, notes: RowNotes) -> N
     """
     column = trellis.columns[step]
     rows, first = rows_of(graph, column), np.int64(trellis.starts[step])
-    weight = min((graph.weights[column] * COST_UNIT + WEIGHT_UNIT // 2) // WEIGHT_UNIT, _MOST_COST)
+    weight = min((graph.weights[column] * COST_UNIT + WEIGHT_UNIT // 2) // WEIGHT_UNIT, MOST_COST)
     trellis.costs[step] = -weight if trellis.chosen[step] else weight
     fired = 0
     for row in rows:

@@ -1,0 +1,152 @@
+"""Chooses among logical classes by their total likelihood over a shortlist."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding.graph import WEIGHT_UNIT
+from vibe_sinter.decoding.jit import inline, kernel
+from vibe_sinter.decoding.lanes import WIDE, lowest_bit
+from vibe_sinter.decoding.plus import beam, sets, trellis
+from vibe_sinter.decoding.plus.cover import NONE
+from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.shortlist import Shortlist
+from vibe_sinter.decoding.plus.units import COST_UNIT
+
+_CLASSES = 8
+_HALF_TRUSTED_LENGTH = 19
+
+
+class Scales(NamedTuple):
+    """The last four arrays describe the likeliest classes of one piece, in any order."""
+
+    trellis: trellis.Trellis
+    notes: trellis.RowNotes
+    beam: beam.Beam
+    keys: NDArray[np.int64]
+    totals: NDArray[np.float64]
+    """The class's weight in nats, if one answer had the likelihood of all of its answers."""
+    weights: NDArray[np.int64]
+    chosen: NDArray[np.bool_]
+    """The class's lightest answer, by step of the trellis."""
+
+
+def allocate_scales(plan: Plan, width: int, toggles: int) -> Scales:
+    return Scales(
+        *trellis.allocate_trellis(plan.whole),
+        beam.allocate_beam(width, len(plan.core.matters), toggles),
+        keys=np.zeros(_CLASSES, dtype=np.int64),
+        totals=np.zeros(_CLASSES),
+        weights=np.zeros(_CLASSES, dtype=np.int64),
+        chosen=np.zeros((_CLASSES, len(plan.keys)), dtype=np.bool_),
+    )
+
+
+@inline
+def odds_against(lead: float, length: int) -> float:
+    """The odds of a class that trails by `lead` nats, and whose best differs in `length` columns.
+
+    A beam sees more of the leading class than of the other, and the more so the further apart they
+    are. The correction is fitted to observed failures.
+    """
+    return math.exp(-lead / (1 + (length / _HALF_TRUSTED_LENGTH) ** 2.5))
+
+
+@kernel
+def weigh_classes(
+    plan: Plan,
+    shortlist: Shortlist,
+    width: int,
+    margin: int,
+    answer: sets.Set,
+    rival: sets.Set,
+    scales: Scales,
+) -> tuple[float, float]:
+    """In each piece, moves `answer` to the likeliest class and `rival` to the next.
+
+    Returns the least weight gap to another class in nats, and the odds of the other classes.
+    """
+    gap, odds, columns = np.inf, 0.0, scales.trellis.columns
+    for first in shortlist.first:
+        if first == NONE:
+            continue
+        steps, place = 0, first
+        while place != NONE:
+            columns[steps] = shortlist.columns[place]
+            scales.trellis.chosen[steps] = sets.has(answer, columns[steps])
+            steps, place = steps + 1, shortlist.following[place]
+        scales.totals[:] = np.inf
+        _cross(plan, steps, width, margin, scales)
+        for step in range(steps):
+            scales.trellis.chosen[step] = sets.has(rival, columns[step])
+        _offer(plan, steps, beam.NO_TOGGLES, 0.0, scales)
+        best, second = _rank(scales)
+
+        for step in range(steps):
+            sets.put(answer, columns[step], scales.chosen[best, step])
+            sets.put(rival, columns[step], scales.chosen[best if second == NONE else second, step])
+        for other in range(_CLASSES):
+            if other != best and scales.totals[other] < np.inf:
+                gap = min(gap, (scales.weights[other] - scales.weights[best]) / WEIGHT_UNIT)
+                length = 0
+                for step in range(steps):
+                    length += scales.chosen[best, step] != scales.chosen[other, step]
+                odds += odds_against(scales.totals[other] - scales.totals[best], length)
+    return gap, odds
+
+
+@inline
+def _cross(plan: Plan, steps: int, width: int, margin: int, scales: Scales) -> None:
+    slots = trellis.lay_out(plan.whole, scales.trellis, steps, scales.notes)
+    beam.search(scales.trellis, plan.keys, steps, slots, width, margin, scales.beam)
+    states = scales.beam.states
+    for block, mask in enumerate(scales.beam.alive):
+        while mask:
+            place = block * WIDE + lowest_bit(mask)
+            _offer(plan, steps, states.paths[place], states.spreads[place] / COST_UNIT, scales)
+            mask &= mask - 1
+
+
+@inline
+def _toggle_path(scales: Scales, path: int) -> None:
+    while path != beam.NO_TOGGLES:
+        scales.trellis.chosen[scales.beam.toggles[path, 0]] ^= True
+        path = scales.beam.toggles[path, 1]
+
+
+@kernel
+def _offer(plan: Plan, steps: int, path: int, spread: float, scales: Scales) -> None:
+    """Weighs the trellis's answer, toggled along `path`, exactly, and keeps what is best of it."""
+    _toggle_path(scales, path)
+    key = weight = 0
+    for step in range(steps):
+        if scales.trellis.chosen[step]:
+            key ^= plan.keys[scales.trellis.columns[step]]
+            weight += plan.whole.weights[scales.trellis.columns[step]]
+    slot, known = 0, False
+    for other in range(_CLASSES):
+        if scales.totals[other] < np.inf and scales.keys[other] == key:
+            slot, known = other, True
+        elif not known and scales.totals[other] > scales.totals[slot]:
+            slot = other
+    total = weight / WEIGHT_UNIT - spread
+    if weight < scales.weights[slot] if known else total < scales.totals[slot]:
+        scales.keys[slot], scales.weights[slot] = key, weight
+        for step in range(steps):
+            scales.chosen[slot, step] = scales.trellis.chosen[step]
+    scales.totals[slot] = min(scales.totals[slot], total)
+    _toggle_path(scales, path)
+
+
+@inline
+def _rank(scales: Scales) -> tuple[int, int]:
+    """The likeliest class, and the next or NONE."""
+    best, second = 0, NONE
+    for other in range(1, _CLASSES):
+        if scales.totals[other] < scales.totals[best]:
+            best, second = other, best
+        elif scales.totals[other] < (np.inf if second == NONE else scales.totals[second]):
+            second = other
+    return best, second

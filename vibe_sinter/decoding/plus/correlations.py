@@ -1,0 +1,126 @@
+"""Carries evidence between the X and Z sides, and joins their answers into whole columns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding.graph import WEIGHT_UNIT
+from vibe_sinter.decoding.jit import inline, kernel
+from vibe_sinter.decoding.plus import sets
+from vibe_sinter.decoding.plus.cover import set_prices
+from vibe_sinter.decoding.plus.fans import Fans, set_cost
+from vibe_sinter.decoding.plus.findings import Findings
+from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.searcher import Searcher
+from vibe_sinter.decoding.plus.units import COST_UNIT, MOST_COST
+
+_LEAST_COST = COST_UNIT // 4
+_LEAST_BELIEF = 0.02
+_REGRET_SCALE = 1.5 * COST_UNIT
+
+
+class Evidence(NamedTuple):
+    """By core column."""
+
+    total_odds: NDArray[np.float32]
+    """Alone or in a pair."""
+    usual_odds: NDArray[np.float32]
+    usual_costs: NDArray[np.int16]
+    """While nothing suggests that a partner happened."""
+    matters: NDArray[np.bool_]
+    boosted: sets.Set
+    odds: NDArray[np.float32]
+
+
+def allocate_evidence(plan: Plan, unseen_share: float) -> Evidence:
+    """A column that matters keeps `unseen_share` of its pairs' odds without evidence for them."""
+    graph = plan.core.graph
+    total = np.exp(-np.minimum(graph.weights / WEIGHT_UNIT, MOST_COST / COST_UNIT))
+    alone = np.minimum(np.exp(-plan.whole.weights[plan.in_whole] / WEIGHT_UNIT), total)
+    matters = plan.core.matters[graph.rows[graph.column_starts[:-1]]]
+    usual = np.where(matters, alone + unseen_share * (total - alone), total)
+    return Evidence(
+        total_odds=total.astype(np.float32),
+        usual_odds=usual.astype(np.float32),
+        usual_costs=np.rint(-np.log(usual) * COST_UNIT).clip(1, MOST_COST).astype(np.int16),
+        matters=matters,
+        boosted=sets.allocate_set(len(total)),
+        odds=np.zeros(len(total), dtype=np.float32),
+    )
+
+
+@kernel
+def restore_costs(plan: Plan, fans: Fans, evidence: Evidence) -> None:
+    for column in sets.listed(evidence.boosted):
+        set_cost(plan.core.graph, fans, column, evidence.usual_costs[column])
+    sets.clear(evidence.boosted)
+
+
+@kernel
+def reweigh(plan: Plan, own: Searcher, fired: NDArray[np.int64], work: Evidence) -> None:
+    """Makes each column that matters cheaper by how likely its partners are to have happened.
+
+    The groups that matter are then pending.
+    """
+    fans, chosen, findings = own.fans, own.cover.chosen, own.findings
+    for column in sets.listed(chosen):
+        if sets.has(chosen, column):
+            _boost_partners(plan, column, 1 - _doubt(findings, column), work)
+    for column in sets.listed(findings.contested):
+        if not sets.has(chosen, column):
+            _boost_partners(plan, column, _doubt(findings, column), work)
+    for column in sets.listed(work.boosted):
+        cost = int(-math.log(work.odds[column]) * COST_UNIT)
+        set_cost(
+            plan.core.graph, fans, column, min(max(cost, _LEAST_COST), work.usual_costs[column])
+        )
+    for row in fired:
+        if own.cover.group[row] == row and own.core.matters[row]:
+            set_prices(fans, own.cover, row)
+            own.cover.pending[row] = True
+
+
+@inline
+def _doubt(findings: Findings, column: int) -> float:
+    """The chance that the cover is wrong about the column."""
+    if not sets.has(findings.contested, column):
+        return 0.0
+    return 1 / (1 + math.exp(findings.regrets[column] / _REGRET_SCALE))
+
+
+@inline
+def _boost_partners(plan: Plan, column: int, belief: float, work: Evidence) -> None:
+    pairs = plan.pairs
+    for pair in range(pairs.starts[column], pairs.starts[column + 1] * (belief > _LEAST_BELIEF)):
+        partner = pairs.partners[pair]
+        if not work.matters[partner]:
+            return  # its partners are all on one side
+        if not sets.has(work.boosted, partner):
+            sets.toggle(work.boosted, partner)
+            work.odds[partner] = work.usual_odds[partner]
+        paired = belief * pairs.odds[pair]
+        work.odds[partner] += paired / max(work.total_odds[column] - paired, paired)
+
+
+@kernel
+def join_pairs(plan: Plan, spare: sets.Set, answer: sets.Set) -> None:
+    """Moves core columns to `answer` as the whole model's, in pairs where that is lighter."""
+    sets.clear(answer)
+    weights, pairs = plan.whole.weights, plan.pairs
+    for column in sets.listed(spare):
+        if not sets.has(spare, column):
+            continue
+        best, best_partner = plan.in_whole[column], column
+        least = weights[best]
+        for pair in range(pairs.starts[column], pairs.starts[column + 1]):
+            partner = pairs.partners[pair]
+            if sets.has(spare, partner):
+                weight = weights[pairs.columns[pair]] - weights[plan.in_whole[partner]]
+                if weight < least:
+                    best, best_partner, least = pairs.columns[pair], partner, weight
+        sets.toggle(spare, column)
+        if best_partner != column:
+            sets.toggle(spare, best_partner)
+        sets.toggle(answer, best)

@@ -1,0 +1,344 @@
+"""A best-first search for other ways to explain the events around one group of the cover.
+
+A detour is a set of new columns, and its state is the rows that they flip. Flipping an event drops
+its group. A row is *open* if it is quiet and flipped, or an event of a dropped group and not
+flipped; a detour with no open row is another answer. Its cost is its columns' plus the prices of
+the flipped rows, which is then exactly the change in the answer's cost. Each step adds a column on
+the open row whose best column is worst, so dead ends show at once. Of detours with the same open
+rows and observables, only the cheapest goes on.
+
+It is Lin and Kernighan's idea on a hypergraph: a detour that saves something in the end can
+usually be started where it never costs much along the way. No shortlist limits it. Each step
+earns a credit, so that the long detours which change the logical class are followed further.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding import lanes
+from vibe_sinter.decoding.graph import rows_of
+from vibe_sinter.decoding.jit import inline, kernel
+from vibe_sinter.decoding.lanes import WIDE, splat
+from vibe_sinter.decoding.plus import sets
+from vibe_sinter.decoding.plus.cover import (
+    NONE,
+    Cover,
+    columns_of,
+    drop_group,
+    form_groups,
+    is_bare,
+)
+from vibe_sinter.decoding.plus.fans import Fans, price_block
+from vibe_sinter.decoding.plus.findings import Findings, note_dispute, note_regret
+from vibe_sinter.decoding.plus.plan import Core
+from vibe_sinter.decoding.plus.recipe import Reach
+from vibe_sinter.decoding.plus.units import FAR
+
+MOST_DEPTH = 48
+_MOST_OPEN = 40
+_BUCKET_SHIFT = 4
+_BUCKETS = 1 << (16 - _BUCKET_SHIFT)
+_STEPS_A_STATE = 32
+_ROWS_A_STATE = 48
+_SCRAMBLE = 0x2545F4914F6CDD1D
+
+
+class Detours(NamedTuple):
+    """A step is a column added to an expanded state. Step 0 and state 0 are the empty detour."""
+
+    counts: NDArray[np.int64]
+    """Expansions left, changes of cover, steps and states in use, and the range of buckets."""
+    steps: NDArray[np.int32]
+    """Rows of (state before, column, cost, next step in the queue's bucket)."""
+    buckets: NDArray[np.int32]
+    states: NDArray[np.int64]
+    """Rows of (step, key, depth, open rows, start in `flipped_rows`)."""
+    flipped_rows: NDArray[np.uint32]
+    seen: NDArray[np.int64]
+    """Rows of (key, cost): a hash table that may forget, which costs a repeat at worst."""
+    at_depth: NDArray[np.int64]
+    flipped: NDArray[np.bool_]
+    dropped: sets.Set
+    open_rows: NDArray[np.uint32]
+    priced: NDArray[np.int16]
+    added: sets.Set
+    changed: sets.Set
+
+
+_BUDGET, _EPOCH, _STEPS, _STATES, _LOWEST, _HIGHEST = range(6)
+_STATE, _COLUMN, _COST, _NEXT = range(4)
+_STEP, _KEY, _DEPTH, _OPEN, _ROWS = range(5)
+
+
+def allocate_detours(core: Core, fans: Fans, width: int) -> Detours:
+    rows, columns, states = len(core.matters), len(core.keys), width * MOST_DEPTH
+    blocks = int(np.diff(fans.block_starts).max(initial=0))
+    return Detours(
+        counts=np.zeros(6, dtype=np.int64),
+        steps=np.zeros((states * _STEPS_A_STATE + 2 * blocks * WIDE + 1, 4), dtype=np.int32),
+        buckets=np.full(_BUCKETS, NONE, dtype=np.int32),
+        states=np.zeros((states + 2, 5), dtype=np.int64),
+        flipped_rows=np.zeros(states * _ROWS_A_STATE + 2 * rows, dtype=np.uint32),
+        seen=np.zeros((32 << (width - 1).bit_length(), 2), dtype=np.int64),
+        at_depth=np.zeros(MOST_DEPTH + 1, dtype=np.int64),
+        flipped=np.zeros(rows, dtype=np.bool_),
+        dropped=sets.allocate_set(rows),
+        open_rows=np.zeros(rows + 1, dtype=np.uint32),
+        priced=lanes.vector_rows(2 * blocks),
+        added=sets.allocate_set(columns),
+        changed=sets.allocate_set(columns),
+    )
+
+
+@inline
+def explore(
+    core: Core,
+    fans: Fans,
+    cover: Cover,
+    seed: int,
+    reach: Reach,
+    allowance: int,
+    fresh: bool,
+    work: Detours,
+    findings: Findings,
+) -> tuple[int, int]:
+    """Returns the last step of the best detour that beats the cover, or NONE, and the work done.
+
+    Unless `fresh`, nothing has changed since the last call, whose detours it will not repeat.
+    """
+    steps, states, counts = work.steps, work.states, work.counts
+    counts[_BUDGET], counts[_EPOCH] = allowance, counts[_EPOCH] + fresh
+    best, best_step, rival = FAR // 2 if reach.covers else 0, NONE, FAR
+    dispute, salt = findings.disputes[0], counts[_EPOCH] * _SCRAMBLE
+    table_mask = min(len(work.seen), 32 << lanes.bits_to_hold(reach.width)) - 1
+    _begin(work)
+    opened = _list_open(cover, seed, work, 0)
+    _expand(fans, cover, reach, work, 0, opened, best)
+
+    while True:
+        step = _next_step(work, best + reach.margin)
+        if step == NONE:
+            break
+        if _is_exhausted(work):
+            sets.add(findings.unsettled, seed)
+            break
+        parent, column, cost = steps[step, _STATE], steps[step, _COLUMN], steps[step, _COST]
+        key, depth = states[parent, _KEY] ^ core.keys[column], states[parent, _DEPTH] + 1
+        crowded = depth == MOST_DEPTH or work.at_depth[depth] >= reach.width
+        crowded |= states[parent, _OPEN] >= _MOST_OPEN
+        if crowded and cost - reach.credit * depth <= best + reach.alarm:
+            sets.add(findings.unsettled, seed)
+        if crowded and len(rows_of(core.graph, column)) < states[parent, _OPEN]:
+            continue  # it can neither finish nor go on
+
+        state = counts[_STATES]
+        states[state, _STEP], states[state, _KEY], states[state, _DEPTH] = step, key, depth
+        opened = _enter_state(core, cover, work, parent, column, state)
+        for group in sets.listed(work.dropped):
+            key ^= cover.keys[group]
+        slot = key & table_mask
+        is_new = work.seen[slot, 0] != key ^ salt or work.seen[slot, 1] > cost
+        if is_new and not crowded and opened:
+            work.seen[slot, 0], work.seen[slot, 1] = key ^ salt, cost
+            _expand(fans, cover, reach, work, state, opened, best)
+        _leave_state(cover, work, state)
+        if opened:
+            continue
+
+        change, other_class = _trace(core, fans, cover, step, work)
+        if change < best and sets.has(work.dropped, seed):
+            best, best_step = change, step
+        if not reach.covers:
+            for changed in sets.listed(work.changed):
+                note_regret(findings, changed, abs(change))
+            if other_class and change < rival:
+                rival = change
+                note_dispute(findings, dispute, sets.listed(work.changed))
+    return best_step, allowance - counts[_BUDGET]
+
+
+@inline
+def apply(core: Core, fans: Fans, cover: Cover, step: int, work: Detours) -> bool:
+    """Takes a detour that `explore` has just returned, if the cover has room."""
+    if cover.used[0] + MOST_DEPTH > len(cover.columns):
+        return False
+    _trace(core, fans, cover, step, work)
+    for dropped in sets.listed(work.dropped):
+        drop_group(cover, dropped)
+    form_groups(core, fans, cover, sets.listed(work.added))
+    return True
+
+
+@inline
+def _begin(work: Detours) -> None:
+    counts = work.counts
+    for bucket in range(counts[_LOWEST], counts[_HIGHEST] + 1):
+        work.buckets[bucket] = NONE
+    counts[_STEPS], counts[_STATES], counts[_LOWEST], counts[_HIGHEST] = 1, 1, _BUCKETS, 0
+    work.at_depth[:] = 0
+
+
+@inline
+def _next_step(work: Detours, limit: int) -> int:
+    """Takes the cheapest step from the queue, if it is within `limit`."""
+    bucket, last = work.counts[_LOWEST], work.counts[_HIGHEST]
+    while bucket <= last and work.buckets[np.uint64(bucket)] == NONE:
+        bucket += 1
+    work.counts[_LOWEST] = bucket
+    if bucket > last or (bucket << _BUCKET_SHIFT) - FAR > limit:
+        return NONE
+    step = int(work.buckets[bucket])
+    work.buckets[bucket] = work.steps[step, _NEXT]
+    return step
+
+
+@inline
+def _expand(
+    fans: Fans, cover: Cover, reach: Reach, work: Detours, state: int, opened: int, best: int
+) -> None:
+    """Queues the affordable columns of the state's hardest open row."""
+    steps, counts, depth = work.steps, work.counts, work.states[state, _DEPTH]
+    counts[_BUDGET] -= 1
+    work.at_depth[depth] += 1
+    cost = steps[work.states[state, _STEP], _COST]
+    credited = cost - reach.credit * depth
+    limit = min(best + reach.margin - credited, FAR - 1)
+    row, least, half = _hardest_row(fans, cover, work, opened, limit)
+    if least > limit:
+        return
+    work.states[state, _OPEN], counts[_STATES] = opened, state + 1
+    bound = splat(lanes.wide_zeros(), min(limit, least + reach.window))
+    first, step = np.int64(fans.block_starts[row]), counts[_STEPS]
+    for block in range(fans.block_starts[row + 1] - first):
+        mask = lanes.at_most(lanes.load(bound, work.priced, half + block), bound)
+        while mask:
+            lane, mask = lanes.lowest_bit(mask), mask & (mask - 1)
+            price = work.priced[np.uint64((half + block) * WIDE + lane)]
+            bucket = max(credited + price + FAR, 0) >> _BUCKET_SHIFT
+            steps[step, _STATE], steps[step, _COST] = state, cost + price
+            steps[step, _COLUMN] = fans.columns[np.uint64((first + block) * WIDE + lane)]
+            steps[step, _NEXT], work.buckets[bucket] = work.buckets[bucket], step
+            counts[_LOWEST] = min(counts[_LOWEST], bucket)
+            counts[_HIGHEST] = max(counts[_HIGHEST], bucket)
+            step += 1
+    counts[_STEPS] = step
+
+
+@inline
+def _is_exhausted(work: Detours) -> bool:
+    states = work.counts[_STATES]
+    return (
+        work.counts[_BUDGET] <= 0
+        or work.counts[_STEPS] + len(work.priced) > len(work.steps)
+        or states + 2 > len(work.states)
+        or work.states[states, _ROWS] + len(work.flipped) >= len(work.flipped_rows)
+    )
+
+
+@inline
+def _leave_state(cover: Cover, work: Detours, state: int) -> None:
+    for place in range(work.states[state, _ROWS], work.states[state + 1, _ROWS]):
+        row = work.flipped_rows[np.uint64(place)]
+        cover.prices[row] = -cover.prices[row]
+        work.flipped[row] ^= True
+
+
+@inline
+def _enter_state(
+    core: Core, cover: Cover, work: Detours, parent: int, column: int, state: int
+) -> int:
+    """Makes `state` the parent's with one more column, and enters it. Returns the open rows."""
+    start = stop = work.states[state, _ROWS]
+    rows = rows_of(core.graph, column)
+    for row in rows:
+        work.flipped[row] = True
+    for place in range(work.states[parent, _ROWS], work.states[parent + 1, _ROWS]):
+        row = work.flipped_rows[np.uint64(place)]
+        work.flipped_rows[np.uint64(stop)] = row
+        work.flipped[row] ^= True
+        stop += work.flipped[row]
+    for row in rows:
+        work.flipped_rows[np.uint64(stop)] = row
+        stop += work.flipped[row]
+    work.states[state + 1, _ROWS] = stop
+
+    opened = 0
+    sets.clear(work.dropped)
+    for place in range(stop - 1, start - 1, -1):  # the newest rows are the likeliest dead ends
+        row = work.flipped_rows[np.uint64(place)]
+        cover.prices[row] = -cover.prices[row]
+        group = cover.group[row]
+        if group == NONE:
+            work.open_rows[np.uint64(opened)] = row
+            opened += 1
+        elif not sets.has(work.dropped, np.uint32(group)):
+            sets.toggle(work.dropped, np.uint32(group))
+            opened = _list_open(cover, group, work, opened)
+    return opened
+
+
+@inline
+def _list_open(cover: Cover, group: int, work: Detours, opened: int) -> int:
+    row = np.int64(group)
+    while row != NONE:
+        work.open_rows[np.uint64(opened)] = row
+        opened += not work.flipped[np.uint64(row)]
+        row = cover.next_event[np.uint64(row)]
+    return opened
+
+
+@inline
+def _hardest_row(
+    fans: Fans, cover: Cover, work: Detours, opened: int, limit: int
+) -> tuple[int, int, int]:
+    """An open row, its best column's price, and the block of `priced` where its prices start."""
+    hardest, most, half, spare = 0, -FAR - 2, 0, len(work.priced) // (2 * WIDE)
+    for place in range(opened):
+        row = int(np.int64(work.open_rows[place]))
+        least, first = splat(lanes.wide_zeros(), FAR), np.int64(fans.block_starts[row])
+        for block in range(fans.block_starts[row + 1] - first):
+            priced = price_block(fans, np.uint64(first + block), cover.prices)
+            lanes.store(work.priced, spare + block, priced)
+            least = lanes.minimum(least, priced)
+        price = lanes.smallest(least)
+        if price > most:
+            hardest, most = row, price
+            half, spare = spare, half
+            if most > limit:
+                break
+    return hardest, most, half
+
+
+@kernel
+def _trace(core: Core, fans: Fans, cover: Cover, step: int, work: Detours) -> tuple[int, bool]:
+    """Fills `added`, `dropped` and `changed` for a finished detour.
+
+    Returns the change in cost, and whether the logical class changes.
+    """
+    sets.clear(work.added)
+    sets.clear(work.changed)
+    sets.clear(work.dropped)
+    while step:
+        sets.toggle(work.added, np.uint32(work.steps[step, _COLUMN]))
+        step = work.states[work.steps[step, _STATE], _STEP]
+    sets.tidy(work.added)
+    change = key = 0
+    for column in sets.listed(work.added):
+        sets.toggle(work.changed, column)
+        change, key = change + fans.costs[column], key ^ core.keys[column]
+        for row in rows_of(core.graph, column):
+            sets.toggle(cover.odd, row)
+    for row in sets.listed(cover.odd):
+        if sets.has(cover.odd, row):
+            sets.add(work.dropped, np.uint32(cover.group[row]))
+    sets.clear(cover.odd)
+    for group in sets.listed(work.dropped):
+        if is_bare(cover, group):
+            change -= abs(cover.prices[group])
+        for column in columns_of(cover, group):
+            sets.toggle(work.changed, column)
+            change, key = change - fans.costs[column], key ^ core.keys[column]
+    sets.tidy(work.changed)
+    return change, key != 0

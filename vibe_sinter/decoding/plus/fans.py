@@ -1,0 +1,86 @@
+"""A row's columns side by side in vector lanes, so that all are priced at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding import lanes
+from vibe_sinter.decoding.graph import Graph, rows_of
+from vibe_sinter.decoding.jit import Index, entry, inline
+from vibe_sinter.decoding.lanes import WIDE, Vector, splat
+from vibe_sinter.decoding.plus.units import FAR
+
+
+class Fans(NamedTuple):
+    """Row r's columns fill the blocks from `block_starts[r]` to the next, 32 to a block."""
+
+    block_starts: NDArray[np.uint32]
+    columns: NDArray[np.uint32]
+    lane_costs: NDArray[np.int16]
+    costs: NDArray[np.int16]
+    """The same by column. They follow the shot, through `set_cost`."""
+    places: NDArray[np.uint32]
+    """By edge of the graph: its lane."""
+    touch_starts: NDArray[np.uint32]
+    touched_rows: NDArray[np.uint32]
+    touching_lanes: NDArray[np.uint32]
+    """For each block, the rows that its columns meet, and a mask of the lanes that meet each."""
+
+
+def build_fans(graph: Graph, costs: NDArray[np.int16]) -> Fans:
+    row_degrees = np.diff(graph.row_starts).astype(np.int64)
+    block_starts = np.concatenate(([0], np.cumsum(-(-row_degrees // WIDE))))
+    blocks = int(block_starts[-1])
+    by_row = np.repeat(block_starts[:-1] * WIDE - graph.row_starts[:-1], row_degrees)
+    by_row += np.arange(len(by_row))
+    places = np.empty(len(by_row), dtype=np.uint32)
+    places[np.argsort(graph.rows, kind="stable")] = by_row
+
+    columns, lane_costs = np.zeros(blocks * WIDE, dtype=np.uint32), lanes.vector_rows(blocks)
+    lane_costs[:] = FAR
+    columns[by_row], lane_costs[by_row] = graph.columns, costs[graph.columns]
+
+    touches = np.bincount(by_row // WIDE, np.diff(graph.column_starts)[graph.columns], blocks)
+    rows, masks = np.zeros((2, int(touches.clip(max=len(row_degrees)).sum())), dtype=np.uint32)
+    starts = np.zeros(blocks + 1, dtype=np.uint32)
+    fans = Fans(
+        block_starts.astype(np.uint32), columns, lane_costs, costs, places, starts, rows, masks
+    )
+    _list_touches(graph, fans, np.full(len(row_degrees), -1, dtype=np.int64))
+    return fans._replace(
+        touched_rows=rows[: starts[-1]].copy(), touching_lanes=masks[: starts[-1]].copy()
+    )
+
+
+@entry
+def _list_touches(graph: Graph, fans: Fans, last_touch: NDArray[np.int64]) -> None:
+    count = 0
+    for block in range(len(fans.touch_starts) - 1):
+        first = count
+        for lane in range(WIDE):
+            if fans.lane_costs[block * WIDE + lane] != FAR:
+                for row in rows_of(graph, fans.columns[block * WIDE + lane]):
+                    if last_touch[row] < first:
+                        last_touch[row], fans.touched_rows[count] = count, row
+                        count += 1
+                    fans.touching_lanes[last_touch[row]] |= 1 << lane
+        fans.touch_starts[block + 1] = count
+
+
+@inline
+def set_cost(graph: Graph, fans: Fans, column: Index, cost: int) -> None:
+    fans.costs[column] = cost
+    for edge in range(graph.column_starts[column], graph.column_starts[column + 1]):
+        fans.lane_costs[fans.places[edge]] = cost
+
+
+@inline
+def price_block(fans: Fans, block: Index, prices: NDArray[np.int16]) -> Vector:
+    """Each lane's cost, plus the prices of its column's rows."""
+    like = lanes.wide_zeros()
+    total = lanes.load(like, fans.lane_costs, block)
+    for touch in range(fans.touch_starts[block], fans.touch_starts[block + 1]):
+        priced = lanes.add(total, splat(like, prices[fans.touched_rows[np.uint64(touch)]]))
+        total = lanes.select(fans.touching_lanes[np.uint64(touch)], priced, total)
+    return total
