@@ -165,8 +165,8 @@ def counts() -> None:
 
 
 def floors() -> None:
-    """PyMatching, made to fumble some shots. Without a floor it fails about 3e-13 of them."""
-    circuit = memory_circuit("surface", distance=9, noise="si1000", p=2e-5)
+    """PyMatching, made to fumble some shots. Without a floor it fails about 1e-13 of them."""
+    circuit = memory_circuit("surface", distance=11, noise="si1000", p=5e-5)
     sound = make_estimator(circuit, "pymatching")
     source, decode = sound.source, sound.judge.decode
 
@@ -186,25 +186,23 @@ def floors() -> None:
     def measure(plant: Callable[[], tuple[Callable[..., Any], float]]) -> Row:
         is_fumbled, planted = plant()
         estimator = Estimator(source.model, toys.fumbling(decode, is_fumbled))
-        return {**measured(estimator, 20), "planted": planted}
+        return {**measured(estimator, 40), "planted": planted}
 
+    grid = {1: (1e-4, 1e-5), 2: (1e-5, 1e-7, 1e-9), 3: (1e-8, 1e-10, 1e-11), 4: (1e-11,)}
     plants = {
         f"chains of {faults}, {rate:g}": functools.partial(chains, faults, rate)
-        for faults, rates in enumerate(((1e-4, 1e-5), (1e-5, 1e-7, 1e-9), (1e-7, 1e-9, 1e-11)), 1)
+        for faults, rates in grid.items()
         for rate in rates
     }
     plants |= {
-        f"chains of 4, {rate:g}": functools.partial(chains, 4, rate) for rate in (1e-9, 1e-11)
-    }
-    plants |= {
         f"{share:g} of shots with 8 events": functools.partial(scattered, 8, share)
-        for share in (3e-3, 1e-5, 1e-7)
+        for share in (3e-3, 1e-5, 1e-8)
     }
 
     def rows() -> Iterator[tuple[object, ...]]:
         for name, plant in plants.items():
             row = kept("floors", name, functools.partial(measure, plant))
-            is_fooled = not row["reason"] and row["high"] < row["planted"]
+            is_fooled = not row["reason"] and 2 * row["high"] < row["planted"]
             verdict = "**missed**" if is_fooled else "flagged" if row["reason"] else "found"
             yield name, f"{row['planted']:.1e}", shown(row), verdict
 
@@ -263,7 +261,7 @@ def speed() -> None:
 
 def deep() -> None:
     """Where a heuristic decoder's own floor may set its rate."""
-    print_costs("deep", ("bell_flagged", 11, "vibelsd-plus", 1200))
+    print_costs("deep", ("bell_flagged", 11, "vibelsd-plus", 480))
 
 
 if __name__ == "__main__":

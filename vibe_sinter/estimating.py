@@ -151,9 +151,10 @@ def run_replicas(
     end = time.monotonic() + seconds
     replicas: list[Replica] = []
     while (left := end - time.monotonic()) > 0:
+        needed = max(0, LEAST_REPLICAS - sum(replica.population > 0 for replica in replicas))
         replica = estimator.run(
             int(rng.integers(2**63)),
-            seconds=min(seconds / (LEAST_REPLICAS + 3), 0.8 * left, 120),
+            seconds=min(seconds / (LEAST_REPLICAS + 3), left / (needed + 1.25), 120),
             earlier=replicas,
             counting=counting,
             limit=left,

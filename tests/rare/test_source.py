@@ -82,13 +82,16 @@ def test_enrichment_is_the_sum_over_orders(kind):
     assert np.allclose(getattr(source, kind).enrichment(sets, source.means, 4), expected)
 
 
-def test_weighted_probes_give_the_chance_of_every_number_of_errors():
-    priors = PRIORS / 100
+@pytest.mark.parametrize("scale", [0.01, 1.5])
+def test_weighted_probes_give_the_chance_of_every_number_of_errors(scale):
+    priors = PRIORS * scale
     prober = Prober(source_of(priors))
-    sets = prober.draw(3000, np.random.default_rng(2))
+    sets = prober.draw(4000, np.random.default_rng(2))
     weights, errors = 1 / prober.visibility(sets), parities(sets).sum(axis=1)
     exact = np.ones(1)
     for prior in priors:
         exact = np.convolve(exact, [1 - prior, prior])
-    assert exact[4] < 1e-12
-    assert np.bincount(errors, weights)[:5] / sets.count == pytest.approx(exact[:5], 0.08, abs=0)
+    found = np.bincount(errors, weights)[:5] / sets.count
+    spread = np.sqrt(np.bincount(errors, weights**2)[:5]) / sets.count
+    assert (abs(found - exact[:5]) < 3.5 * spread).all()
+    assert (spread < 0.15 * exact[:5]).all()

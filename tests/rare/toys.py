@@ -47,6 +47,8 @@ def random_toy(seed, rate):
         outcomes = _outcomes(symptoms, shape * math.exp(log_scale), bits)
         return -math.expm1(copies * math.log1p(-np.where(table, outcomes[0], outcomes[1]).sum()))
 
+    if rate_at(-1) < rate:
+        return random_toy(seed + 10**9, rate)
     log_scale = scipy.optimize.brentq(lambda x: math.log(rate_at(x) / rate), -45, -1, xtol=1e-3)
     block = (np.array(symptoms) >> np.arange(bits + 1)[:, None]) & 1
     checks = [np.pad(block[:bits], ((0, 16 - bits), (0, 0)))] * copies + [np.eye(bystanders)]
@@ -72,10 +74,8 @@ def _outcomes(symptoms, priors, bits):
 def fingerprints(events):
     """A 64-bit hash of each shot."""
     words = np.pad(events, ((0, 0), (0, -events.shape[1] % 8))).view(np.uint64)
-    mixed = (words + np.arange(1, words.shape[1] + 1, dtype=np.uint64)) * np.uint64(
-        0x9E3779B97F4A7C15
-    )
-    for _ in range(2):
+    mixed = words ^ np.random.default_rng(0).integers(2**64, size=words.shape[1], dtype=np.uint64)
+    for _ in range(3):
         mixed = (mixed ^ mixed >> np.uint64(31)) * np.uint64(0xBF58476D1CE4E5B9)
     return mixed.sum(axis=1, dtype=np.uint64)
 
@@ -90,8 +90,10 @@ def chain_floor(model, faults, rate, seed):
     Returns a test for the shots whose events are one of those pairs, and a close lower bound on
     their rate. In a matching graph, that is the sum over the shortest chains.
     """
-    is_edge = np.diff(model.check_matrix.indptr) == 2
-    edges = model.check_matrix[:, is_edge].astype(float)
+    degrees = np.diff(model.check_matrix.indptr)
+    is_edge = (degrees == 1) | (degrees == 2)
+    boundary = scipy.sparse.csc_matrix((degrees == 1)[None])
+    edges = scipy.sparse.vstack([model.check_matrix, boundary], "csc")[:, is_edge].astype(float)
     odds = (model.priors / (1 - model.priors))[is_edge]
     step = (edges @ scipy.sparse.diags(odds) @ edges.T).toarray()
     np.fill_diagonal(step, 0)
@@ -99,7 +101,7 @@ def chain_floor(model, faults, rate, seed):
     for _ in range(faults):
         nearer |= chains > 0
         chains = chains @ step
-    chains = np.triu(np.where(nearer, 0, chains)) * np.prod(1 - model.priors)
+    chains = np.triu(np.where(nearer, 0, chains)[:-1, :-1]) * np.prod(1 - model.priors)
     pairs = np.random.default_rng(seed).permutation(np.argwhere((chains > 0) & (chains < rate)))
     rates = chains[pairs[:, 0], pairs[:, 1]]
     chosen = np.cumsum(rates) - rates < rate

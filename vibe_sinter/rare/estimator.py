@@ -19,13 +19,14 @@ from vibe_sinter.rare.replicas import Annealed, Found, Replica
 from vibe_sinter.rare.source import FaultSource
 
 _PILOT_SEED = 0
-_LEAST_POPULATION = 32
+_LEAST_POPULATION = 16
 _BATCH_BYTES = 1 << 24
 _BATCH_FAULTS = 1 << 19
 _BATCH_SHOTS = 1 << 14
 _FIRST_SHOTS = 20_000
 _ENOUGH_FAILURES = 100  # for the first replica that counts; each later one may match all before it
 _PROBING_SHARE = 0.3  # of the time that annealing took
+_PROBING_SECONDS = 2.5  # if that is more
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -141,7 +142,8 @@ class Estimator:
                     annealed = Failures(population.sets, population.weights, visibility)
                     replica = _with_annealed(replica, size, population, visibility)
                 allowed = max(
-                    min(1.0, seconds), _PROBING_SHARE * (time.monotonic() - annealing_start)
+                    min(_PROBING_SECONDS, seconds / 2),
+                    _PROBING_SHARE * (time.monotonic() - annealing_start),
                 )
                 probes, sets = self._probe(self._prober, size, allowed, for_probing)
                 visibility = self._prober.visibility(sets)

@@ -20,6 +20,7 @@ _LIKELY = (0, 2, 3, 6, 2)
 _EVEN = (1, 2, 1)
 _PLAIN = round(PLAIN_SHARE * ROUND)
 _WARM = ROUND - _PLAIN - sum(_LIKELY) - sum(_EVEN)
+_BARE = 1 / 3  # of the planted sets are alone in their shot, since bystanders can hide a floor
 _WARM_FAULTS = 3.0  # in a quiet model, warm shots reach sets of few faults that lie apart
 _CROWDED = 3.0  # with more faults than this beside each one, larger sets are too many to list
 
@@ -42,12 +43,17 @@ class Prober:
             + [self._source.plain(rounds * _WARM, self._warmth - 1, rng)]
             + [self._source.plain(rounds * _PLAIN, 0, rng)]
         )
-        return planted.plus(self._source.plain(planted.count, 1, rng))
+        is_bare = rng.random(planted.count) < _BARE
+        is_bare[-rounds * (_WARM + _PLAIN) :] = False
+        bystanders = self._source.plain(planted.count, 1, rng)
+        return planted.plus(bystanders.keeping(~is_bare[bystanders.owners]))
 
     def visibility(self, sets: FaultSets) -> Floats:
         source = self._source
         exponent = sets.sizes() * np.log(self._warmth) - (self._warmth - 1) * source.total
         total = _PLAIN + _WARM * np.exp(np.minimum(exponent, 600))
         for drawer, shares in self._kinds:
-            total += drawer.enrichment(sets, source.means, len(shares)) @ shares
+            is_whole = sets.sizes()[:, None] == np.arange(1, len(shares) + 1)
+            either_way = 1 - _BARE + _BARE * is_whole * np.exp(min(source.total, 300))
+            total += (drawer.enrichment(sets, source.means, len(shares)) * either_way) @ shares
         return np.asarray(np.minimum(total / ROUND, 1e300))
