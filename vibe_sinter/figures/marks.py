@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.figures import style
+from vibe_sinter.figures import names, style
 from vibe_sinter.figures.curve_names import MAX_NAMES, CurveName, write_names
 
 MAX_BANDS = 2  # in a panel, unless the figure names its comparison
@@ -81,7 +81,8 @@ def draw_points(
 
 def _note_caveats(drawn: Drawn, point: Measurement, per: str) -> None:
     if point.variant.outdated:
-        drawn.notes["A name with 'rev' is an earlier revision of that decoder."] = None
+        decoder = names.DECODERS.get(point.variant.decoder, point.variant.decoder)
+        drawn.notes[f"Rev {point.variant.revision} is an earlier revision of {decoder}."] = None
     if len(point.record.libraries) > 1:
         drawn.notes[f"Some points mix {' and '.join(sorted(point.record.libraries))}."] = None
     if (point.observables or 1) > 1 and per != "shot":
