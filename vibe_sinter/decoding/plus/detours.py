@@ -99,6 +99,7 @@ def explore(
     cover: Cover,
     seed: int,
     reach: Reach,
+    credit: int,
     allowance: int,
     fresh: bool,
     work: Detours,
@@ -115,7 +116,7 @@ def explore(
     table_mask = min(len(work.seen), 32 << lanes.bits_to_hold(reach.width)) - 1
     _begin(work)
     opened = _list_open(cover, seed, work, 0)
-    _expand(fans, cover, reach, work, 0, opened, best)
+    _expand(fans, cover, reach, credit, work, 0, opened, best)
 
     while True:
         step = _next_step(work, best + reach.margin)
@@ -128,7 +129,7 @@ def explore(
         key, depth = states[parent, _KEY] ^ core.keys[column], states[parent, _DEPTH] + 1
         crowded = depth == MOST_DEPTH or work.at_depth[depth] >= reach.width
         crowded |= states[parent, _OPEN] >= _MOST_OPEN
-        if crowded and cost - reach.credit * depth <= best + reach.alarm:
+        if crowded and cost - credit * depth <= best + reach.alarm:
             sets.add(findings.unsettled, seed)
         if crowded and len(rows_of(core.graph, column)) < states[parent, _OPEN]:
             continue  # it can neither finish nor go on
@@ -142,7 +143,7 @@ def explore(
         is_new = work.seen[slot, 0] != key ^ salt or work.seen[slot, 1] > cost
         if is_new and not crowded and opened:
             work.seen[slot, 0], work.seen[slot, 1] = key ^ salt, cost
-            _expand(fans, cover, reach, work, state, opened, best)
+            _expand(fans, cover, reach, credit, work, state, opened, best)
         _leave_state(cover, work, state)
         if opened:
             continue
@@ -196,14 +197,21 @@ def _next_step(work: Detours, limit: int) -> int:
 
 @inline
 def _expand(
-    fans: Fans, cover: Cover, reach: Reach, work: Detours, state: int, opened: int, best: int
+    fans: Fans,
+    cover: Cover,
+    reach: Reach,
+    credit: int,
+    work: Detours,
+    state: int,
+    opened: int,
+    best: int,
 ) -> None:
     """Queues the affordable columns of the state's hardest open row."""
     steps, counts, depth = work.steps, work.counts, work.states[state, _DEPTH]
     counts[_BUDGET] -= 1
     work.at_depth[depth] += 1
     cost = steps[work.states[state, _STEP], _COST]
-    credited = cost - reach.credit * depth
+    credited = cost - credit * depth
     limit = min(best + reach.margin - credited, FAR - 1)
     row, least, half = _hardest_row(fans, cover, work, opened, limit)
     if least > limit:

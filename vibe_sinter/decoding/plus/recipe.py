@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.special
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding.graph import WEIGHT_UNIT
@@ -17,6 +18,7 @@ from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.units import COST_UNIT, FAR, MOST_COST
 
 _NOISY_FAULT = 3.0  # nats; among lighter faults, a credit would let detours wander without end
+_SPARE_EVENTS = 24  # half a logical operator, which is just the shot to search hardest
 _LEAST_COLUMNS = 2000  # a smaller model has the budgets of this many
 
 
@@ -144,9 +146,12 @@ class Reach(NamedTuple):
 
     margin: int
     credit: int
+    credit_per_nat: int
     width: int
     alarm: int
     budget: int
+    usual_events: int
+    """A shot with more is noisier than the model says, and gets less credit and budget."""
     window: int
     """How much worse than the best of its row a column may be."""
     covers: bool
@@ -173,11 +178,15 @@ def typical_weight(plan: Plan) -> float:
 def in_kernel_units(recipe: Recipe, plan: Plan) -> Limits:
     typical, size = typical_weight(plan), max(len(plan.keys), _LEAST_COLUMNS)
     fault = typical * COST_UNIT
+    chances = scipy.special.expit(-plan.whole.weights / WEIGHT_UNIT)
+    usual_events = round(1.5 * chances @ np.diff(plan.whole.column_starts)) + _SPARE_EVENTS
 
     def reach(search: Search, *, window: float = 3, covers: bool = False) -> Reach:
         return Reach(
             margin=min(round(search.margin * fault), FAR // 4),
             credit=round(search.credit * max(typical - _NOISY_FAULT, 0) * COST_UNIT),
+            credit_per_nat=round(search.credit * COST_UNIT),
+            usual_events=usual_events,
             width=search.width,
             alarm=round(search.alarm * fault),
             budget=round(search.budget * size),

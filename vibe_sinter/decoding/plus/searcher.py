@@ -1,5 +1,6 @@
 """A cover with all that it takes to improve it, for the core or for the whole model."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,9 @@ def allocate_searcher(core: Core, costs: NDArray[np.int16], recipe: Recipe) -> S
 @kernel
 def improve(own: Searcher, fired: NDArray[np.int64], reach: Reach) -> None:
     """Searches from every pending group, and from those that it forms, until none is left."""
-    groups, again, budget, fresh = own.cover, True, reach.budget, True
+    excess = max(len(fired) / reach.usual_events, 1)
+    credit = max(reach.credit - int(reach.credit_per_nat * math.log(excess)), 0)
+    groups, again, budget, fresh = own.cover, True, int(reach.budget / excess), True
     sets.clear(own.findings.unsettled)
     while again:
         again, waiting = False, 0
@@ -59,6 +62,7 @@ def improve(own: Searcher, fired: NDArray[np.int64], reach: Reach) -> None:
                 groups,
                 group,
                 reach,
+                credit,
                 allowance,
                 fresh,
                 own.detours,
