@@ -85,16 +85,16 @@ def shown(row: Row, rounds: int = 1) -> str:
 def coverage() -> None:
     """200 random models with exact rates from 1e-4 to 1e-15, with and without the cold end."""
 
-    def measure(seed: int, options: Row) -> Row:
+    def measure(seed: int, probes: int) -> Row:
         toy = toys.random_toy(FIRST_REPORT_SEED + seed, 10 ** (-4 - 11 * seed / 199))
-        estimator = Estimator(toy.model, toy.decode, **options)
-        row = measured(estimator, 30, seed, counting=not options)
+        estimator = Estimator(toy.model, toy.decode, probes_per_set=probes)
+        row = measured(estimator, 30, seed, counting=probes > 0)
         return {**row, "exact": toy.rate}
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for name, options in (("annealing alone", {"probes_per_set": 0}), ("default", {})):
+        for name, probes in (("annealing alone", 0), ("with counting and probes", 200)):
             runs = [
-                kept("coverage", f"{name} {seed}", functools.partial(measure, seed, options))
+                kept("coverage", f"{name} {seed}", functools.partial(measure, seed, probes))
                 for seed in range(200)
             ]
             reliable = [run for run in runs if not run["reason"]]
@@ -186,7 +186,7 @@ def floors() -> None:
     def measure(plant: Callable[[], tuple[Callable[..., Any], float]]) -> Row:
         is_fumbled, planted = plant()
         estimator = Estimator(source.model, toys.fumbling(decode, is_fumbled))
-        return {**measured(estimator, 40), "planted": planted}
+        return {**measured(estimator, 30), "planted": planted}
 
     grid = {1: (1e-4, 1e-5), 2: (1e-5, 1e-7, 1e-9), 3: (1e-8, 1e-10, 1e-11), 4: (1e-11,)}
     plants = {
@@ -261,7 +261,7 @@ def speed() -> None:
 
 def deep() -> None:
     """Where a heuristic decoder's own floor may set its rate."""
-    print_costs("deep", ("bell_flagged", 11, "vibelsd-plus", 480))
+    print_costs("deep", ("bell_flagged", 11, "vibelsd-plus", 300))
 
 
 if __name__ == "__main__":
