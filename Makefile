@@ -11,7 +11,7 @@ quick: .venv/installed
 	$(BIN)/vibe-sinter run quick --out out
 
 test: .venv/installed-dev lint
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -19,7 +19,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 figures: .venv/installed
-	$(BIN)/vibe-sinter plot $(PAPER) clusters codes --out results
+	$(BIN)/vibe-sinter plot $(PAPER) clusters codes teraquop logic --out results
 	$(BIN)/python -m docs.paper_tables
 
 collect: .venv/installed

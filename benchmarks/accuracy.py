@@ -104,6 +104,7 @@ def faults() -> None:
 
 
 def confidence(shots: int = 300_000) -> None:
+    """What discarding leaves, and how sure a search with 16 times the effort is of the rest."""
     events, flips = Case().sample(shots)
     report = VibeLSDPlus.from_detector_error_model(Case().dem).report(events, bit_packed_shots=True)
     order = np.argsort(report.confidences, kind="stable")
@@ -115,6 +116,29 @@ def confidence(shots: int = 300_000) -> None:
             for cut in (0, shots // 1000, shots // 100, shots // 20)
         ),
     )
+    left = order[shots // 20 :][failed[shots // 20 :]]
+    wide = VibeLSDPlus.from_detector_error_model(Case().dem, effort=16)
+    second = wide.report(events[left], bit_packed_shots=True)
+    print(f"\nEffort 16 fails {(second.predictions != flips[left]).sum()} of the last row's too.")
+    print("Its confidences:", np.sort(second.confidences).round(1))
+
+
+def calibration() -> None:
+    edges = np.array([0, 1e-4, 1e-3, 1e-2, 0.1, 0.5001])
+
+    def row(case: Case, shots: int) -> list[object]:
+        decoder, seen = VibeLSDPlus.from_detector_error_model(case.dem), np.zeros((2, 5))
+        for block in range(shots // 100_000):
+            events, flips = case.sample(100_000, block)
+            report = decoder.report(events, bit_packed_shots=True)
+            chances, failed = report.failure_probabilities, (report.predictions != flips)[:, 0]
+            seen += [np.histogram(chances, edges, weights=w * 1.0)[0] for w in (failed, chances)]
+        cells = (f"{observed:.0f} / {expected:.1f}" for observed, expected in seen.T)
+        return [f"`{case.family}`, d = {case.distance}", f"{shots:,}", *cells]
+
+    cases = ((Case(), 1_000_000), (Case(distance=7), 1_000_000), (Case("surface", 5), 1_000_000))
+    bins = ["Under 1e-4", "To 1e-3", "To 0.01", "To 0.1", "To 0.5"]
+    print_table(["Failures / predicted", "Shots", *bins], itertools.starmap(row, cases))
 
 
 def rounds() -> None:
@@ -128,8 +152,8 @@ def rounds() -> None:
         ]
 
     cases = ((Case(distance=7), 1_000_000), (Case(distance=7, rounds=70), 100_000))
-    print_table(["Rounds", "Shots", "Failures", "Rate a round"], itertools.starmap(row, cases))
+    print_table(["Rounds", "Shots", "Failures", "Rate per round"], itertools.starmap(row, cases))
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, rivals, families, published, faults, confidence, rounds)
+    run_sections(__doc__, rivals, families, published, faults, confidence, calibration, rounds)

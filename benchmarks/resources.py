@@ -62,7 +62,7 @@ def under_sinter(shots: int = 4000, turns: int = 2) -> None:
         totals["Sampler"] += collected(vibe_sinter.sinter_samplers()) / turns
         totals["Decoder"] += collected(vibe_sinter.sinter_decoders()) / turns
     print_table(
-        ["`vibelsd` at d = 9", "Time a shot", "Throughput"],
+        ["`vibelsd` at d = 9", "Time per shot", "Throughput"],
         ([way, duration(t), f"{totals['`decode_batch`'] / t:.0%}"] for way, t in totals.items()),
     )
 
@@ -90,7 +90,7 @@ def long_runs(turns: int = 10) -> None:
     print_table(
         ["`vibelsd-plus` at d = 7", "7 rounds", "70 rounds", "Ratio"],
         [
-            ["Time a shot", duration(short), duration(long), f"{long / short:.1f}"],
+            ["Time per shot", duration(short), duration(long), f"{long / short:.1f}"],
             ["Memory of the decoder", f"{small:.0f} MB", f"{large:.0f} MB", f"{large / small:.1f}"],
         ],
     )

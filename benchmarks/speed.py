@@ -1,13 +1,27 @@
-"""Time a shot on one core, with the decoders taking turns on the same shots. About ten minutes."""
+"""Time per shot on one core, the decoders taking turns on the same shots. About ten minutes."""
 
 import collections
+import itertools
+import time
 from collections.abc import Iterator
 
 import numpy as np
-from cases import Case, Decode, compiled, duration, print_table, run_sections, seconds_per_shot
+import stim
+from cases import (
+    FIRST_REPORT_SEED,
+    Case,
+    Decode,
+    compiled,
+    duration,
+    print_table,
+    run_sections,
+    seconds_per_shot,
+)
 from ldpc_vibelsd import LdpcVibeLSD
 
 from vibe_sinter import VibeLSD
+from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.plugin.sampler import error_model_of
 
 TURNS = 4  # the machine's speed drifts, so every decoder gets a share of each stretch of time
 
@@ -55,7 +69,7 @@ def decoders() -> None:
                 "Shots (`ldpc`; Tesseract)": (
                     f"{TURNS * shots:,} ({TURNS * ldpc_shots}; {TURNS * (shots // 16)})"
                 ),
-                **{f"`{name}`": duration(time) for name, time in seconds.items()},
+                **{f"`{name}`": duration(own) for name, own in seconds.items()},
                 "`ldpc`, scaled to the iterations of all the shots": duration(scaled),
                 "`ldpc` / `vibelsd`, as timed": f"{seconds['ldpc'] / seconds['vibelsd']:,.0f}",
                 "`ldpc` / `vibelsd`, scaled": f"{scaled / seconds['vibelsd']:,.0f}",
@@ -86,6 +100,56 @@ def low_noise() -> None:
     print_table(["Shots a batch", "`vibelsd-plus`", "`chromobius`", "Ratio"], rows())
 
 
+def against_matching() -> None:
+    """With batches of a few tenths of a second, as a sampler gives."""
+
+    def row(name: str, circuit: stim.Circuit, peer: str, shots: int) -> list[object]:
+        dem = error_model_of(circuit)
+        errors = "\n".join(str(line) for line in dem.flattened() if line.type == "error")
+        decoders = [
+            DECODERS[decoder].compile_decoder_for_dem(dem=model)
+            for decoder, model in (
+                ("vibelsd-plus", dem),
+                ("vibelsd-plus", stim.DetectorErrorModel(errors)),
+                (peer, dem),
+            )
+        ]
+        seconds, failures = np.zeros((2, len(decoders)))
+        sampler = circuit.compile_detector_sampler(seed=FIRST_REPORT_SEED)
+        for _ in range(TURNS):
+            events, flips = sampler.sample(shots, bit_packed=True, separate_observables=True)
+            for place, decoder in enumerate(decoders):
+                start = time.process_time()
+                predictions = decoder.answer(events).predictions
+                seconds[place] += (time.process_time() - start) / shots / TURNS
+                failures[place] += (predictions != flips).any(axis=1).sum()
+        return [
+            *(name, duration(seconds[0]), f"`{peer}`", f"{seconds[0] / seconds[2]:.2f}"),
+            f"{seconds[1] / seconds[0]:.2f}",
+            f"{failures[0]:.0f}, {failures[1]:.0f}, {failures[2]:.0f} of {shots * TURNS:,}",
+        ]
+
+    def stims(task: str, distance: int, rounds: int, p: float) -> stim.Circuit:
+        places = (
+            *("after_clifford_depolarization", "after_reset_flip_probability"),
+            *("before_measure_flip_probability", "before_round_data_depolarization"),
+        )
+        noise = dict.fromkeys(places, p)
+        return stim.Circuit.generated(task, distance=distance, rounds=rounds, **noise)
+
+    def rows() -> Iterator[list[object]]:
+        for p, distance in itertools.product((0.001, 0.0001), (7, 9, 11, 13)):
+            circuit, shots = Case(distance=distance, p=p).circuit, int(2500 / p / distance**3)
+            yield row(f"Superdense, d = {distance}, p = {p}", circuit, "chromobius", shots)
+        surface = stims("surface_code:rotated_memory_x", 9, 9, 0.001)
+        yield row("Stim's surface code, d = 9, p = 0.001", surface, "pymatching-correlated", 20_000)
+        repetition = stims("repetition_code:memory", 25, 50, 0.04)
+        yield row("Stim's repetition code, d = 25, p = 0.04", repetition, "pymatching", 750)
+
+    header = ["Circuit", "Time per shot", "Peer", "Over the peer's", "Unmarked over marked"]
+    print_table([*header, "Failures: marked, unmarked, peer"], rows())
+
+
 def single_shots() -> None:
     def row(name: str) -> list[object]:
         case = Case(distance=7)
@@ -93,7 +157,7 @@ def single_shots() -> None:
         sizes = {str(size): (in_batches(decode, size), 512) for size in (1, 32, 512)}
         return [f"`{name}`", *map(duration, take_turns(case, sizes).values())]
 
-    header = ["Time a shot at d = 7", "Alone", "In a batch of 32", "In a batch of 512"]
+    header = ["Time per shot at d = 7", "Alone", "In a batch of 32", "In a batch of 512"]
     print_table(header, map(row, ("vibelsd", "vibelsd-plus")))
 
 
@@ -104,4 +168,4 @@ def in_batches(decode: Decode, size: int) -> Decode:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, decoders, low_noise, single_shots)
+    run_sections(__doc__, decoders, low_noise, against_matching, single_shots)

@@ -14,7 +14,6 @@ from speed import take_turns
 from vibe_sinter import VibeLSDPlus
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.plus.recipe import Recipe
-from vibe_sinter.decoding.plus.split import z_detectors
 
 PLOT = Path(__file__).parents[1] / "docs" / "tradeoff.png"
 SHOTS = {5: 100_000, 7: 150_000}
@@ -31,32 +30,38 @@ PEERS = {
 }
 
 
-def variant(case: Case, recipe: Recipe, *, split: bool = True) -> Decode:
-    model = ErrorModel.from_detector_error_model(case.dem)
-    decoder = VibeLSDPlus(model, z_detectors(case.dem) & split, recipe, seed=0)
+def variant(case: Case, recipe: Recipe) -> Decode:
+    decoder = VibeLSDPlus(ErrorModel.from_detector_error_model(case.dem), recipe, seed=0)
     return functools.partial(decoder.decode_batch, bit_packed_shots=True)
 
 
-def ablation() -> None:
-    case, usual = Case(distance=7), Recipe()
-    first, second, _ = usual.passes
+def ablation(shots: int = 40_000) -> None:
+    """At a noise where failures are common, and on the same shots."""
+    case, usual = Case(distance=7, p=0.002), Recipe()
     change = functools.partial(dataclasses.replace, usual)
-    no_gaps = tuple(dataclasses.replace(one, gap=-1) for one in usual.passes)
-    variants = {
-        "All of it": variant(case, usual),
-        "No search": variant(case, change(passes=())),
-        "First search only": variant(case, change(passes=(first,))),
-        "First two searches only": variant(case, change(passes=(first, second))),
-        "A close rival starts no search": variant(case, change(passes=no_gaps)),
-        "Unscaled BP": variant(case, change(scaling=1.0)),
-        "No X and Z split": variant(case, usual, split=False),
+    recipes = {
+        "All of it": usual,
+        "No trellis": change(passes=()),
+        "No search of the whole model": change(joint=None),
+        "Neither": change(passes=(), joint=None),
+        "No wide search": change(wide=None),
+        "No credit": change(main=dataclasses.replace(usual.main, credit=0)),
+        "No X and Z split": change(split=False),
     }
-    seconds = take_turns(case, {name: (decode, 1500) for name, decode in variants.items()})
+    variants = {name: variant(case, recipe) for name, recipe in recipes.items()}
+    seconds = take_turns(case, {name: (decode, 500) for name, decode in variants.items()})
+    failed = {name: failed_shots(case, name, shots, decode) for name, decode in variants.items()}
+    ours = failed["All of it"]
     print_table(
-        ["Variant", f"Failures in {SHOTS[7]:,} shots", "Time a shot"],
+        ["Variant", f"Failures in {shots:,} shots", "Lost : gained", "Time per shot"],
         (
-            [name, failed_shots(case, name, SHOTS[7], decode).sum(), duration(seconds[name])]
-            for name, decode in variants.items()
+            [
+                name,
+                own.sum(),
+                f"{(own & ~ours).sum()} : {(ours & ~own).sum()}",
+                duration(seconds[name]),
+            ]
+            for name, own in failed.items()
         ),
     )
 
@@ -99,10 +104,10 @@ def plot() -> None:
                 fontsize=8,
             )
         axes.plot(*np.transpose(curve), color="#D55E00", label="vibelsd-plus, by effort")
-        axes.set(xscale="log", yscale="log", title=f"d = {distance}", xlabel="Seconds a shot")
+        axes.set(xscale="log", yscale="log", title=f"d = {distance}", xlabel="Seconds per shot")
         axes.margins(0.08)
         axes.grid(alpha=0.3)
-    figure.axes[0].set_ylabel("Logical error rate a round")
+    figure.axes[0].set_ylabel("Logical error rate per round")
     figure.axes[0].legend(loc="lower left")
     figure.suptitle("Superdense colour code, SI1000, p = 0.001, one core")
     figure.savefig(PLOT, dpi=110)
