@@ -3,11 +3,10 @@
 import dataclasses
 import functools
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import sinter
-from cases import Case, Decode, compiled, duration, failed_shots, print_table, run_sections
+from cases import STORE, Case, Decode, compiled, duration, failed_shots, print_table, run_sections
 from matplotlib.figure import Figure
 from speed import take_turns
 
@@ -15,9 +14,9 @@ from vibe_sinter import VibeLSDPlus
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.plus.recipe import Recipe
 
-PLOT = Path(__file__).parents[1] / "docs" / "tradeoff.png"
+PLOT = STORE / "tradeoff.png"
 SHOTS = {5: 100_000, 7: 150_000}
-EFFORTS = (0.125, 0.25, 0.5, 1, 2)
+EFFORTS = (0.125, 0.5, 1, 2)
 # Name: the shots that it is timed on in a turn, and scored on if fewer than the others.
 PEERS = {
     "chromobius": (2500, None),

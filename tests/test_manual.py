@@ -43,7 +43,13 @@ def checkout(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/decoders.md", "docs/circuits.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("decoders", "circuits", "logic", "rare-events")),
+    ],
+)
 def test_python_examples_run(page, tmp_path):
     examples = blocks(page, "python")
     assert examples

@@ -86,6 +86,17 @@ def test_rows_of_the_first_release_are_mended_and_resumed(tmp_path):
     assert (saved.strong_id, saved.shots, saved.errors) == (point.strong_id, 9, 2)
 
 
+@pytest.mark.parametrize(("noise", "warns"), [("si1000", True), ("uniform", False)])
+def test_first_release_rows_whose_noise_may_have_changed_are_named(tmp_path, caplog, noise, warns):
+    stim.Circuit("R 0\nTICK\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]").to_file(tmp_path / "mine.stim")
+    [point] = points_of(circuits=tmp_path / "mine.stim", noise=noise, p=0.001)
+    old = dict(point.former_metadata)
+    row = sinter.TaskStats(strong_id_of("pymatching", old), "pymatching", old, 7, 2)
+    [found] = select_results([point], Results([row])).counts
+    assert found.strong_id == point.strong_id
+    assert ("too much waiting noise" in caplog.text) == warns
+
+
 def test_a_figure_may_name_a_circuit_as_the_first_release_did(tmp_path):
     COINS.to_file(path := tmp_path / "mine,distance=3.stim")
     grid = {"circuits": path, "decoders": "pymatching", "budget": {"shots": 9}}

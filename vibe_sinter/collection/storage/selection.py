@@ -1,6 +1,7 @@
 """Picks out the stored counts or estimates that belong to an experiment's points."""
 
 import collections
+import logging
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
@@ -11,6 +12,8 @@ from vibe_sinter.collection.storage.estimates import StoredEstimate
 from vibe_sinter.collection.storage.results import merge_rows
 
 Record = TypeVar("Record", sinter.TaskStats, StoredEstimate)
+
+_log = logging.getLogger(__name__)
 
 
 def select_rows(
@@ -38,7 +41,7 @@ def own_records(points: Iterable[Point], records: Iterable[Record]) -> list[Reco
 def mend_rows(points: Iterable[Point], rows: Iterable[sinter.TaskStats]) -> list[sinter.TaskStats]:
     """Gives today's labels to rows that version 0.1.0 sampled for `points`, at any revision."""
     mended = {
-        _without(("rev",), point.decoder, dict(point.former_metadata)): point.metadata
+        _without(("rev",), point.decoder, dict(point.former_metadata)): point
         for point in reversed(list(points))
         if point.former_metadata is not None
     }
@@ -46,10 +49,17 @@ def mend_rows(points: Iterable[Point], rows: Iterable[sinter.TaskStats]) -> list
     def mend(row: sinter.TaskStats) -> sinter.TaskStats:
         if not (mended and _is_ours(row)):
             return row
-        labels = mended.get(_without(("rev",), row.decoder, row.json_metadata))
-        if labels is None:
+        point = mended.get(_without(("rev",), row.decoder, row.json_metadata))
+        if point is None:
             return row
-        labels = {**labels, "rev": row.json_metadata["rev"]}
+        if point.adds_noise and point.metadata["noise"] == "si1000":
+            _log.warning(
+                "The earliest rows of %s may have too much waiting noise, if a layer of it mixes "
+                "measurements with detectors or feedback, or has several MR instructions. If so, "
+                "sample it afresh in another folder.",
+                point.metadata["c"],
+            )
+        labels = {**point.metadata, "rev": row.json_metadata["rev"]}
         return row.with_edits(json_metadata=labels, strong_id=strong_id_of(row.decoder, labels))
 
     return [mend(row) for row in rows]
