@@ -3,7 +3,7 @@ PYTHON ?= python3
 TIME ?= 1h
 BIN := .venv/bin
 PAPER := headline superdense xyz bell-flagged tri-optimal midout footprints appendix-rates \
-	appendix-footprints
+	appendix-footprints claims xyz-readings sizing
 
 .PHONY: quick test lint figures collect circuits bench
 
