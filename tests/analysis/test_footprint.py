@@ -230,3 +230,10 @@ def test_three_sizes_predict_the_larger_ones_in_the_project_s_own_results():
                 low, _, high = fit.rate_at(point.qubits)
                 held.append(low <= point.rate().best <= high)
     assert len(held) > 100 and np.mean(held) >= 0.95
+
+
+def test_circuits_are_compared_at_a_rate_that_both_reach():
+    short = [row(3, 3000, 10**5, c="short"), *exact_curve([5], slope=0.53, c="short")]
+    curves = footprint_curves(measurements_of(short + exact_curve((3, 5, 7, 9), c="long")))
+    assert min(curves, key=lambda c: c.fit.qubits_for(1e-9).best).first.family == "short"
+    assert [curve.first.family for curve in best_circuits(curves)] == ["long"]

@@ -306,3 +306,16 @@ def test_the_table_gives_the_interval_then_the_real_code_and_explains_refusals()
     assert re.fullmatch(r"~934 \(\d+ to [\d,]+\); d = 25 has 937", cells[6])
     assert r"\*a\*\|\<b\>\_c_d\\x1b\[0m" in refused
     assert "no fit: fewer than two distances" in refused
+
+
+def test_a_lower_bound_far_under_the_trend_is_left_out():
+    figure = build("footprint", [*exact_curve(), estimate(9, spread=100, doubt="collapsed")])
+    assert not arrows(figure.axes[0]) and "Bound" not in legend_of(figure)
+    assert "Unreliable estimates" in footnote(figure)
+
+
+def test_a_decoder_s_circuits_keep_their_colours_across_panels():
+    rows = [row(c=c, p=p) for c in ("superdense", "surface") for p in (0.001, 0.002)]
+    rows += [row(c="surface", p=p, decoder="pymatching-correlated") for p in (0.001, 0.002)]
+    first, second = map(names_on, build("footprint", [*rows, row(c="xyz", p=0.002)]).axes)
+    assert all(first[name].get_color() == second[name].get_color() for name in second)

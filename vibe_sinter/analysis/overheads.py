@@ -2,6 +2,7 @@
 
 import bisect
 import dataclasses
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -110,8 +111,19 @@ def _class_of(point: Measurement) -> range:
 
 
 def smallest_footprint(curves: Iterable[Curve]) -> Curve | None:
-    needs = [(curve.fit.qubits_for(RANKING_TARGET).best, curve) for curve in curves if curve.fit]
-    return min(needs, key=lambda need: need[0])[1] if needs else None
+    """Fits over different ranges cannot be ranked, so two meet at a rate that both reach."""
+
+    def depth(curve: Curve) -> float:
+        return max(RANKING_TARGET, min(p.rate().best for p in curve.points if p.has_rate))
+
+    def smaller(first: Curve, second: Curve) -> Curve:
+        assert first.fit and second.fit
+        rate = min(max(depth(first), depth(second)), 0.5)
+        is_smaller = second.fit.qubits_for(rate).best < first.fit.qubits_for(rate).best
+        return second if is_smaller else first
+
+    fitted = sorted((curve for curve in curves if curve.fit), key=depth, reverse=True)
+    return functools.reduce(smaller, fitted) if fitted else None
 
 
 def best_circuits(curves: Sequence[Curve]) -> list[Curve]:

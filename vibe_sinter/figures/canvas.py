@@ -24,7 +24,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def panel_grid(title: str, count: int, columns: int = 0) -> tuple[Figure, list[Axes]]:
     columns = columns or (1 if count == 1 else 2 if count <= 4 else 3)
     rows = math.ceil(count / columns)
-    width, height = (7.0, 5.0) if count == 1 else (5.4, 4.3)
+    width, height = (6.4, 4.7) if count == 1 else (4.4, 3.8)
     figure = Figure(figsize=(width * columns, height * rows))
     # Curves are named before the layout is done, so the panels start at about their final size.
     across, down = _MARGINS[0] / (width - _MARGINS[0]), _MARGINS[1] / (height - _MARGINS[1])

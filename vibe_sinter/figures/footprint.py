@@ -153,5 +153,6 @@ def _draw_published(axes: Axes, drawn: Drawn, quoted: Sequence[PublishedPoint]) 
         for point in quotes:
             drawn.hold(point.qubits, point.rate)
         name = names.DECODERS.get(decoder, decoder.capitalize())
+        drawn.names.append(CurveName(name, "0.4", sorted((p.qubits, p.rate) for p in quotes)))
         drawn.legend[f"{name}, {SOURCES[source]}"] = line
         drawn.notes["Crosses are read off published figures."] = None

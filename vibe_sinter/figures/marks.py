@@ -12,6 +12,7 @@ from vibe_sinter.figures import names, style
 from vibe_sinter.figures.curve_names import MAX_NAMES, CurveName, write_names
 
 MAX_BANDS = 2  # in a panel, unless the figure names its comparison
+_IDLE_BOUND = 5  # a lower bound this many times under the trend would only stretch the axis
 
 
 @dataclasses.dataclass
@@ -60,12 +61,15 @@ def draw_points(
             if point.estimated:
                 drawn.legend["Estimated, not counted"] = style.ESTIMATED | {"marker": "o"}
         elif point.doubt:
-            for end, look in ((low, style.LOWER_BOUND), (high, style.UPPER_BOUND)):
-                if 0 < end < (high if look is style.LOWER_BOUND else min(lowest, 0.5)):
+            for end, look, least, most in (
+                (low, style.LOWER_BOUND, _next_rate(places) / _IDLE_BOUND, high),
+                (high, style.UPPER_BOUND, 0, min(lowest, 0.5)),
+            ):
+                if least < end < most:
                     axes.plot([x], [end], color=colour, **look)
                     bounds.append((x, end))
-            drawn.legend["Bound"] = style.BOUND_KEY
-            drawn.notes["Unreliable estimates are drawn as bounds, and not fitted."] = None
+                    drawn.legend["Bound"] = style.BOUND_KEY
+            drawn.notes["Unreliable estimates are not fitted, and show at most as bounds."] = None
         elif high < lowest:
             axes.plot([x], [high], color=colour, **style.UPPER_BOUND)
             bounds.append((x, high))
@@ -77,6 +81,11 @@ def draw_points(
     for place in places + bounds:
         drawn.hold(*place)
     return places or bounds
+
+
+def _next_rate(places: Sequence[tuple[float, float]]) -> float:
+    """Where the curve would come if it repeated its last step."""
+    return places[-1][1] ** 2 / places[-2][1] if len(places) > 1 else 0
 
 
 def _note_caveats(drawn: Drawn, point: Measurement, per: str) -> None:
@@ -115,6 +124,12 @@ def colours_of(
         return style.FAMILY_COLOURS.get(point.family) if "family" in varying else None
 
     wishes = {name: wish(point) for name, point in curves.items()}
+    usual = list(wishes.values())
+    for place, (name, point) in enumerate(curves.items()):
+        # A decoder's further circuits then keep their colours from one panel to the next.
+        own = style.FAMILY_COLOURS.get(point.family)
+        if "family" in varying and usual[place] in usual[:place] and own not in usual:
+            wishes[name] = own
     return style.distinct_colours(wishes, [line.get_color() for line in axes.lines])
 
 
