@@ -1,87 +1,71 @@
-"""Lays the findings out as Markdown tables, and puts them between the page's markers."""
+"""Lays the findings out as Markdown tables, and puts them between a page's markers."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from docs.paper_tables import claims, rules
+from docs.paper_tables import floor, quoted, sizing, xyz
+from docs.paper_tables.claims import Claim
 from docs.paper_tables.evidence import Evidence
-from vibe_sinter.analysis.measurements import Measurement
+from docs.paper_tables.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDED
 from vibe_sinter.collection.storage.folder import Results
-from vibe_sinter.figures import names
-from vibe_sinter.figures.tables import markdown_table, qubits_table
 from vibe_sinter.plugin.registry import DECODERS
 
 _BLOCK = re.compile(r"<!-- table: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 
 
-def tables_of(points: Sequence[Measurement], stored: Results) -> dict[str, str]:
-    """Judges by `points`. The totals are those of all that is `stored`."""
-    evidence = Evidence(points)
-    groups = {
-        "rates": list(claims.rate_claims(evidence)),
-        "footprints": list(claims.footprint_claims(evidence)),
-        "clusters": list(claims.cluster_claims(evidence)),
+def tables_of(evidence: Evidence, claims: Sequence[Claim], stored: Results) -> dict[str, str]:
+    """The totals are those of all that is `stored`."""
+    return {
+        "summary": _markdown(_summary(stored, claims)) + _revisions(evidence),
+        "claims": _markdown(_judged("Claim", claims)),
+        "numbers": _markdown(_judged("The paper's number", quoted.quoted_numbers(evidence))),
+        "floor": _markdown(floor.floor_table(evidence)),
+        "xyz": _markdown(xyz.readings_table(evidence)),
+        "sizing": _markdown(sizing.sizing_table(evidence)),
+        "readme": f"{sizing.README_CONDITIONS}\n\n{_markdown(sizing.readme_table(evidence))}",
     }
-    tables = {
-        name: markdown_table(
-            ["Claim", "Our measurement", "Verdict"], [(claim, *found) for claim, found in group]
-        )
-        for name, group in groups.items()
-    }
-    verdicts = [found.verdict for group in groups.values() for _, found in group]
-    in_panels = [point for point in evidence.points if (point.noise, point.p) in claims.PANELS]
-    further = list(claims.further_findings(evidence))
-    return tables | {
-        "summary": _summary(stored, verdicts) + _revisions(evidence),
-        "published": _published(evidence),
-        "further": markdown_table(["Comparison", "Our measurement"], further),
-        "qubits": qubits_table(in_panels),
-    }
+
+
+def marked_tables(page: str) -> list[str]:
+    return _BLOCK.findall(page)
 
 
 def fill_page(page: str, tables: Mapping[str, str]) -> str:
-    marked = sorted(_BLOCK.findall(page))
-    if marked != sorted(tables):
-        raise ValueError(f"The page marks the tables {marked}, but should mark {sorted(tables)}.")
-    return _BLOCK.sub(lambda m: f"<!-- table: {m[1]} -->\n\n{tables[m[1]]}\n\n<!-- end -->", page)
+    for name in (name for name in marked_tables(page) if name not in tables):
+        raise ValueError(f"No table is named {name!r}. There are {', '.join(tables)}.")
+    return _BLOCK.sub(lambda m: f"<!-- table: {m[1]} -->\n{tables[m[1]]}\n<!-- end -->", page)
+
+
+def _markdown(rows: Sequence[Sequence[str]]) -> str:
+    """Two tildes in a cell would strike out the text between them, so no cell has more than one."""
+    header, *body = ("| " + " | ".join(row) + " |" for row in rows)
+    return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
+
+
+def _judged(subject: str, claims: Iterable[Claim]) -> list[list[str]]:
+    rows = [[subject, "Our measurement", "Verdict"]]
+    for text, (measurement, verdict), note, _ in claims:
+        rows.append([text, measurement, f"{verdict}; {note}" if note else verdict])
+    return rows
 
 
 def _revisions(evidence: Evidence) -> str:
-    earlier = sorted({p.variant for p in evidence.points if p.variant.outdated})
+    earlier = sorted({p.variant.decoder for p in evidence.points if p.variant.outdated})
     return "".join(
-        f"\n\n`{variant.decoder}` is now at revision {DECODERS[variant.decoder].revision}. "
-        f"All that this page says of it was measured on revision {variant.revision}."
-        for variant in earlier
+        f"\n\n`{decoder}` is at revision {DECODERS[decoder].revision}. Curves from an earlier "
+        "revision say so, here and in the CSV files."
+        for decoder in earlier
     )
 
 
-def _summary(stored: Results, verdicts: Sequence[str]) -> str:
-    rows, seconds = stored.counts, sum(each.seconds for each in stored.estimates)
-    outcomes = (rules.REPRODUCED, rules.NOT_REPRODUCED, rules.BEYOND)
-    counts = {f"Claims {outcome}": verdicts.count(outcome) for outcome in outcomes} | {
-        "Points sampled": len(rows),
-        "With 100 failures or more": sum(row.errors >= 100 for row in rows),
-        "Shots": sum(row.shots for row in rows),
-        "Core-hours": round((seconds + sum(row.seconds for row in rows)) / 3600, 1),
+def _summary(stored: Results, claims: Sequence[Claim]) -> list[list[str]]:
+    verdicts = [claim.finding.verdict for claim in claims]
+    seconds = sum(each.seconds for each in (*stored.counts, *stored.estimates))
+    outcomes = (REPRODUCED, NOT_REPRODUCED, UNDECIDED)
+    counts = {outcome.capitalize(): verdicts.count(outcome) for outcome in outcomes} | {
+        "Points counted": len(stored.counts),
+        "Shots": sum(row.shots for row in stored.counts),
+        "Points estimated": len(stored.estimates),
+        "Core-hours": round(seconds / 3600, 1),
     }
-    return markdown_table(list(counts), [[f"{count:,}" for count in counts.values()]])
-
-
-def _published(evidence: Evidence) -> str:
-    rows = []
-    for quoted, point, ratio, verdict in claims.matches(evidence):
-        rate = point.rate(rules.FACTOR)
-        rows.append(
-            [
-                names.DECODERS[quoted.decoder],
-                str(quoted.distance),
-                f"{quoted.p:g}",
-                f"{quoted.rate:.2e}",
-                f"{rate.best:.2e}" if point.has_rate else f"below {rate.high:.1e}",
-                "estimated" if point.estimated else f"{point.errors:,} in {point.shots:,}",
-                rules.ratio_text(ratio) if point.errors else "",
-                verdict,
-            ]
-        )
-    header = ["Decoder", "d", "p", "Paper", "Ours", "Failures", "Ours over the paper's", "Verdict"]
-    return markdown_table(header, rows)
+    return [list(counts), [f"{count:,}" for count in counts.values()]]

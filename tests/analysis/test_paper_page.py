@@ -1,145 +1,302 @@
 """The verdicts of docs/paper.md must follow the data, in either direction."""
 
-import importlib
+import sys
 from pathlib import Path
 
 import pytest
-from analysis.made_up import exact_curve, row
+from analysis.made_up import estimate, exact_curve, qubits, row, shot_rate, true_qubits, true_rate
 
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.collection.storage.folder import Results
 from vibe_sinter.plugin.registry import DECODERS
 
 ROOT = Path(__file__).parents[2]
+sys.path.append(str(ROOT))  # the page's code is no part of the package
+
+from docs.paper_tables import (  # noqa: E402
+    claims,
+    costs,
+    floor,
+    footprints,
+    memories,
+    outputs,
+    page,
+    quoted,
+    sizing,
+    xyz,
+)
+from docs.paper_tables.evidence import Evidence  # noqa: E402
+
 LONG = (3, 5, 13, 15, 21, 23)  # to near 1e-9, and with both classes of middle-out
-YES, NO, BEYOND = "reproduced", "not reproduced", "beyond our data"
+YES, NO, OPEN = "reproduced", "not reproduced", "undecided"
+SURFACE = {"c": "surface", "decoder": "pymatching"}
+HEADLINE = {"c": "bell_flagged", "p": 0.0001}
+XYZ_CLAIM = "SI1000, p = 1e-3: XYZ beats middle-out"
 
 
-@pytest.fixture
-def page(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT)
-    return importlib.import_module("docs.paper_tables.page")
+def evidence_of(rows):
+    return Evidence(measurements_of(rows))
 
 
-def tables_of(page, rows):
-    return page.tables_of(measurements_of(rows), Results(rows))
+def claim(rows, start):
+    evidence = evidence_of(rows)
+    listed = [*claims.all_claims(evidence), *quoted.quoted_numbers(evidence)]
+    (found,) = (each for each in listed if each.text.startswith(start))
+    return found
 
 
-@pytest.fixture
-def verdict(page):
-    def find(rows, claim):
-        lines = "\n".join(tables_of(page, rows).values()).splitlines()
-        (line,) = (line for line in lines if line.startswith(f"| {claim}"))
-        return line.split("|")[-2].strip()
-
-    return find
+def contest(rows, start):
+    (found,) = (c for text, c in claims.contests(evidence_of(rows)) if text.startswith(start))
+    return found
 
 
-def test_without_data_every_claim_is_beyond_it(page):
-    tables = tables_of(page, [])
-    for name in ("rates", "footprints", "clusters"):
-        assert {line.split("|")[-2].strip() for line in tables[name].splitlines()[2:]} == {BEYOND}
+def tables_of(rows):
+    evidence = evidence_of(rows)
+    return page.tables_of(evidence, claims.all_claims(evidence), Results(rows))
+
+
+def test_the_pages_and_the_csv_files_are_what_the_results_give():
+    expected = outputs.outputs(ROOT / "results", list(outputs.PAGES))
+    stale = [p.name for p in expected if not p.exists() or p.read_text("utf-8") != expected[p]]
+    assert not stale, "Run `make figures`."
+
+
+def test_the_page_is_short_has_every_table_and_prices_every_open_claim():
+    text = (ROOT / "docs" / "paper.md").read_text("utf-8")
+    assert len(text.splitlines()) < 150
+    assert set(page.marked_tables(text)) == tables_of([]).keys() - {"readme"}
+    (table,) = (part for part in text.split("<!-- ") if part.startswith("table: claims"))
+    assert all("core-hour" in line for line in table.splitlines() if f"| {OPEN}" in line)
+
+
+def test_without_data_every_claim_is_undecided():
+    assert {each.finding.verdict for each in claims.all_claims(evidence_of([]))} == {OPEN}
 
 
 @pytest.mark.parametrize(
     ("ours", "expected"),
-    [((50, 50, 50), YES), ((50, 50, 190), BEYOND), ((50, 50, 50, 400), NO), ((210,) * 4, BEYOND)],
+    [((50, 50, 50), YES), ((50, 50, 190), OPEN), ((50, 50, 50, 400), NO), ((210,) * 4, OPEN)],
 )
-def test_rates_against_a_rival(verdict, ours, expected):
+def test_rates_against_a_rival(ours, expected):
     rows = []
     for d, errors in zip((3, 5, 7, 9), ours, strict=False):
         rows += [row(d, errors, 10**d), row(d, 200, 10**d, "chromobius")]
-    assert verdict(rows, "VibeLSD fails less than Chromobius: Superdense, SI1000") == expected
+    found = claim(rows, "Superdense, SI1000: fails less")
+    assert (found.finding.verdict, found.note) == (expected, claims.INFERRED)
 
 
-def test_rates_above_threshold_do_not_count(verdict):
+def test_rates_above_threshold_do_not_count():
     rows = [row(d, 100 * d * d // 4) for d in (3, 5, 7)] + [row(3, 5, decoder="chromobius")]
-    assert verdict(rows, "VibeLSD fails less than Chromobius: Superdense, SI1000") == BEYOND
+    assert claim(rows, "Superdense, SI1000: fails less").finding.verdict == OPEN
 
 
 @pytest.mark.parametrize(
-    ("errors", "shots", "expected"),
+    ("ours", "expected"),
     [
-        (271, 10**5, YES),
-        (27, 10**4, BEYOND),
-        (380, 10**5, BEYOND),
-        (500, 10**5, NO),
-        (0, 10**5, NO),
+        (row(5, 271, 10**5), YES),
+        (estimate(5, 2.71e-3), YES),
+        (row(5, 27, 10**4), OPEN),
+        (row(5, 38, 10**4), OPEN),
+        (row(5, 380, 10**5), NO),
+        (row(5, 0, 10**5), NO),
     ],
 )
-def test_a_published_point(verdict, errors, shots, expected):
-    assert verdict([row(5, errors, shots)], "VibeLSD | 5 ") == expected
+def test_a_published_point(ours, expected):
+    (match,) = quoted.matches(evidence_of([ours]))
+    assert match.verdict == expected
 
 
 @pytest.mark.parametrize(
     ("slope", "distances", "expected"),
-    [(0.7, LONG, YES), (0.55, LONG, BEYOND), (0.4, LONG, NO), (0.7, (3, 23), BEYOND)],
+    [(0.7, LONG, YES), (0.55, LONG, OPEN), (0.4, LONG, NO), (0.7, (3, 5), OPEN)],
 )
-def test_footprints(verdict, slope, distances, expected):
-    rows = exact_curve(distances, slope=slope, c="xyz") + exact_curve(
-        LONG, c="surface", decoder="pymatching"
+def test_footprints(slope, distances, expected):
+    rows = exact_curve(distances, slope=slope, c="xyz")
+    rows += exact_curve(LONG, c="midout", decoder="chromobius")
+    assert contest(rows, XYZ_CLAIM).finding().verdict == expected
+
+
+def test_estimates_decide_a_footprint_and_unreliable_ones_do_not():
+    def finding(doubt):
+        rows = exact_curve(**HEADLINE) + exact_curve(**SURFACE, p=0.0001)
+        for labels in (HEADLINE, SURFACE | {"p": 0.0001}):
+            rows += [estimate(d, doubt=doubt, **labels) for d in (23, 25, 27)]
+        return contest(rows, "Headline: qubits comparable").finding()
+
+    assert finding("").verdict == YES and finding("").measurement.startswith("1.00 (")
+    assert finding("collapsed").verdict == OPEN and finding("collapsed").measurement[0] == "~"
+
+
+def test_two_extrapolations_are_fitted_over_the_same_sizes():
+    start = exact_curve(c="xyz")
+    onward = [*start, *exact_curve((9, 11), slope=0.5, c="xyz")]
+    short, long = (
+        evidence_of(r).side("si1000", 0.001, ["vibelsd"], "xyz") for r in (start, onward)
     )
-    assert verdict(rows, "SI1000 noise, p = 0.001: XYZ beats the surface code") == expected
+    (short,), (long,) = short.footprints, long.footprints
+    assert long.qubits.best > 1.2 * short.qubits.best
+    assert footprints.qubit_ratio(long, short).best == pytest.approx(1)
 
 
-@pytest.mark.parametrize(("slope", "expected"), [(0.6, YES), (0.55, BEYOND), (0.5, NO)])
-def test_rates_at_equal_size_count_only_where_the_rival_was_measured(verdict, slope, expected):
-    rows = exact_curve((5, 7, 9), slope=slope, c="xyz") + exact_curve([13], slope=0.3, c="xyz")
-    rows += exact_curve((3, 5, 7, 9, 11), c="surface", decoder="pymatching")
-    assert verdict(rows, "XYZ with VibeLSD fails less") == expected
+def test_a_circuit_without_a_fit_loses_only_if_its_points_show_it():
+    def verdict(last):
+        rival = {"decoder": "chromobius", **HEADLINE}
+        rows = [*exact_curve(LONG, slope=1.5, **HEADLINE)[:4], row(last, **rival)]
+        return contest(rows, "Headline: fewer qubits than Chromobius").finding().verdict
+
+    assert qubits(7) < true_qubits(1e-9, 1.5) < qubits(13)
+    assert (verdict(7), verdict(13)) == (OPEN, YES)
 
 
-def test_the_summary_adds_up_the_rows(page):
-    rows = [row(3, 100).with_edits(seconds=3600), row(5, 99).with_edits(seconds=1800)]
-    cells = tables_of(page, rows)["summary"].splitlines()[2].split("|")
-    assert [cell.strip() for cell in cells[4:8]] == ["2", "1", "20,000", "1.5"]
+def test_a_side_cannot_lose_while_one_of_its_circuits_lacks_data():
+    def verdict(rows):
+        return contest(rows, "SI1000, p = 1e-3: comparable").finding().verdict
 
-
-def test_an_earlier_revision_is_named_and_never_mixed_with_the_next(page, monkeypatch):
-    monkeypatch.setattr(type(DECODERS["vibelsd-plus"]), "revision", 2)
-    rows = exact_curve() + exact_curve(decoder="vibelsd-plus", slope=0.7)
-    before = tables_of(page, rows)
-    assert "now at revision 2" in before["summary"] and "on revision 1." in before["summary"]
-    assert "VibeLSD-plus (rev 1)" in before["qubits"]
-    after = tables_of(page, [*rows, row(9, decoder="vibelsd-plus", rev=2)])
-    assert (after["further"], after["qubits"]) == (before["further"], before["qubits"])
-
-
-def test_a_side_cannot_lose_while_one_of_its_circuits_lacks_data(verdict):
-    claim = "SI1000 noise, p = 0.001: comparable to the surface code"
-    rows = exact_curve(LONG, c="surface", decoder="pymatching") + exact_curve(LONG, slope=0.4)
+    rows = exact_curve(LONG, **SURFACE) + exact_curve(LONG, slope=0.4)
     rest = exact_curve(LONG, slope=0.4, c="midout") + exact_curve(LONG, slope=0.4, c="bell_flagged")
-    assert verdict(rows, claim) == BEYOND
-    assert verdict(rows + rest, claim) == NO
-    assert verdict(rows[:6] + exact_curve(LONG, slope=0.53), claim) == YES
+    assert verdict(rows) == OPEN
+    assert verdict(rows + rest) == NO
+    assert verdict(rows[:6] + exact_curve(LONG, slope=0.53)) == YES
 
 
-def test_a_side_must_beat_every_rival_circuit_and_not_just_the_best_measured(verdict):
-    claim = "SI1000 noise, p = 0.001: fewer qubits than earlier decoders"
+def test_a_side_must_beat_every_rival_circuit_and_not_just_the_best_measured():
+    start = "SI1000, p = 1e-3: fewer qubits than earlier"
     rows = exact_curve(LONG, slope=0.65) + exact_curve(LONG, decoder="chromobius")
     rival = {"c": "midout", "decoder": "chromobius", "slope": 0.58}
-    assert verdict(rows + exact_curve(LONG, **rival), claim) == YES
-    assert verdict(rows + exact_curve(LONG, errors=1, **rival), claim) == BEYOND
+    assert contest(rows + exact_curve(LONG, **rival), start).finding().verdict == YES
+    assert contest(rows + exact_curve(LONG, errors=1, **rival), start).finding().verdict == OPEN
+
+
+def test_the_priced_points_decide_the_claim_and_cost_what_counting_them_would():
+    start, rival = "Headline: fewer qubits than Chromobius", {"decoder": "chromobius", **HEADLINE}
+    rows = exact_curve(slope=1.3, **HEADLINE) + exact_curve(slope=1.1, **rival)
+    rows = [
+        r.with_edits(seconds=r.shots * 1e-9 * r.json_metadata["q"] * r.json_metadata["r"])
+        for r in rows
+    ]
+    found = claim(rows, start)
+    assert found.finding.verdict == OPEN and found.steps
+    for _, point, error, seconds in found.steps:
+        slope = 1.1 if point.variant.decoder == "chromobius" else 1.3
+        rate = shot_rate(point.distance, slope)
+        assert seconds == pytest.approx(1e-9 * point.qubits * point.rounds / rate / error**2, 0.02)
+        rows.append(estimate(point.distance, rate, 1.48, decoder=point.variant.decoder, **HEADLINE))
+    assert contest(rows, start).finding().verdict == YES
+    _, cheaper = costs.price(contest(rows[:6], start), break_even=1000)
+    assert sum(step.seconds for step in cheaper) < sum(step.seconds for step in found.steps) / 100
+    hours = float(found.note.split()[1].replace(",", ""))
+    assert hours == pytest.approx(max(0.1, sum(step.seconds for step in found.steps) / 3600), 0.4)
+
+
+def test_a_tie_is_not_given_a_price():
+    rows = [
+        r
+        for name in ("vibelsd", "chromobius")
+        for r in exact_curve(slope=1.5, decoder=name, **HEADLINE)
+    ]
+    assert claim(rows, "Headline: fewer qubits than Chromobius").note.startswith("too close for")
+
+
+@pytest.mark.parametrize(("slope", "expected"), [(0.6, YES), (0.55, OPEN), (0.5, NO)])
+def test_rates_at_equal_size_count_only_where_the_rival_was_measured(slope, expected):
+    rows = exact_curve((5, 7, 9), slope=slope, c="xyz") + exact_curve([13], slope=0.3, c="xyz")
+    rows += exact_curve((3, 5, 7, 9, 11), **SURFACE)
+    assert claim(rows, "SI1000, p = 1e-3: XYZ fails less").finding.verdict == expected
+
+
+def test_each_reading_of_xyz_takes_its_own_rows():
+    rows = [r for b in "XZ" for r in exact_curve((3, 5, 7, 9, 11), b=b, **SURFACE)]
+    rows += exact_curve((5, 7, 9), c="xyz")
+    rows += exact_curve((5, 7, 9), slope=0.45, c="xyz", settings={"max_candidates": 32})
+    table = {line[0]: line[1:] for line in xyz.readings_table(evidence_of(rows))}
+    assert table["As judged above"][0].startswith("1.00 ")
+    assert table["The surface code's X and Z added"][0].startswith("0.50 ")
+    assert table["The surface code's X and Z added"][-1] == "yes; sampled to d = 9"
+    assert table["The best of all 32 members"][-1] == "no; sampled to d = 9"
+    assert set(table["The ensemble of 64"]) == {"no data"}
+
+
+def test_memories_add_and_one_that_counts_twice_keeps_its_error():
+    rows = [*exact_curve(), *exact_curve((3, 5), b="Z", slope=0.6), *exact_curve(c="xyz")]
+    evidence = evidence_of(rows)
+    (added,), (doubled,) = (
+        memories.both_memories(evidence, c, "si1000", 0.001, "vibelsd")
+        for c in ("superdense", "xyz")
+    )
+    sums = [true_rate(q) + true_rate(q, 0.6) for q in (13, 37)]
+    assert [point.rate().best for point in added.points] == pytest.approx(sums, rel=0.01)
+    single = evidence.rates("xyz", "si1000", "vibelsd")[7, 0.001].rate(None)
+    assert doubled.points[-1].rate(None) == pytest.approx([2 * end for end in single], rel=0.01)
+
+
+def test_sizing_marks_extrapolations_and_the_readme_has_none():
+    plus = {"decoder": "vibelsd-plus", "rev": DECODERS["vibelsd-plus"].revision, "p": 0.0001}
+    labels = [{"b": "X"}, {"b": "Z"}, {"c": "bell_flagged"}]
+    evidence = evidence_of([r for own in labels for r in exact_curve(slope=1.4, **plus, **own)])
+    (line,) = (x for x in sizing.sizing_table(evidence) if x[:2] == ["1e-4", "Superdense"])
+    assert line[2] == "8 + 2"
+    assert line[4].startswith(f"**{true_qubits(0.5e-6, 1.4):.0f}** ")
+    assert line[5].startswith(f"*~{true_qubits(0.5e-9, 1.4):.0f} ")
+    _, ours, other, *_ = sizing.readme_table(evidence)
+    assert ours[2].startswith(f"{true_qubits(1e-6, 1.4):.0f} (")
+    assert (ours[3:5], other[2]) == (["not reached"] * 2, "no data")
+
+
+@pytest.mark.parametrize(
+    ("excess", "doubt", "expected"),
+    [
+        (10, "", "yes, from d = 9"),
+        (10, "the two ends disagree", "yes, from d = 9"),
+        (1.2, "", OPEN),
+        (0.5, "", "no, up to d = 9"),
+    ],
+)
+def test_a_floor(excess, doubt, expected):
+    labels = HEADLINE | {"decoder": "vibelsd-64"}
+    last = estimate(9, excess * shot_rate(9), doubt=doubt, **labels)
+    assert floor.floor_table(evidence_of([*exact_curve((3, 5), **labels), last]))[1][-1] == expected
+
+
+@pytest.mark.parametrize(("theirs", "expected"), [(10, OPEN), (100, "yes, from d = 9")])
+def test_a_bend_that_both_decoders_have_is_not_laid_to_one(theirs, expected):
+    rows = []
+    for decoder, excess in (("vibelsd-64", theirs), ("vibelsd-plus", 10)):
+        labels = HEADLINE | {"decoder": decoder}
+        rows += [*exact_curve((3, 5), **labels), estimate(9, excess * shot_rate(9), **labels)]
+    outcomes = [line[-1] for line in floor.floor_table(evidence_of(rows))[1:]]
+    assert outcomes == ["yes, from d = 9", "yes, from d = 9", expected]
+
+
+def test_the_summary_adds_up_the_rows():
+    rows = [row(3, 100).with_edits(seconds=3600), row(5, 99).with_edits(seconds=1800)]
+    assert tables_of(rows)["summary"].endswith("| 2 | 20,000 | 0 | 1.5 |")
+
+
+def test_a_curve_has_one_revision_and_names_an_earlier_one(monkeypatch):
+    monkeypatch.setattr(type(DECODERS["vibelsd-plus"]), "revision", 2)
+    labels = HEADLINE | {"decoder": "vibelsd-plus"}
+    old, new = exact_curve((3, 5, 7, 9), **labels), exact_curve(slope=0.7, rev=2, **labels)
+    before = tables_of(old)
+    assert "is at revision 2" in before["summary"] and "VibeLSD-plus (rev 1)" in before["readme"]
+    assert tables_of(old + new[:2])["readme"] == before["readme"]
+    assert tables_of(old + new)["readme"] == tables_of(new)["readme"] != before["readme"]
 
 
 @pytest.mark.parametrize(("size", "calls", "expected"), [(5, 301, YES), (90, 3000, NO)])
-def test_clusters(verdict, size, calls, expected):
+def test_clusters(size, calls, expected):
     settings = {"count_clusters": True}
     rival = {"lsd_cluster=10": 800, "lsd_cluster=50": 638}
     rows = [
         row(9, 0, 5000, settings=settings, counts={f"lsd_cluster={size}": calls}),
         row(9, 0, 5000, "bplsd", settings=settings, counts=rival),
     ]
-    for claim in ("VibeLSD calls LSD on", "VibeLSD calls LSD less", "VibeLSD's largest"):
-        assert verdict(rows, claim) == expected
-    assert verdict(rows, "BP+LSD calls it") == YES
+    for start in ("VibeLSD calls LSD on", "LSD runs less", "Its largest"):
+        assert claim(rows, start).finding.verdict == expected
+    assert claim(rows, "BP+LSD calls").finding.verdict == YES
 
 
-def test_filling_the_page_replaces_the_tables_and_nothing_else(page):
-    text = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
-    empty, full = tables_of(page, []), tables_of(page, exact_curve())
-    filled = page.fill_page(text, full)
-    assert all(table in filled for table in full.values())
-    assert page.fill_page(filled, empty) == page.fill_page(text, empty) != filled
-    with pytest.raises(ValueError, match="should mark"):
-        page.fill_page(text.replace("table: qubits", "table: other"), full)
+def test_filling_a_page_replaces_the_tables_and_nothing_else():
+    text = "Before\n<!-- table: a -->\nold\n<!-- end -->\nAfter\n"
+    assert page.fill_page(text, {"a": "new", "b": "unused"}) == text.replace("old", "new")
+    with pytest.raises(ValueError, match="No table is named 'a'"):
+        page.fill_page(text, {"b": "unused"})
