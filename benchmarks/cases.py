@@ -75,7 +75,7 @@ def stored_answers(case: Case, decoder: str, events: Bits, decode: Decode) -> Bi
 @functools.lru_cache(maxsize=8)
 def compiled(case: Case, name: str) -> Decode:
     decoder = DECODERS[name].compile_decoder_for_dem(dem=case.dem)
-    return lambda events: decoder.answer(events).predictions
+    return lambda events: decoder.quick_answer(events).predictions
 
 
 def failed_shots(

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from rare_events import kept
 
 from vibe_sinter import VibeLSDPlus, VibeLSDPlusDecoder
+from vibe_sinter.decoding.decoder import quick_report
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.rare.combining import combine
 from vibe_sinter.rare.estimator import Estimator, weighted_failures
@@ -64,7 +65,7 @@ class Trial:
     def judge(self, sets: FaultSets) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Which sets fail, and which fail avoidably."""
         events, flips = self.source.shots(sets)
-        report = self.decoder.report(events, bit_packed_shots=True)
+        report = quick_report(self.decoder, events, bit_packed_shots=True)
         failed = (np.packbits(report.predictions, axis=1, bitorder="little") != flips).any(axis=1)
         priors = self.source.model.priors
         faults = scipy.sparse.csr_matrix(
@@ -169,7 +170,8 @@ def avoidable() -> None:
             *(f"{result['ancestors']:.0f}", result["fewest_faults"], f"{result['avoidable']:.1%}"),
         ]
 
-    cases = [Case("bell_flagged", d, p=1e-4) for d in (9, 11, 13)] + [Case(distance=11)]
+    cases = [Case("bell_flagged", d, p=1e-4) for d in (9, 11, 13)]
+    cases += [Case(distance=d) for d in (9, 11)]
     header = ["Circuit", "d", "p", "Replicas", "Ancestors", "Fewest faults", "Avoidable"]
     print_table(header, map(row, cases))
 

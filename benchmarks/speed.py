@@ -120,7 +120,7 @@ def against_matching() -> None:
             events, flips = sampler.sample(shots, bit_packed=True, separate_observables=True)
             for place, decoder in enumerate(decoders):
                 start = time.process_time()
-                predictions = decoder.answer(events).predictions
+                predictions = decoder.quick_answer(events).predictions
                 seconds[place] += (time.process_time() - start) / shots / TURNS
                 failures[place] += (predictions != flips).any(axis=1).sum()
         return [

@@ -185,7 +185,7 @@ def make_estimator(circuit: Problem, decoder: str | sinter.Decoder) -> "Estimato
     compiled = recipe.compile_decoder_for_dem(dem=dem)
 
     def decode(events: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        answers = compiled.answer(events)
+        answers = compiled.quick_answer(events)
         if answers.discards is not None and answers.discards.any():
             raise ValueError(f"The decoder discarded a shot. {_NO_POSTSELECTION}")
         return answers.predictions

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pymatching
 import pytest
@@ -38,7 +40,8 @@ def small_case(seed, recipe):
     syndromes = syndromes[syndromes.any(axis=1)]
     model = ErrorModel.from_check_matrix(checks, priors, observables)
     exact = [plain.weigh_classes(checks, observables, priors, one) for one in syndromes]
-    return VibeLSDPlus(model, recipe, 0).report(syndromes), exact
+    unhurried = dataclasses.replace(recipe, may_hurry=False)
+    return VibeLSDPlus(model, unhurried, 0).report(syndromes), exact
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -133,7 +136,8 @@ def test_three_connected_faults_never_fail_avoidably_at_distance_seven():
         return (heavy & (report.predictions != flips)[:, 0]).sum()
 
     shallow = Search(margin=0, credit=0, width=1, alarm=-99, budget=0)
-    assert avoidable(Recipe(light=shallow, main=shallow, wide=None, joint=None, passes=())) > 0
+    stages = {"wide": None, "joint": None, "deep": None, "passes": ()}
+    assert avoidable(Recipe(light=shallow, main=shallow, **stages)) > 0
     assert avoidable(Recipe()) == 0
 
 
@@ -217,6 +221,29 @@ def test_failure_probabilities_are_calibrated():
     expected = np.bincount(bins, report.failure_probabilities)
     assert (abs(np.bincount(bins, failed) - expected) < 3 * np.sqrt(expected)).all()
     assert expected.min() > 15
+
+
+def test_grading_a_hurried_answer_keeps_it_and_owns_up_to_a_likelier_class():
+    dem, events, _ = plain.sampled("superdense", 5, 0.004, 1500)
+    model = ErrorModel.from_detector_error_model(dem)
+    decoder = VibeLSDPlus(model, Recipe(), 0)
+    report = decoder.report(events)
+    assert np.array_equal(report.predictions, decoder.decode_batch(events))
+    thorough = VibeLSDPlus(model, Recipe(may_hurry=False).for_grading(), 0).decode_batch(events)
+    differ = (report.predictions != thorough)[:, 0]
+    assert 0 < differ.sum() < 30
+    assert (report.confidences[differ] == 0).all()
+    assert (report.failure_probabilities[differ] >= 0.5).all()
+
+
+def test_unlikely_hook_errors_are_found_at_low_noise():
+    circuit = vibe_sinter.memory_circuit(
+        "superdense", distance=7, basis="Z", noise="si1000", p=1e-4
+    )
+    shots = [[130, 154, 157, 169], [70, 102, 105, 111, 115], [38, 42, 55, 57, 59, 62]]
+    events = [np.isin(np.arange(circuit.num_detectors), fired) for fired in shots]
+    decoder = VibeLSDPlus.from_detector_error_model(circuit.detector_error_model())
+    assert decoder.decode_batch(events)[:, 0].tolist() == [1, 1, 0]
 
 
 def test_scrambled_detectors_cost_no_accuracy():

@@ -10,7 +10,7 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -19,7 +19,7 @@ import stim
 from numpy.typing import NDArray
 
 from vibe_sinter.checks import check_choice
-from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
+from vibe_sinter.plugin.base import Answers, Decoder
 from vibe_sinter.plugin.plausibility import doubt_about_rates, hides_observables
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
@@ -89,9 +89,10 @@ def run(arguments: argparse.Namespace) -> int:
         sink: BinaryIO = sys.stdout.buffer
         if arguments.out:
             sink = files.enter_context(open(arguments.out, "wb"))
+        answer = decoder.answer if probabilities else decoder.quick_answer
         shots = mistakes = 0
         for events, flips in _batches(arguments, dem, source, truth):
-            answers = _answer(decoder, events, shots)
+            answers = _answer(answer, events, shots)
             if probabilities:
                 if answers.failure_probabilities is None:
                     raise ValueError(f"{arguments.decoder} gave no failure probabilities.")
@@ -184,10 +185,10 @@ def _batches(
         done += len(bits)
 
 
-def _answer(decoder: CompiledDecoder, events: Bits, shots_before: int) -> Answers:
+def _answer(answer: Callable[[Bits], Answers], events: Bits, shots_before: int) -> Answers:
     try:
         with _printing_to_stderr():
-            return decoder.answer(events)
+            return answer(events)
     except ValueError as error:
         place = f"Counting from shot {shots_before}: " if shots_before else ""
         raise ValueError(f"{place}{error}") from error

@@ -2,6 +2,7 @@
 
 import dataclasses
 import threading
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -36,6 +37,7 @@ class Solutions:
     details: dict[str, NDArray[Any]]
 
 
+Search = Callable[[NDArray[np.uint8]], Solutions]
 ReportType = TypeVar("ReportType", bound=Report)
 
 
@@ -93,16 +95,19 @@ class BatchDecoder(Generic[ReportType]):
 
         Either side may be bit packed as Stim packs it: uint8, little-endian, eight to a byte.
         """
-        flips = self.report(shots, bit_packed_shots=bit_packed_shots).predictions
+        flips = quick_report(self, shots, bit_packed_shots).predictions
         return np.packbits(flips, axis=1, bitorder="little") if bit_packed_predictions else flips
 
     def report(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> ReportType:
         """Decodes as `decode_batch` does, and says how each shot went."""
+        return self._report(shots, bit_packed_shots, self._search_and_grade)
+
+    def _report(self, shots: ArrayLike, bit_packed_shots: bool, search: Search) -> ReportType:
         pack = packed_shots if bit_packed_shots else pack_shots
         events = pack(shots, self._model.num_detectors)
         syndromes, inverse = distinct_shots(events ^ self._assumed_events)
         with self._workspace_lock:
-            solutions = self._search(syndromes)
+            solutions = search(syndromes)
         if not solutions.explained.all():
             raise unexplained(int(np.argmin(solutions.explained[inverse])), events)
 
@@ -129,6 +134,10 @@ class BatchDecoder(Generic[ReportType]):
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
         raise NotImplementedError
 
+    def _search_and_grade(self, syndromes: NDArray[np.uint8]) -> Solutions:
+        """The predictions of `_search`, with any details that take further work."""
+        return self._search(syndromes)
+
     def _load_kernels(self) -> None:
         """Compiles now, so that the first batch's time says how fast the decoder is."""
         self._search(np.zeros((1, len(self._assumed_events)), dtype=np.uint8))
@@ -153,3 +162,10 @@ class BatchDecoder(Generic[ReportType]):
                 "For many shots, use decode_batch."
             )
         return array[None, :]
+
+
+def quick_report(
+    decoder: BatchDecoder[ReportType], shots: ArrayLike, bit_packed_shots: bool
+) -> ReportType:
+    """The predictions of `report`, for a caller that will not read how sure they are."""
+    return decoder._report(shots, bit_packed_shots, decoder._search)

@@ -37,10 +37,14 @@ class CompiledDecoder(sinter.CompiledDecoder):
         """Decodes uint8 shots of shape (shots, ceil(detectors / 8))."""
         raise NotImplementedError
 
+    def quick_answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+        """As `answer`, but it may leave out the confidences and failure probabilities."""
+        return self.answer(packed_events)
+
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
     ) -> NDArray[np.uint8]:
-        return self.answer(bit_packed_detection_event_data).predictions
+        return self.quick_answer(bit_packed_detection_event_data).predictions
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

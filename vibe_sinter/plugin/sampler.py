@@ -99,7 +99,10 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
         if self._task.postselection_mask is not None:
             quiet = ~(events & self._task.postselection_mask).any(axis=1)
             events, flips = events[quiet], flips[quiet]
-        answers = self._decoder.answer(events)
+        answer = (
+            self._decoder.answer if self._options.min_confidence else self._decoder.quick_answer
+        )
+        answers = answer(events)
         mistakes = answers.predictions ^ flips
 
         kept = np.ones(len(events), dtype=np.bool_)

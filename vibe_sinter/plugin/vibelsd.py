@@ -1,7 +1,7 @@
 """VibeLSD and VibeLSD-plus as sinter Decoders."""
 
 import dataclasses
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import stim
@@ -11,8 +11,7 @@ from vibe_sinter.decoding.settings import VibeLSDPlusSettings, VibeLSDSettings
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 
 if TYPE_CHECKING:
-    from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
-    from vibe_sinter.decoding.vibelsd import VibeLSD
+    from vibe_sinter.decoding.decoder import BatchDecoder
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -43,7 +42,7 @@ class VibeLSDPlusDecoder(VibeLSDPlusSettings, Decoder):
 
 
 class _Compiled(CompiledDecoder):
-    def __init__(self, decoder: "VibeLSD | VibeLSDPlus") -> None:
+    def __init__(self, decoder: "BatchDecoder[Any]") -> None:
         self._decoder = decoder
 
     def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
@@ -55,3 +54,10 @@ class _Compiled(CompiledDecoder):
             getattr(report, "confidences", None),
             getattr(report, "failure_probabilities", None),
         )
+
+    def quick_answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+        from vibe_sinter.decoding.decoder import quick_report
+
+        report = quick_report(self._decoder, packed_events, bit_packed_shots=True)
+        predictions = np.packbits(report.predictions, axis=1, bitorder="little")
+        return Answers(predictions, report.largest_cluster)

@@ -17,6 +17,7 @@ from vibe_sinter.decoding.plus import shot
 from vibe_sinter.decoding.plus.plan import make_plan
 from vibe_sinter.decoding.plus.recipe import (
     PROBE,
+    RARE_FAULT,
     SHORT_GAP,
     Limits,
     Recipe,
@@ -72,10 +73,14 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         plan = make_plan(checks, observables, log_odds, seed, may_split=recipe.split)
         self._plan, self._workspace = pin(plan), pin(shot.allocate(plan, recipe))
         self._columns = np.zeros(len(log_odds) + (1 << 16), dtype=np.int32)
+        self._observables = observables
         self._unseen = _chance_of_unseen_flips(model)
-        if self._has_short_logicals():
-            recipe = recipe.for_short_logicals()
-        self._limits = pin(in_kernel_units(recipe, plan))
+        short = self._share_of_short_logicals()
+        hurries = recipe.may_hurry and short > 0.5 and typical_weight(plan) < RARE_FAULT
+        self._limits = pin(
+            in_kernel_units(recipe.for_short_logicals() if hurries else recipe, plan)
+        )
+        self._grading_limits = pin(in_kernel_units(recipe.for_grading(), plan)) if short else None
         self._load_kernels()
 
     @classmethod
@@ -103,7 +108,7 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model, *self._arguments)
 
-    def _has_short_logicals(self) -> bool:
+    def _share_of_short_logicals(self) -> float:
         """Searches deeply around a few likely faults that flip an observable."""
         checks, observables, log_odds = self._searched_model()
         faults = np.flatnonzero(np.diff(observables.indptr))
@@ -111,10 +116,28 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         events = checks[:, likely[:: len(likely) // _PROBES + 1]].T.toarray()
         limits = pin(in_kernel_units(PROBE, self._plan))
         gaps = self._solve(pack_shots(events, checks.shape[0]), limits).details["confidences"]
-        return bool((gaps < SHORT_GAP * typical_weight(self._plan)).any())
+        return np.count_nonzero(gaps < SHORT_GAP * typical_weight(self._plan)) / max(len(gaps), 1)
 
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
         return self._solve(syndromes, self._limits)
+
+    def _search_and_grade(self, syndromes: NDArray[np.uint8]) -> Solutions:
+        """Grades by a second, wider search, which never changes a prediction."""
+        found = self._search(syndromes)
+        if self._grading_limits is None:
+            return found
+        second = self._solve(syndromes, self._grading_limits)
+        flips = (found.corrections + second.corrections) @ self._observables.T
+        differs = (flips.toarray() & 1).any(axis=1)
+        gaps, wrong = second.details["confidences"], second.details["failure_probabilities"]
+        grades = {
+            "confidences": np.where(differs, 0, gaps),
+            "failure_probabilities": np.where(differs, np.maximum(wrong, 1 - wrong), wrong),
+        }
+        # Within a class, the second search's correction is the lighter.
+        both = scipy.sparse.vstack([second.corrections, found.corrections], format="csr")
+        corrections = both[np.arange(len(differs)) + len(differs) * differs]
+        return Solutions(corrections, found.explained, found.details | grades)
 
     def _solve(self, syndromes: NDArray[np.uint8], limits: Limits) -> Solutions:
         shots = len(syndromes)

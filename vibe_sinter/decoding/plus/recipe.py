@@ -41,6 +41,9 @@ class Search:
     budget: float
 
 
+_NO_SEARCH = Search(margin=0, credit=0, width=0, alarm=0, budget=0)
+
+
 @dataclasses.dataclass(frozen=True)
 class Pass:
     """One crossing of the trellis.
@@ -69,7 +72,10 @@ class Recipe:
         covering: builds the first answer.
         light: runs on both sides, `main` on what matters, and `wide` where that is unsettled.
         joint: runs on the whole model, where the answer is heavy or in doubt.
-        short_margin: is added to `main` for a model with short logical operators.
+        deep: replaces `joint` at low noise, in shots with few events, and allows one column less
+            before an answer is heavy.
+        short_margin: see `for_grading`.
+        may_hurry: whether `for_short_logicals` may be used.
         heavy: see `add_heavy`.
         split: whether to look for X and Z sides.
         quiet_share: see `allocate_cover`.
@@ -81,8 +87,10 @@ class Recipe:
     main: Search = Search(margin=1.05, credit=0.4, width=64, alarm=0.5, budget=0.5)
     wide: Search | None = Search(margin=1.35, credit=0.4, width=256, alarm=0, budget=0.5)
     joint: Search | None = Search(margin=1.0, credit=0.2, width=128, alarm=0, budget=0.2)
+    deep: Search | None = Search(margin=2.0, credit=0, width=512, alarm=0, budget=0.2)
     passes: tuple[Pass, ...] = (Pass(close=1.75, cutoff=1.8, width=256, margin=18, budget=40),)
     short_margin: float = 0.7
+    may_hurry: bool = True
     heavy: int = 2
     split: bool = True
     quiet_share: float = 1.3
@@ -114,29 +122,58 @@ class Recipe:
             main=scaled(self.main),
             wide=self.wide and scaled(self.wide),
             joint=self.joint and scaled(self.joint),
+            deep=self.deep and scaled(self.deep),
             passes=passes,
         )
 
     def for_short_logicals(self) -> "Recipe":
-        """Rivals are then near even to a few faults, and the model is small enough to find them."""
+        """A change of class then takes only a short detour, so a narrow search decides as well."""
+
+        def narrowed(search: Search, share: float) -> Search:
+            width = math.ceil(search.width * share)
+            return dataclasses.replace(search, margin=0.75 * search.margin, width=width)
+
+        passes = tuple(
+            dataclasses.replace(
+                one, close=0.55 * one.close, width=WIDE * math.ceil(one.width / 4 / WIDE)
+            )
+            for one in self.passes
+        )
+        return dataclasses.replace(
+            self,
+            main=dataclasses.replace(narrowed(self.main, 1 / 2), alarm=-self.main.alarm),
+            wide=None,
+            joint=self.joint and narrowed(self.joint, 1 / 4),
+            passes=passes,
+        )
+
+    def for_grading(self) -> "Recipe":
+        """Where logical operators are short, even a sure answer has a rival that can be found."""
         main = dataclasses.replace(self.main, margin=self.main.margin + self.short_margin)
         return dataclasses.replace(self, main=main)
 
     @property
     def widest_search(self) -> int:
         searches = self.covering, PROBE.main, self.light, self.main, self.wide, self.joint
-        return max(search.width for search in searches if search)
+        return max(search.width for search in (*searches, self.deep) if search)
 
     @property
     def widest_beam(self) -> int:
         return max((one.width for one in self.passes), default=WIDE)
 
 
+RARE_FAULT = 6.5
+"""Noise is low if a fault weighs this many nats. A few unlikely faults could then set the rate."""
+
 SHORT_GAP = 4.0
 """Logical operators are short if a lone fault has a rival within this."""
 
 PROBE = Recipe(
-    main=Search(margin=5, credit=0, width=64, alarm=0, budget=9), wide=None, joint=None, passes=()
+    main=Search(margin=5, credit=0, width=64, alarm=0, budget=9),
+    wide=None,
+    joint=None,
+    deep=None,
+    passes=(),
 )
 """Looks for such a rival."""
 
@@ -164,6 +201,7 @@ class Limits(NamedTuple):
     main: Reach
     wide: Reach
     joint: Reach
+    deep: Reach
     close: int
     heavy: int
     passes: NDArray[np.int64]
@@ -201,8 +239,9 @@ def in_kernel_units(recipe: Recipe, plan: Plan) -> Limits:
         covering=reach(recipe.covering, window=1, covers=True),
         light=reach(recipe.light),
         main=reach(recipe.main),
-        wide=reach(recipe.wide or Search(0, 0, 0, 0, 0)),
-        joint=reach(recipe.joint or Search(0, 0, 0, 0, 0)),
+        wide=reach(recipe.wide or _NO_SEARCH),
+        joint=reach(recipe.joint or _NO_SEARCH),
+        deep=reach(recipe.deep if recipe.deep and typical >= RARE_FAULT else _NO_SEARCH),
         close=int(passes[0, 0]) if len(passes) else 0,
         heavy=recipe.heavy,
         passes=passes,

@@ -9,15 +9,22 @@ from vibe_sinter.decoding.graph import rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.cover import NONE, root_of
+from vibe_sinter.decoding.plus.findings import Findings
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.units import FAR
 
 _PEELS = 3
+_BLOCK = 256  # columns
 
 
 class Shortlist(NamedTuple):
     scores: NDArray[np.int32]
-    """By core column: low if it may be in a good answer. The extra entry is for no part."""
+    """By core column: low if it may be in a good answer, and FAR outside the focus.
+
+    The extra entry is for no part.
+    """
+    blocks: NDArray[np.uint8]
+    """Which runs of the whole model's columns are worth a look."""
     columns: NDArray[np.uint32]
     following: NDArray[np.int32]
     """By place in `columns`: the next place of the same piece."""
@@ -31,7 +38,8 @@ def allocate_shortlist(plan: Plan) -> Shortlist:
     rows, columns = len(plan.core.matters), len(plan.keys)
     degrees, parents, first = np.zeros((3, rows), dtype=np.int32)
     return Shortlist(
-        scores=np.full(len(plan.in_whole) + 1, -FAR, dtype=np.int32),
+        scores=np.append(np.full(len(plan.in_whole), FAR), -FAR).astype(np.int32),
+        blocks=np.zeros(columns // _BLOCK + 1, dtype=np.uint8),
         columns=np.zeros(columns + 1, dtype=np.uint32),
         following=np.zeros(columns, dtype=np.int32),
         degrees=degrees,
@@ -40,19 +48,12 @@ def allocate_shortlist(plan: Plan) -> Shortlist:
     )
 
 
-@inline
-def set_score(plan: Plan, focus: sets.Set, shortlist: Shortlist, column: int, score: int) -> None:
-    in_focus = False
-    for row in rows_of(plan.core.graph, column):
-        in_focus |= sets.has(focus, row)
-    shortlist.scores[column] = score if in_focus else FAR
-
-
 @kernel
 def fill(
     plan: Plan,
     cutoff: int,
-    regrets: NDArray[np.int16],
+    focus: sets.Set,
+    joint: Findings,
     answer: sets.Set,
     rival: sets.Set,
     shortlist: Shortlist,
@@ -61,24 +62,47 @@ def fill(
 
     A column in two parts scores as its less likely part, plus half of any odds against the other.
     """
-    count = 0
-    for column in range(len(plan.keys)):
-        one, other = (
-            shortlist.scores[plan.parts[column, 0]],
-            shortlist.scores[plan.parts[column, 1]],
-        )
-        shortlist.columns[np.uint64(count)] = column
-        score = max(one, other) + (max(min(one, other), 0) >> 1) - plan.discounts[column]
-        ours = sets.has(answer, column)
-        count += (
-            (min(score, regrets[column]) < cutoff)
-            | (ours & (one < FAR))
-            | (ours != sets.has(rival, column))
-        )
+    count, regrets = 0, joint.regrets
+    _mark_blocks(plan, focus, joint.contested, answer, rival, shortlist.blocks)
+    for block, marked in enumerate(shortlist.blocks):
+        for column in range(block * _BLOCK, min((block + marked) * _BLOCK, len(plan.keys))):
+            one, other = (
+                shortlist.scores[plan.parts[column, 0]],
+                shortlist.scores[plan.parts[column, 1]],
+            )
+            shortlist.columns[np.uint64(count)] = column
+            score = max(one, other) + (max(min(one, other), 0) >> 1) - plan.discounts[column]
+            ours = sets.has(answer, column)
+            count += (
+                (min(score, regrets[column]) < cutoff)
+                | (ours & (one < FAR))
+                | (ours != sets.has(rival, column))
+            )
     for _ in range(_PEELS):
         count = _peel(plan, shortlist, count)
     _link_pieces(plan, shortlist, count)
     return count
+
+
+@inline
+def _mark_blocks(
+    plan: Plan,
+    focus: sets.Set,
+    contested: sets.Set,
+    answer: sets.Set,
+    rival: sets.Set,
+    blocks: NDArray[np.uint8],
+) -> None:
+    blocks[:] = 0
+    graph = plan.whole
+    for row in sets.listed(focus):
+        columns = graph.columns[graph.row_starts[row] : graph.row_starts[row + 1]]
+        blocks[columns[0] // _BLOCK : columns[len(columns) - 1] // _BLOCK + 1] = 1
+    for column in sets.listed(contested):
+        blocks[column // _BLOCK] = 1
+    for own, other in ((answer, rival), (rival, answer)):
+        for column in sets.listed(own):
+            blocks[column // _BLOCK] |= not sets.has(other, column)
 
 
 @inline

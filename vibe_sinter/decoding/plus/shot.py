@@ -10,7 +10,7 @@ from vibe_sinter.decoding import lanes, lsd
 from vibe_sinter.decoding.graph import MESSAGE_UNIT, WEIGHT_UNIT, rows_of
 from vibe_sinter.decoding.jit import entry, inline, kernel
 from vibe_sinter.decoding.plus import classes, correlations, cover, doubts, sets, shortlist
-from vibe_sinter.decoding.plus.beliefs import Beliefs, allocate_beliefs, propagate
+from vibe_sinter.decoding.plus.beliefs import Beliefs, allocate_beliefs, propagate, propagate_near
 from vibe_sinter.decoding.plus.findings import forget
 from vibe_sinter.decoding.plus.plan import Core, Plan
 from vibe_sinter.decoding.plus.recipe import Limits, Recipe
@@ -89,8 +89,7 @@ def decode_shots(
         fired = work.fired[: _list_fired(packed, work.fired)]
         cover.begin(sides.cover, fired)
         improve(sides, fired, limits.covering)
-        used_bp = cover.has_bare(sides.cover, fired)
-        if used_bp:
+        if cover.has_bare(sides.cover, fired):
             propagate(plan, packed, work.beliefs)
             clusters = work.beliefs.clusters
             count, largest = lsd.solve(plan.core.graph, fired, work.beliefs.lowest, clusters)
@@ -129,11 +128,13 @@ def decode_shots(
         sets.clear(focus)
         doubts.add_unsettled(sides, focus)
         doubts.add_disputed(sides, limits.close, focus)
-        doubts.add_heavy(plan, sides, fired, limits.heavy, work.doubts)
-        if limits.joint.width and doubts.widen(plan, focus):
+        is_calm = limits.deep.width > 0 and len(fired) <= limits.deep.usual_events
+        reach = limits.deep if is_calm else limits.joint
+        doubts.add_heavy(plan, sides, fired, limits.heavy - is_calm, work.doubts)
+        if reach.width and doubts.widen(plan, focus):
             take_answer(joint, fired, work.answer)
             choose_seeds(joint, fired, focus)
-            improve(joint, fired, limits.joint)
+            improve(joint, fired, reach)
             if closest_rival(joint, work.spare) < FAR:
                 _offer(plan, work.spare, work)
             _offer(plan, joint.cover.chosen, work)
@@ -151,8 +152,7 @@ def decode_shots(
         if gap * COST_UNIT < limits.close:
             _add_differences(plan, work.answer, work.rival, focus)
         if len(limits.passes) and doubts.widen(plan, focus):
-            if not used_bp:
-                propagate(plan, packed, work.beliefs)
+            propagate_near(plan, focus, sides.cover.chosen, work.beliefs)
             _weigh(plan, limits, work, results, shot)
 
         cover.end(sides.cover, fired)
@@ -168,19 +168,20 @@ def decode_shots(
 @inline
 def _weigh(plan: Plan, limits: Limits, work: Workspace, results: Results, shot: int) -> None:
     """Trellises over the focus, wider while the classes stay close."""
-    for column in range(len(plan.in_whole)):
+    near = sets.listed(work.beliefs.near)
+    for column in near:
         score = work.beliefs.lowest[column] * (COST_UNIT // MESSAGE_UNIT)
         score = min(score, work.sides.findings.regrets[column])
         if sets.has(work.sides.cover.chosen, column):
             score = min(score, 0)
-        shortlist.set_score(plan, work.doubts.focus, work.shortlist, column, score)
+        work.shortlist.scores[column] = score
 
-    regrets = work.joint.findings.regrets
+    focus, joint = work.doubts.focus, work.joint.findings
     for level in range(len(limits.passes)):
         close, cutoff, width, margin, budget = limits.passes[level]
         if level and results.odds[shot] < math.exp(-close / COST_UNIT):
-            return
-        steps = shortlist.fill(plan, cutoff, regrets, work.answer, work.rival, work.shortlist)
+            break
+        steps = shortlist.fill(plan, cutoff, focus, joint, work.answer, work.rival, work.shortlist)
         width = min(width, max(budget // (lanes.WIDE * steps + 1), 1) * lanes.WIDE)
         gap, odds = classes.weigh_classes(
             plan, work.shortlist, width, margin, work.answer, work.rival, work.scales
@@ -188,6 +189,8 @@ def _weigh(plan: Plan, limits: Limits, work: Workspace, results: Results, shot: 
         if gap < np.inf:
             results.gaps[shot], results.odds[shot] = gap, odds
         results.searches[shot] += 1
+    for column in near:
+        work.shortlist.scores[column] = FAR
 
 
 @kernel
