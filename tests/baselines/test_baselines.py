@@ -1,6 +1,7 @@
 import functools
 import pickle
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -124,6 +125,14 @@ def test_an_unsuitable_model_is_told_why(name, dem, message):
 def test_matching_decoders_refuse_xyz(name):
     with pytest.raises(ValueError, match=f"{name} (cannot decode|does not suit) this model"):
         compiled(name, experiment("xyz", 5, 1)[0])
+
+
+def test_a_shot_that_chromobius_gives_up_on_is_reported_in_one_line():
+    decoder = compiled("chromobius", annotated("error(.1) D0 L0"))
+    failing = mock.Mock(side_effect=ValueError("Failed to lift.\nThe cycle: {\n D0\n}"))
+    decoder._decoder = mock.Mock(predict_obs_flips_from_dets_bit_packed=failing)
+    with pytest.raises(ValueError, match=r"gave up on a shot\. It reports: Failed to lift\.$"):
+        decoder.answer(np.ones((1, 1), dtype=np.uint8))
 
 
 def test_missing_tesseract_says_how_to_install_it(monkeypatch):

@@ -2,23 +2,19 @@
 
 import argparse
 import contextlib
-import ctypes
-import dataclasses
 import io
 import itertools
-import json
 import logging
-import os
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import BinaryIO, cast
 
 import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from vibe_sinter.checks import check_choice
+from vibe_sinter.cli import decoders
 from vibe_sinter.plugin.base import Answers, Decoder
 from vibe_sinter.plugin.plausibility import doubt_about_rates, hides_observables
 from vibe_sinter.plugin.registry import DECODERS
@@ -35,17 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model = parser.add_mutually_exclusive_group(required=True)
     model.add_argument("--dem", type=Path, metavar="FILE", help="a detector error model")
     model.add_argument("--circuit", type=Path, metavar="FILE", help="a noisy Stim circuit")
-    parser.add_argument(
-        "--decoder", default="vibelsd", help=f"one of {', '.join(DECODERS)} (default: vibelsd)"
-    )
-    parser.add_argument(
-        "--settings",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=VALUE",
-        help="the decoder's settings, such as ensemble_size=64",
-    )
+    decoders.add_arguments(parser)
     parser.add_argument(
         "--in", dest="events", type=Path, metavar="FILE", help="the events (default: stdin)"
     )
@@ -73,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    recipe = _recipe(arguments.decoder, arguments.settings)
+    recipe = decoders.with_settings(arguments.decoder, arguments.settings)
     _check_flags(arguments, recipe)
     with contextlib.ExitStack() as files:
         source = cast(io.BufferedReader, sys.stdin.buffer)
@@ -81,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
             source = files.enter_context(open(arguments.events, "rb"))
         truth = arguments.obs_in and files.enter_context(open(arguments.obs_in, "rb"))
         dem = _read_model(arguments.dem or arguments.circuit, is_circuit=arguments.dem is None)
-        with _printing_to_stderr():
+        with decoders.printing_to_stderr():
             decoder = recipe.compile_decoder_for_dem(dem=dem)
         # Outputs are opened last, so that a bad model or path leaves an old file alone.
         path = arguments.failure_probabilities
@@ -107,22 +93,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.obs_in or arguments.mistakes:
         print(f"{mistakes} / {shots}", file=sys.stdout if arguments.out else sys.stderr)
     return 0
-
-
-def _recipe(name: str, words: list[str]) -> Decoder:
-    decoder = DECODERS[check_choice("decoder", name, DECODERS)]
-    settings: dict[str, Any] = {}
-    for word in words:
-        key, equals, text = word.partition("=")
-        if not equals:
-            raise ValueError(f"A setting is written NAME=VALUE, not {word!r}.")
-        check_choice(f"{name} setting", key, dataclasses.asdict(decoder))
-        settings[key] = text
-        for parse in (int, float, lambda text: json.loads(text.lower())):
-            with contextlib.suppress(ValueError):
-                settings[key] = parse(text)
-                break
-    return dataclasses.replace(decoder, **settings)
 
 
 def _check_flags(arguments: argparse.Namespace, recipe: Decoder) -> None:
@@ -187,25 +157,11 @@ def _batches(
 
 def _answer(answer: Callable[[Bits], Answers], events: Bits, shots_before: int) -> Answers:
     try:
-        with _printing_to_stderr():
+        with decoders.printing_to_stderr():
             return answer(events)
     except ValueError as error:
         place = f"Counting from shot {shots_before}: " if shots_before else ""
         raise ValueError(f"{place}{error}") from error
-
-
-@contextlib.contextmanager
-def _printing_to_stderr() -> Iterator[None]:
-    """Keeps what a library prints, from Python or from C++, out of the predictions."""
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
 
 
 def _read_model(path: Path, *, is_circuit: bool) -> stim.DetectorErrorModel:

@@ -9,7 +9,7 @@ import stim
 
 from vibe_sinter.analysis.rates import per_round
 from vibe_sinter.checks import check_choice, check_integer
-from vibe_sinter.cli import decode, studies
+from vibe_sinter.cli import decoders, studies
 from vibe_sinter.estimating import FailureRate, Problem, estimate_with_progress
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.combining import Estimate
@@ -22,17 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", type=Path, metavar="FILE", help="a noisy Stim circuit or a detector error model"
     )
-    parser.add_argument(
-        "--decoder", default="vibelsd", help=f"one of {', '.join(DECODERS)} (default: vibelsd)"
-    )
-    parser.add_argument(
-        "--settings",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=VALUE",
-        help="the decoder's settings, such as ensemble_size=64",
-    )
+    decoders.add_arguments(parser)
     studies.add_decoder_argument(parser)
     parser.add_argument(
         "--seconds", type=float, default=300.0, help="the most time to spend (default: 300)"
@@ -53,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         check_integer("--rounds", arguments.rounds, 1, 10**12)
     decoder = _decoder(arguments)
     problem = _read(arguments.file)
-    with decode._printing_to_stderr():
+    with decoders.printing_to_stderr():
         result = estimate_with_progress(
             problem, decoder, arguments.seconds, arguments.relative_error, arguments.seed, _report
         )
@@ -65,7 +55,7 @@ def _decoder(arguments: argparse.Namespace) -> Any:
     custom = studies.custom_decoders(arguments)
     name = check_choice("decoder", arguments.decoder, DECODERS | custom)
     if name not in custom:
-        return decode._recipe(name, arguments.settings)
+        return decoders.with_settings(name, arguments.settings)
     if arguments.settings:
         raise ValueError(f"--settings is for the built-in decoders, and {name!r} is your own.")
     return custom[name]

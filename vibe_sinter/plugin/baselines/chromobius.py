@@ -47,4 +47,8 @@ class _CompiledChromobius(CompiledDecoder):
         shots = packed_shots(packed_events, self._num_detectors)
         if shots.size == 0:  # Chromobius rejects the strides of an empty array
             return Answers(np.zeros((len(shots), self._prediction_bytes), dtype=np.uint8))
-        return Answers(self._decoder.predict_obs_flips_from_dets_bit_packed(shots))
+        try:
+            return Answers(self._decoder.predict_obs_flips_from_dets_bit_packed(shots))
+        except ValueError as error:  # its message goes on to list every event
+            reason = str(error).partition("\n")[0]
+            raise ValueError(f"chromobius gave up on a shot. It reports: {reason}") from error
