@@ -224,7 +224,7 @@ def test_failure_probabilities_are_calibrated():
 
 
 def test_grading_a_hurried_answer_keeps_it_and_owns_up_to_a_likelier_class():
-    dem, events, _ = plain.sampled("superdense", 5, 0.004, 1500)
+    dem, events, _ = plain.sampled("xyz", 5, 0.004, 1500)
     model = ErrorModel.from_detector_error_model(dem)
     decoder = VibeLSDPlus(model, Recipe(), 0)
     report = decoder.report(events)

@@ -76,7 +76,9 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         self._observables = observables
         self._unseen = _chance_of_unseen_flips(model)
         short = self._share_of_short_logicals()
-        hurries = recipe.may_hurry and short > 0.5 and typical_weight(plan) < RARE_FAULT
+        is_whole = len(plan.in_whole) == len(plan.keys)  # and so about ten times as slow
+        hurries = recipe.may_hurry and is_whole and short > 0.5
+        hurries &= typical_weight(plan) < RARE_FAULT
         self._limits = pin(
             in_kernel_units(recipe.for_short_logicals() if hurries else recipe, plan)
         )

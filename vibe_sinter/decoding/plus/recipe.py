@@ -127,7 +127,7 @@ class Recipe:
         )
 
     def for_short_logicals(self) -> "Recipe":
-        """A change of class then takes only a short detour, so a narrow search decides as well."""
+        """A change of class then takes only a short detour, so a narrow search loses little."""
 
         def narrowed(search: Search, share: float) -> Search:
             width = math.ceil(search.width * share)
