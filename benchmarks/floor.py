@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse
 import scipy.stats
 import stim
-from cases import FIRST_REPORT_SEED, Case, print_table, run_sections
+from cases import FIRST_REPORT_SEED, Case, failed_shots, print_table, run_sections
 from numpy.typing import NDArray
 from rare_events import kept
 
@@ -138,6 +138,27 @@ def long_beam() -> None:
     print_table(header, rows())
 
 
+def control(shots: int = 200_000) -> None:
+    """The long beam on our own shots, where it is affordable, beside its published rate."""
+    import tesseract_decoder
+
+    case = Case(distance=3)
+    preset = tesseract_decoder.make_tesseract_sinter_decoders_dict()["tesseract-long-beam"]
+    peer = preset.compile_decoder_for_dem(dem=case.dem)
+
+    def decode(events: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        distinct, inverse = np.unique(events, axis=0, return_inverse=True)
+        return peer.decode_shots_bit_packed(bit_packed_detection_event_data=distinct)[inverse]
+
+    theirs = failed_shots(case, "tesseract-long-beam", shots, decode).sum()
+    ours = failed_shots(case, "vibelsd-plus", shots).sum()
+    failures, published_shots = LONG_BEAM["superdense", 3][1]
+    print_table(
+        ["Shots", "`vibelsd-plus`", "The long beam", "At its published rate"],
+        [[f"{shots:,}", ours, theirs, round(failures / published_shots * shots)]],
+    )
+
+
 def annealed(case: Case) -> dict[str, Any]:
     """The avoidable share of an estimate's failures, from replicas started within MOST_SECONDS."""
 
@@ -177,4 +198,4 @@ def avoidable() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, connected, long_beam, avoidable)
+    run_sections(__doc__, connected, long_beam, control, avoidable)

@@ -250,12 +250,12 @@ def print_costs(section: str, *cases: tuple[str, int, str, float]) -> None:
 
 
 def speed() -> None:
-    """The time to a standard error of 15%. It gives up at twice the target time."""
+    """The time to a standard error of 15%. It gives up at the limit, in seconds."""
     print_costs(
         "speed",
         ("surface", 13, "pymatching", 240),
-        ("bell_flagged", 7, "vibelsd-64", 600),
-        ("bell_flagged", 9, "vibelsd-plus", 1200),
+        ("bell_flagged", 7, "vibelsd-64", 300),
+        ("bell_flagged", 9, "vibelsd-plus", 600),
     )
 
 
