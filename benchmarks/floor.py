@@ -192,7 +192,6 @@ def avoidable() -> None:
         ]
 
     cases = [Case("bell_flagged", d, p=1e-4) for d in (9, 11, 13)]
-    cases += [Case(distance=d) for d in (9, 11)]
     header = ["Circuit", "d", "p", "Replicas", "Ancestors", "Fewest faults", "Avoidable"]
     print_table(header, map(row, cases))
 
