@@ -16,6 +16,7 @@ from vibe_sinter.decoding.pinned import pin
 from vibe_sinter.decoding.plus import shot
 from vibe_sinter.decoding.plus.plan import make_plan
 from vibe_sinter.decoding.plus.recipe import (
+    MANY_NEIGHBOURS,
     PROBE,
     RARE_FAULT,
     SHORT_GAP,
@@ -71,6 +72,8 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         self._arguments = recipe, seed
         checks, observables, log_odds = self._searched_model()
         plan = make_plan(checks, observables, log_odds, seed, may_split=recipe.split)
+        if len(plan.neighbours) > MANY_NEIGHBOURS * checks.shape[0]:
+            recipe = recipe.for_many_neighbours()
         self._plan, self._workspace = pin(plan), pin(shot.allocate(plan, recipe))
         self._columns = np.zeros(len(log_odds) + (1 << 16), dtype=np.int32)
         self._observables = observables

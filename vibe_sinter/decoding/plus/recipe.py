@@ -126,6 +126,11 @@ class Recipe:
             passes=passes,
         )
 
+    def for_many_neighbours(self) -> "Recipe":
+        """A narrow first search then takes long wrong chains, which later ones cannot undo."""
+        covering = dataclasses.replace(self.covering, width=64 * self.covering.width)
+        return dataclasses.replace(self, covering=covering)
+
     def for_short_logicals(self) -> "Recipe":
         """A change of class then takes only a short detour, so a narrow search loses little."""
 
@@ -161,6 +166,9 @@ class Recipe:
     def widest_beam(self) -> int:
         return max((one.width for one in self.passes), default=WIDE)
 
+
+MANY_NEIGHBOURS = 60
+"""Of a detector, on average. Planar codes have 15 to 45, and bivariate bicycle codes about 90."""
 
 RARE_FAULT = 6.5
 """Noise is low if a fault weighs this many nats. A few unlikely faults could then set the rate."""
