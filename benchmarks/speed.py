@@ -77,7 +77,7 @@ def decoders() -> None:
                     f"`{name}` / `vibelsd-plus`": f"{seconds[name] / seconds['vibelsd-plus']:.3g}"
                     for name in ("tesseract", "vibelsd", "chromobius")
                 },
-                "`vibelsd` iterations a shot": f"{needed:.0f}",
+                "`vibelsd` iterations per shot": f"{needed:.0f}",
                 "`vibelsd` ns an edge, lane and sweep": f"{edge_seconds * 1e9:.2f}",
                 "`vibelsd` shots with LSD": f"{np.mean([r.used_lsd for _, r in reports]):.1%}",
             }

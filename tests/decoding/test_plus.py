@@ -273,3 +273,18 @@ def test_more_effort_finds_lighter_answers():
         for effort in (0.125, 1, 4)
     )
     assert low > usual > high
+
+
+def test_a_model_with_many_neighbours_gets_a_lighter_first_answer(monkeypatch):
+    rng = np.random.default_rng(0)
+    checks = plain.random_checks(rng, 300, 3000, (3, 4))
+    syndromes = plain.random_syndromes(rng, checks, 20, 0.01)
+    first_answer = Recipe(main=Recipe.light, wide=None, joint=None, passes=())
+
+    def weight():
+        model = ErrorModel.from_check_matrix(checks, 0.01, None)
+        return VibeLSDPlus(model, first_answer, 0).report(syndromes).weights.sum()
+
+    wide = weight()
+    monkeypatch.setattr(decoder_module, "MANY_NEIGHBOURS", np.inf)
+    assert wide < 0.97 * weight()
