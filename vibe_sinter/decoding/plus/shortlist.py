@@ -97,7 +97,8 @@ def _mark_blocks(
     graph = plan.whole
     for row in sets.listed(focus):
         columns = graph.columns[graph.row_starts[row] : graph.row_starts[row + 1]]
-        blocks[columns[0] // _BLOCK : columns[len(columns) - 1] // _BLOCK + 1] = 1
+        if len(columns):
+            blocks[columns[0] // _BLOCK : columns[len(columns) - 1] // _BLOCK + 1] = 1
     for column in sets.listed(contested):
         blocks[column // _BLOCK] = 1
     for own, other in ((answer, rival), (rival, answer)):
