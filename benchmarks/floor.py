@@ -24,6 +24,7 @@ from rare_events import kept
 from vibe_sinter import VibeLSDPlus, VibeLSDPlusDecoder
 from vibe_sinter.decoding.decoder import quick_report
 from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.decoding.shots import distinct_shots
 from vibe_sinter.rare.combining import combine
 from vibe_sinter.rare.estimator import Estimator, weighted_failures
 from vibe_sinter.rare.fault_sets import FaultSets
@@ -147,7 +148,7 @@ def control(shots: int = 200_000) -> None:
     peer = preset.compile_decoder_for_dem(dem=case.dem)
 
     def decode(events: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        distinct, inverse = np.unique(events, axis=0, return_inverse=True)
+        distinct, inverse = distinct_shots(events)
         return peer.decode_shots_bit_packed(bit_packed_detection_event_data=distinct)[inverse]
 
     theirs = failed_shots(case, "tesseract-long-beam", shots, decode).sum()

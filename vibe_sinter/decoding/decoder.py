@@ -37,7 +37,7 @@ class Solutions:
     details: dict[str, NDArray[Any]]
 
 
-Search = Callable[[NDArray[np.uint8]], Solutions]
+Solver = Callable[[NDArray[np.uint8]], Solutions]
 ReportType = TypeVar("ReportType", bound=Report)
 
 
@@ -102,7 +102,7 @@ class BatchDecoder(Generic[ReportType]):
         """Decodes as `decode_batch` does, and says how each shot went."""
         return self._report(shots, bit_packed_shots, self._search_and_grade)
 
-    def _report(self, shots: ArrayLike, bit_packed_shots: bool, search: Search) -> ReportType:
+    def _report(self, shots: ArrayLike, bit_packed_shots: bool, search: Solver) -> ReportType:
         pack = packed_shots if bit_packed_shots else pack_shots
         events = pack(shots, self._model.num_detectors)
         syndromes, inverse = distinct_shots(events ^ self._assumed_events)
