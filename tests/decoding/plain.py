@@ -56,6 +56,24 @@ def ensemble(checks, priors, syndrome, *, ensemble_size, max_candidates, max_ite
     return candidates, llrs
 
 
+def side_by_side(checks, priors, syndrome, *, ensemble_size, max_candidates, max_iterations, seed):
+    """All members take an iteration together. Returns the candidates, and the iterations run."""
+    fixed = np.rint(log_odds(priors) * MESSAGE_UNIT).clip(1, MESSAGE_CAP - 1)
+    orders = (random_order(len(priors), seed, member) for member in range(ensemble_size))
+    running = [min_sum_iterations(checks, fixed, syndrome, order) for order in orders]
+    candidates, iterations = [], 0
+    for _ in range(max_iterations):
+        for run in list(running):
+            errors = (next(run) <= 0).astype(np.uint8)
+            iterations += 1
+            if np.array_equal(checks @ errors % 2, syndrome):
+                candidates.append(errors)
+                running.remove(run)
+        if len(candidates) >= max_candidates:
+            break
+    return candidates[:max_candidates], iterations
+
+
 def likeliest(candidates, priors):
     return min(candidates, key=lambda errors: errors @ np.rint(log_odds(priors) * WEIGHT_UNIT))
 

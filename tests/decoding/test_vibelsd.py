@@ -33,6 +33,29 @@ def test_the_ensemble_equals_a_plain_one(scaling):
     assert set(report.converged) == {0, 1, 2, 3}
 
 
+@pytest.mark.parametrize("max_candidates", [2, 9])
+def test_members_side_by_side_equal_plain_ones(max_candidates):
+    rng = np.random.default_rng(3)
+    checks = plain.random_checks(rng, 14, 45, (2, 3, 4))
+    priors = rng.uniform(0.01, 0.2, 45)
+    syndromes = plain.random_syndromes(rng, checks, 70, 0.08)
+    settings = {"ensemble_size": 6, "max_iterations": 5, "seed": 9}
+    settings["max_candidates"] = max_candidates
+    report, in_turn = (
+        VibeLSD.from_check_matrix(checks, priors, side_by_side=way, **settings).report(syndromes)
+        for way in (True, False)
+    )
+    for shot, syndrome in enumerate(syndromes):
+        candidates, iterations = plain.side_by_side(checks, priors, syndrome, **settings)
+        # If no member converges, their order makes no difference to LSD.
+        by_lsd = in_turn.corrections[shot].toarray()[0]
+        expected = plain.likeliest(candidates, priors) if candidates else by_lsd
+        assert report.corrections[shot].toarray()[0].tolist() == expected.tolist()
+        assert (report.converged[shot], report.iterations[shot]) == (len(candidates), iterations)
+    assert {0, 1, 2} <= set(report.converged)
+    assert (report.weights != in_turn.weights).any() == (max_candidates < 6)
+
+
 def test_chunks_change_nothing(monkeypatch):
     dem, events, _ = plain.sampled("superdense", 3, 0.01, 200)
     decoder = VibeLSD.from_detector_error_model(dem)

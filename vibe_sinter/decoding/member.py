@@ -16,14 +16,16 @@ from vibe_sinter.decoding.jit import entry, inline
 from vibe_sinter.decoding.schedule import Schedule
 from vibe_sinter.decoding.settings import VibeLSDSettings
 
+NO_WEIGHT = np.iinfo(np.int64).max
 _IDLE = -1
 
 
 class Runs(NamedTuple):
     """What the members so far have found, by shot."""
 
-    max_iterations: int
     scale: int
+    limits: NDArray[np.int64]
+    """The iterations allowed to the next member."""
     syndromes: NDArray[np.uint8]
     """Bit packed, (shots, bytes)."""
     sweeps: NDArray[np.int64]
@@ -38,13 +40,13 @@ class Runs(NamedTuple):
 def allocate_runs(graph: Graph, syndromes: NDArray[np.uint8], settings: VibeLSDSettings) -> Runs:
     shots, columns = len(syndromes), len(graph.priors)
     return Runs(
-        max_iterations=int(settings.max_iterations),
         scale=bp.fixed_point_scale(settings.scaling),
+        limits=np.full(shots, settings.max_iterations, dtype=np.int64),
         syndromes=syndromes,
         sweeps=np.zeros(shots, dtype=np.int64),
         converged=np.zeros(shots, dtype=np.int32),
         corrections=np.zeros((shots, (columns + 7) // 8), dtype=np.uint8),
-        weights=np.full(shots, np.iinfo(np.int64).max),
+        weights=np.full(shots, NO_WEIGHT),
         llr_sums=np.zeros((shots, columns), dtype=np.float32),
     )
 
@@ -86,7 +88,7 @@ def run_member(
                 fresh |= 1 << lane
             if shot != _IDLE:
                 table.iteration[lane] += 1
-                keep |= runs.converged[shot] == 0 and table.iteration[lane] == runs.max_iterations
+                keep |= runs.converged[shot] == 0 and table.iteration[lane] == runs.limits[shot]
 
         if width == lanes.NARROW:
             flips, unconverged = bp.sweep(lanes.narrow_zeros(), schedule, scale, state, fresh, keep)
@@ -100,7 +102,7 @@ def run_member(
             if not (unconverged >> lane) & 1:
                 runs.converged[shot] += 1
                 _keep_if_lighter(graph, state, flips, lane, runs, shot)
-            elif table.iteration[lane] < runs.max_iterations:
+            elif table.iteration[lane] < runs.limits[shot]:
                 continue
             elif runs.converged[shot] == 0:
                 _add_llrs(schedule, state.posteriors[lane::width], table.llrs, runs.llr_sums[shot])

@@ -12,8 +12,9 @@ from vibe_sinter.decoding import bp, lsd
 from vibe_sinter.decoding.decoder import BatchDecoder, Report, Solutions
 from vibe_sinter.decoding.graph import Graph, build_graph
 from vibe_sinter.decoding.jit import entry
-from vibe_sinter.decoding.member import allocate_lane_table, allocate_runs, run_member
+from vibe_sinter.decoding.member import Runs, allocate_lane_table, allocate_runs, run_member
 from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.decoding.race import race
 from vibe_sinter.decoding.schedule import build_schedule, random_order
 from vibe_sinter.decoding.settings import VibeLSDSettings
 
@@ -45,10 +46,11 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
     Build one with `from_detector_error_model` or `from_check_matrix`. Both take these settings:
 
         ensemble_size = 32: the number of members, each with its own random schedule (L).
-        max_candidates = 5: members run in turn until this many have converged (M).
+        max_candidates = 5: the ensemble stops when this many members have converged (M).
         max_iterations = 20: the sweeps allowed to each member.
         scaling = 1.0: the factor on min-sum's check messages.
         seed = 0: picks the schedules.
+        side_by_side = False: whether those M are the fastest to converge, or the first by number.
 
     >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0\\n error(0.1) D0 D1\\n error(0.1) D1")
     >>> VibeLSD.from_detector_error_model(dem).decode([1, 0])
@@ -67,6 +69,7 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
                 f"limit of {MAX_SCHEDULE_EDGES:,} edges in all. Use a smaller ensemble_size."
             )
         self._settings = settings
+        self._places = settings.side_by_side * min(settings.max_candidates, settings.ensemble_size)
         self._schedules = [
             build_schedule(graph, random_order(len(graph.priors), settings.seed, member))
             for member in range(settings.ensemble_size)
@@ -108,7 +111,8 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         run_lsd(self._graph, np.zeros(0, np.int64), scores, self._clusters, np.zeros(0, np.uint8))
 
     def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
-        shot_bytes = 4.125 * len(self._graph.priors) + 1  # a float32 and a bit a column
+        # A column takes a float32, and a bit in each correction that is kept.
+        shot_bytes = (4 + (1 + self._places) / 8) * len(self._graph.priors) + 16 * self._places + 1
         chunk = int(np.clip(_CHUNK_BYTES // shot_bytes, 1, _MAX_CHUNK_SHOTS))
         parts = np.array_split(syndromes, max(1, -(-len(syndromes) // chunk)))
         chunks = [self._search_chunk(part) for part in parts]
@@ -123,13 +127,14 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
 
     def _search_chunk(self, syndromes: NDArray[np.uint8]) -> Solutions:
         runs = allocate_runs(self._graph, syndromes, self._settings)
-        for schedule in self._schedules:
-            # Slow shots start first, so that the lanes drain together.
-            queue = np.argsort(-runs.sweeps)
-            queue = queue[runs.converged[queue] < self._settings.max_candidates]
-            if not len(queue):
-                break
-            run_member(self._graph, schedule, queue, runs, self._messages, self._lane_table)
+        if self._settings.side_by_side:
+            race(runs, len(self._schedules), self._places, lambda member: self._run(member, runs))
+        else:
+            for member in range(len(self._schedules)):
+                self._run(member, runs)
+                runs.limits[runs.converged == self._settings.max_candidates] = 0
+                if not runs.limits.any():
+                    break
 
         largest = np.zeros(len(syndromes), dtype=np.int32)
         for shot in np.flatnonzero(runs.converged == 0):
@@ -145,6 +150,13 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         }
         corrections = _sparse_rows(runs.corrections, len(self._graph.priors))
         return Solutions(corrections, largest != lsd.UNEXPLAINED, details)
+
+    def _run(self, member: int, runs: Runs) -> None:
+        # Slow shots start first, so that the lanes drain together.
+        queue = np.argsort(-runs.sweeps)
+        queue = queue[runs.limits[queue] > 0]
+        schedule = self._schedules[member]
+        run_member(self._graph, schedule, queue, runs, self._messages, self._lane_table)
 
 
 @entry
