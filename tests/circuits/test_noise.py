@@ -57,6 +57,24 @@ def test_si1000_rules():
     """)
 
 
+def test_native_si1000_keeps_the_gates_and_their_layers():
+    circuit = stim.Circuit("RX 0\nTICK\nCX 0 1\nTICK\nMR 1")
+    assert add_noise(circuit, noise="si1000-native", p=0.01) == stim.Circuit("""
+        RX 0
+        Z_ERROR(0.02) 0
+        DEPOLARIZE1(0.001) 1
+        DEPOLARIZE1(0.02) 1
+        TICK
+        CX 0 1
+        DEPOLARIZE2(0.01) 0 1
+        TICK
+        MR(0.05) 1
+        X_ERROR(0.02) 1
+        DEPOLARIZE1(0.001) 0
+        DEPOLARIZE1(0.02) 0
+    """)
+
+
 @pytest.mark.parametrize("noise", NOISE_MODELS)
 @pytest.mark.parametrize(
     "task", ["repetition_code:memory", "surface_code:rotated_memory_x", "color_code:memory_xyz"]

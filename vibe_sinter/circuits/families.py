@@ -119,7 +119,7 @@ def memory_circuit(
         distance: the code distance, odd, from 3 to 101. The circuit's own may be lower.
         rounds: rounds of checks, or a multiple of the distance such as "4d"; by default, "d".
         basis: "X" or "Z", the logical operator that is kept.
-        noise: "uniform", "si1000", or None for a noiseless circuit.
+        noise: "uniform", "si1000", "si1000-native", or None for a noiseless circuit.
         p: the strength of the noise.
 
     Raises:

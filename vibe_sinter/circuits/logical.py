@@ -61,7 +61,7 @@ def logical_circuit(
         distance: the code distance, odd, from 3.
         rounds: rounds of checks after each layer, or a multiple of the distance such as "2d";
             by default, "d".
-        noise: "uniform", "si1000", or None for a noiseless circuit.
+        noise: "uniform", "si1000", "si1000-native", or None for a noiseless circuit.
         p: the strength of the noise.
 
     Raises:

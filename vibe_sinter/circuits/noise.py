@@ -1,4 +1,4 @@
-"""The noise pass: uniform depolarising noise, or SI1000 on a circuit transpiled to CZ."""
+"""The noise pass: uniform depolarising noise, or SI1000, with or without transpiling to CZ."""
 
 import collections
 import dataclasses
@@ -19,7 +19,7 @@ from vibe_sinter.circuits.operations import (
 from vibe_sinter.circuits.transpile import transpiled
 
 # Depolarising is complete at 3/4, and SI1000 flips a result with 5p.
-_MAX_P = {"uniform": 0.75, "si1000": 0.2}
+_MAX_P = {"uniform": 0.75, "si1000": 0.2, "si1000-native": 0.2}
 
 NOISE_MODELS = tuple(_MAX_P)
 
@@ -60,9 +60,10 @@ def add_noise(circuit: stim.Circuit, *, noise: str, p: float) -> stim.Circuit:
 
     Args:
         circuit: has no noise yet, and no SPP on more than two qubits.
-        noise: "uniform", which keeps the gates, or "si1000", which first rewrites controlled
-            Paulis, resets and one-qubit measurements with CZ, R, M and one-qubit Cliffords.
-        p: from 0 to 0.75 for "uniform", and to 0.2 for "si1000".
+        noise: "uniform", which keeps the gates; "si1000", which first rewrites controlled
+            Paulis, resets and one-qubit measurements with CZ, R, M and one-qubit Cliffords;
+            or "si1000-native", which has SI1000's strengths and keeps the gates.
+        p: from 0 to 0.75 for "uniform", and to 0.2 for the others.
 
     Raises:
         ValueError: the arguments or the circuit break one of these rules.
@@ -75,7 +76,7 @@ def add_noise(circuit: stim.Circuit, *, noise: str, p: float) -> stim.Circuit:
         line, operation = next(pair for pair in numbered_operations(circuit) if _objection(pair[1]))
         raise ValueError(f"Cannot add noise at {where(line, operation)}: {_objection(operation)}")
     qubits = {qubit for op in operations_in(blocks) if op.takes_time for qubit in op.qubits}
-    if noise == "uniform":
+    if noise != "si1000":
         return as_circuit(_noisy(blocks, strengths, qubits))
     coordinates = [
         Operation("QUBIT_COORDS", (str(qubit),), tuple(position))

@@ -22,7 +22,7 @@ _GRID_FLAGS: list[tuple[str, type, str, list[Any], str]] = [
     ("--distances", int, "D", [3, 5, 7, 9, 11, 13], "odd, from 3"),
     ("--rounds", str, "R", ["d"], "a number, or a multiple of the distance such as 4d"),
     ("--bases", str, "B", ["X"], "X or Z"),
-    ("--noise", str, "NAME", list(NOISE_MODELS), f"{', '.join(NOISE_MODELS)} or {_NO_NOISE}"),
+    ("--noise", str, "NAME", ["uniform", "si1000"], ", ".join([*NOISE_MODELS, _NO_NOISE])),
     ("--p", float, "P", [0.0001, 0.0005, 0.001, 0.002, 0.003, 0.004], "noise strengths"),
 ]
 

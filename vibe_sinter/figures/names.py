@@ -19,7 +19,12 @@ DECODERS = {
     "pymatching": "PyMatching",
     "pymatching-correlated": "Correlated PyMatching",
 }
-_NOISE = {"si1000": "SI1000 noise", "uniform": "Uniform noise", "": ""}
+_NOISE = {
+    "si1000": "SI1000 noise",
+    "si1000-native": "SI1000 noise on native gates",
+    "uniform": "Uniform noise",
+    "": "",
+}
 
 
 def family_name(family: str) -> str:
