@@ -42,7 +42,7 @@ def test_members_side_by_side_equal_plain_ones(max_candidates):
     settings = {"ensemble_size": 6, "max_iterations": 5, "seed": 9}
     settings["max_candidates"] = max_candidates
     report, in_turn = (
-        VibeLSD.from_check_matrix(checks, priors, side_by_side=way, **settings).report(syndromes)
+        VibeLSD.from_check_matrix(checks, priors, lockstep=way, **settings).report(syndromes)
         for way in (True, False)
     )
     for shot, syndrome in enumerate(syndromes):

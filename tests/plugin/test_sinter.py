@@ -152,7 +152,7 @@ def test_baselines_name_their_librarys_version():
         ("vibelsd", {"ensemble": 3}, "Did you mean 'ensemble_size'"),
         ("vibelsd", {"ensemble_size": 0}, "from 1 to 1024, not 0"),
         ("vibelsd", {"max_candidates": 2.5}, "whole number"),
-        ("vibelsd", {"side_by_side": "no"}, "true or false"),
+        ("vibelsd", {"lockstep": "no"}, "true or false"),
         ("vibelsd", {"max_iterations": True}, "whole number"),
         ("vibelsd", {"scaling": float("nan")}, "scaling must be"),
         ("vibelsd", {"min_confidence": 1}, "Unknown vibelsd setting"),

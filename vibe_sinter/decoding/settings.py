@@ -16,7 +16,7 @@ class VibeLSDSettings:
     max_iterations: int = 20
     scaling: float = 1.0
     seed: int = 0
-    side_by_side: bool = False
+    lockstep: bool = False
 
     def __post_init__(self) -> None:
         check_integer("ensemble_size", self.ensemble_size, 1, 1024)
@@ -24,8 +24,8 @@ class VibeLSDSettings:
         check_integer("max_iterations", self.max_iterations, 1, 10_000)
         check_number("scaling", self.scaling, 0.01, 1)
         check_integer("seed", self.seed, 0, MAX_SEED)
-        if not isinstance(self.side_by_side, bool):
-            raise ValueError(f"side_by_side must be true or false, not {self.side_by_side!r}.")
+        if not isinstance(self.lockstep, bool):
+            raise ValueError(f"lockstep must be true or false, not {self.lockstep!r}.")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -50,7 +50,7 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         max_iterations = 20: the sweeps allowed to each member.
         scaling = 1.0: the factor on min-sum's check messages.
         seed = 0: picks the schedules.
-        side_by_side = False: whether those M are the fastest to converge, or the first by number.
+        lockstep = False: whether those M are the fastest to converge, or the first by number.
 
     >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0\\n error(0.1) D0 D1\\n error(0.1) D1")
     >>> VibeLSD.from_detector_error_model(dem).decode([1, 0])
@@ -69,7 +69,7 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
                 f"limit of {MAX_SCHEDULE_EDGES:,} edges in all. Use a smaller ensemble_size."
             )
         self._settings = settings
-        self._places = settings.side_by_side * min(settings.max_candidates, settings.ensemble_size)
+        self._places = settings.lockstep * min(settings.max_candidates, settings.ensemble_size)
         self._schedules = [
             build_schedule(graph, random_order(len(graph.priors), settings.seed, member))
             for member in range(settings.ensemble_size)
@@ -127,7 +127,7 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
 
     def _search_chunk(self, syndromes: NDArray[np.uint8]) -> Solutions:
         runs = allocate_runs(self._graph, syndromes, self._settings)
-        if self._settings.side_by_side:
+        if self._settings.lockstep:
             race(runs, len(self._schedules), self._places, lambda member: self._run(member, runs))
         else:
             for member in range(len(self._schedules)):
