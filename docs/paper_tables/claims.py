@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from docs.paper_tables import costs, rules, xyz
-from docs.paper_tables.evidence import PAPER_DECODERS, Evidence, Place
+from docs.paper_tables.evidence import ONE_MEMBER, PAPER_DECODERS, Evidence, Place
 from docs.paper_tables.footprints import Contest
 from docs.paper_tables.verdicts import FACTOR, MARGIN, UNDECIDED, Finding, power_text
 from vibe_sinter.analysis.published import published_points
@@ -46,7 +46,8 @@ def all_claims(evidence: Evidence) -> list[Claim]:
         claim = Claim(text, contest.finding())
         if claim.finding.verdict == UNDECIDED:
             note, steps = costs.price(contest, break_even)
-            claim = claim._replace(note=note, steps=tuple(steps))
+            measured = ". ".join(filter(None, (claim.finding.measurement, contest.as_measured())))
+            claim = Claim(text, Finding(measured, UNDECIDED), note, tuple(steps))
         claims.append(claim)
     return [*claims, *_rate_claims(evidence), *_cluster_claims(evidence)]
 
@@ -54,10 +55,9 @@ def all_claims(evidence: Evidence) -> list[Claim]:
 def contests(evidence: Evidence) -> Iterator[tuple[str, Contest]]:
     side = evidence.side
     low, high = ("si1000", 0.0001), ("si1000", 0.001)
-    bell, chromobius, bplsd = (
-        side(*low, decoders, "bell_flagged")
-        for decoders in (PAPER_DECODERS, ["chromobius"], ["bplsd"])
-    )
+    bell = side(*low, PAPER_DECODERS, "bell_flagged")
+    chromobius = side(*low, ["chromobius"], "bell_flagged")
+    bplsd = side(*low, ["vibelsd"], "bell_flagged", settings=ONE_MEMBER)
     comparable = Contest(bell, side(*low, ["pymatching"], "surface"), MARGIN)
     yield "Headline: qubits comparable to the surface code's", comparable
     yield "Headline: fewer qubits than Chromobius", Contest(bell, chromobius)

@@ -12,6 +12,7 @@ from vibe_sinter.collection.points import CIRCUIT_REVISIONS
 from vibe_sinter.collection.storage.estimates import StoredEstimate
 
 PAPER_DECODERS = ("vibelsd", "vibelsd-64")
+ONE_MEMBER = "ensemble_size=1"  # which makes vibelsd a fast BP+LSD
 
 Place = tuple[int, float]  # distance and p
 
@@ -44,15 +45,17 @@ class Evidence:
         own = self.select(family, noise, decoder, settings)
         return {(point.distance or 0, point.p or 0): point for point in own if not point.doubt}
 
-    def side(self, noise: str, p: float, decoders: Sequence[str], *families: str) -> Side:
-        found = (self._footprints(c, noise, p, name) for c in families for name in decoders)
+    def side(
+        self, noise: str, p: float, decoders: Sequence[str], *families: str, settings: str = ""
+    ) -> Side:
+        found = (self._footprints(c, noise, p, n, settings) for c in families for n in decoders)
         return Side([footprint for own in found for footprint in own], families)
 
     def curves(self, family: str, noise: str, p: float, decoder: str) -> list[Curve]:
-        return [footprint.curve for footprint in self._footprints(family, noise, p, decoder)]
+        return [footprint.curve for footprint in self._footprints(family, noise, p, decoder, "")]
 
-    def _fit(self, family: str, noise: str, p: float, decoder: str) -> list[Footprint]:
-        own = [point for point in self.select(family, noise, decoder) if point.p == p]
+    def _fit(self, family: str, noise: str, p: float, decoder: str, settings: str) -> list[Footprint]:
+        own = [point for point in self.select(family, noise, decoder, settings) if point.p == p]
         return [Footprint(curve) for curve in footprint_curves(own)]
 
     def above_threshold(self, family: str, noise: str, p: float) -> bool:

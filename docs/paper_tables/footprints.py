@@ -12,10 +12,11 @@ from docs.paper_tables.verdicts import (
     UNDECIDED,
     Finding,
     at_most,
+    power_text,
     ratio_of_ends,
     ratio_text,
 )
-from vibe_sinter.analysis.brackets import limits
+from vibe_sinter.analysis.brackets import bracketed, limits
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import (
     EXTRAPOLATED,
@@ -31,6 +32,7 @@ from vibe_sinter.figures.tables import circuit_name
 
 MIN_SIZES = 3  # two points always lie on a line, so they say nothing of how far it can be trusted
 BOUNDED = "bounded"
+_MEASURABLE = [m * 10.0**power for power in range(-8, -3) for m in (1, 3)]
 
 
 def is_sound(curve: Curve) -> bool:
@@ -39,19 +41,24 @@ def is_sound(curve: Curve) -> bool:
 
 
 class Footprint:
-    """The qubits that one curve needs.
+    """The qubits that one curve needs. Given `measured_at`, for that rate, and with no fit.
 
     Attributes:
         source: MEASURED, EXTRAPOLATED, or BOUNDED by the sizes that surely miss and meet the rate.
     """
 
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, curve: Curve, measured_at: float | None = None) -> None:
         self.curve = curve
-        too_few, enough = limits(curve.points, RANKING_TARGET, FACTOR)
+        too_few, enough = limits(curve.points, measured_at or RANKING_TARGET, FACTOR)
         self._bounds = Interval(too_few, math.nan, enough)
         self.source, self.qubits = BOUNDED, self._bounds
-        need = curve.need(RANKING_TARGET)
-        if need and (need.source == MEASURED or (need.source == EXTRAPOLATED and is_sound(curve))):
+        if measured_at:
+            found = bracketed(curve.points, measured_at, FACTOR)
+            if found and found.low and math.isfinite(found.high):
+                self.source, self.qubits = MEASURED, found
+        elif (need := curve.need(RANKING_TARGET)) and (
+            need.source == MEASURED or (need.source == EXTRAPOLATED and is_sound(curve))
+        ):
             self.source, self.qubits = need.source, need.qubits
         self.fitted_up_to = functools.cache(self._fitted_up_to)
 
@@ -126,6 +133,17 @@ class Contest(NamedTuple):
         if at_most(ratio, self.limit) != verdict:
             text += "; not settled for the other circuits"
         return Finding(text, verdict)
+
+    def as_measured(self) -> str:
+        """Each side's best circuit, at the lowest rate that both reach without a fit."""
+        sides = self.ours, self.theirs
+        for rate in _MEASURABLE:
+            found = ([Footprint(f.curve, rate) for f in side.footprints] for side in sides)
+            own, rivals = ([f.qubits for f in side if f.source == MEASURED] for side in found)
+            if own and rivals:
+                pair = (min(side, key=lambda qubits: qubits.best) for side in (own, rivals))
+                return f"Measured at {power_text(rate)}: {ratio_text(interval_ratio(*pair))}"
+        return ""
 
 
 def _best(side: Side) -> Footprint | None:

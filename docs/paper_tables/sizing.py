@@ -17,7 +17,7 @@ from vibe_sinter.figures import names
 _SURFACE = (("surface", "vibelsd-plus"), ("surface", "pymatching-correlated"))
 _ENTRANTS = {
     0.001: (("superdense", "vibelsd-plus"), ("off_the_hook_xyz", "vibelsd-plus"), *_SURFACE),
-    0.0001: (("superdense", "vibelsd-plus"), *_SURFACE),
+    0.0001: (("bell_flagged", "vibelsd-plus"), ("superdense", "vibelsd-plus"), *_SURFACE),
 }
 _HEADLINE = (
     ("bell_flagged", "vibelsd-plus"),

@@ -25,8 +25,8 @@ AS_JUDGED = Reading("As judged above")
 READINGS = (
     AS_JUDGED,
     Reading("The ensemble of 64", "vibelsd-64"),
-    Reading("The best of all 32 members", settings="max_candidates=32"),
-    Reading("Uniform noise, with no transpiling", noise="uniform"),
+    Reading("Members side by side", settings="lockstep=true"),
+    Reading("No transpiling to CZ", noise="si1000-native"),
     Reading("The surface code's X and Z added", adds_memories=True),
     Reading("That, and the ensemble of 64", "vibelsd-64", adds_memories=True),
     Reading("Our decoder", "vibelsd-plus"),

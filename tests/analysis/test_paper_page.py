@@ -188,6 +188,23 @@ def test_the_priced_points_decide_the_claim_and_cost_what_counting_them_would():
     assert hours == pytest.approx(max(0.1, sum(step.seconds for step in found.steps) / 3600), 0.4)
 
 
+def test_an_open_claim_gives_the_ratio_at_the_lowest_rate_that_both_sides_measure():
+    rows = exact_curve((3, 5, 7, 9), slope=0.58, c="xyz", errors=10**5)
+    rows += exact_curve(LONG[:4], c="midout", decoder="chromobius", errors=10**5)
+    assert 3e-5 < true_rate(qubits(9), 0.58) < 1e-4
+    found = claim(rows, XYZ_CLAIM).finding
+    assert found.verdict == OPEN
+    assert f"Measured at 1e-4: {(0.55 / 0.58) ** 2:.2f} (" in found.measurement
+
+
+@pytest.mark.parametrize(("slope", "expected"), [(0.4, YES), (0.7, NO)])
+def test_an_ensemble_of_one_counts_as_bplsd_and_not_as_vibelsd(slope, expected):
+    rows = exact_curve(LONG, decoder="chromobius", **HEADLINE)
+    rows += exact_curve(LONG, slope=slope, settings={"ensemble_size": 1}, **HEADLINE)
+    assert contest(rows, "Headline: Chromobius needs").finding().verdict == expected
+    assert contest(rows, "Headline: fewer qubits").finding().verdict == OPEN
+
+
 def test_a_tie_is_not_given_a_price():
     rows = [
         r
@@ -207,12 +224,12 @@ def test_rates_at_equal_size_count_only_where_the_rival_was_measured(slope, expe
 def test_each_reading_of_xyz_takes_its_own_rows():
     rows = [r for b in "XZ" for r in exact_curve((3, 5, 7, 9, 11), b=b, **SURFACE)]
     rows += exact_curve((5, 7, 9), c="xyz")
-    rows += exact_curve((5, 7, 9), slope=0.45, c="xyz", settings={"max_candidates": 32})
+    rows += exact_curve((5, 7, 9), slope=0.45, c="xyz", settings={"lockstep": True})
     table = {line[0]: line[1:] for line in xyz.readings_table(evidence_of(rows))}
     assert table["As judged above"][0].startswith("1.00 ")
     assert table["The surface code's X and Z added"][0].startswith("0.50 ")
     assert table["The surface code's X and Z added"][-1] == "yes; sampled to d = 9"
-    assert table["The best of all 32 members"][-1] == "no; sampled to d = 9"
+    assert table["Members side by side"][-1] == "no; sampled to d = 9"
     assert set(table["The ensemble of 64"]) == {"no data"}
 
 
