@@ -3,7 +3,7 @@ PYTHON ?= python3
 TIME ?= 1h
 BIN := .venv/bin
 PAPER := headline superdense xyz bell-flagged tri-optimal midout footprints appendix-rates \
-	appendix-footprints claims xyz-readings sizing
+	appendix-footprints xyz-readings sizing
 
 .PHONY: quick test lint figures collect circuits bench
 
@@ -23,7 +23,7 @@ figures: .venv/installed
 	$(BIN)/python -m docs.paper_tables
 
 collect: .venv/installed
-	$(BIN)/vibe-sinter run $(PAPER) clusters --out results --no-figures --time $(TIME)
+	$(BIN)/vibe-sinter run $(PAPER) claims clusters --out results --no-figures --time $(TIME)
 
 circuits: .venv/installed
 	$(BIN)/vibe-sinter circuits --out circuits/all

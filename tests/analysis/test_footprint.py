@@ -210,6 +210,12 @@ def test_each_decoder_keeps_its_best_circuit_or_all_if_none_is_fitted():
     assert {curve.first.family for curve in kept} == {"steep", "first", "second"}
 
 
+def test_the_best_circuit_is_one_class_of_distances():
+    rows = exact_curve((3, 7, 11), c="midout") + exact_curve((5, 9, 13), c="midout", slope=0.6)
+    (kept,) = best_circuits(footprint_curves(measurements_of(rows)))
+    assert [point.distance for point in kept.points] == [5, 9, 13]
+
+
 def test_a_better_circuit_is_not_hidden_by_a_loose_fit_or_by_having_none():
     def families(*rows):
         return {c.first.family for c in best_circuits(footprint_curves(measurements_of(rows)))}

@@ -127,7 +127,7 @@ def smallest_footprint(curves: Iterable[Curve]) -> Curve | None:
 
 
 def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
-    """For each decoder, the family that needs fewest qubits, and any unfitted one that does better.
+    """For each decoder, the curve that needs fewest qubits, and any unfitted one that does better.
 
     Otherwise a decoder whose good circuits have no fit would be shown on a poor one.
     """
@@ -135,9 +135,7 @@ def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
     for rivals in grouped(curves, lambda curve: curve.first.variant).values():
         best = smallest_footprint(rivals)
         if best and best.fit:
-            better = [c for c in rivals if not c.fit and _ends_below(c, best.fit)]
-            families = {curve.first.family for curve in (best, *better)}
-            rivals = [curve for curve in rivals if curve.first.family in families]
+            rivals = [c for c in rivals if c is best or (not c.fit and _ends_below(c, best.fit))]
         kept += rivals
     return kept
 

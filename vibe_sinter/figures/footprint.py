@@ -38,6 +38,8 @@ def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
             canvas.mark_empty(axes, left_out or "No data yet")
         if spec.best_circuit:
             drawn.notes["Each decoder is shown on its best circuit."] = None
+            if any(curve.distance_class for curve in curves):
+                drawn.notes["Middle-out shows every other distance, as it zigzags."] = None
         contents.append(drawn)
     canvas.set_titles(grid, [d.title or p.title for d, p in zip(contents, panels, strict=True)])
     legend = marks.legend_of(contents)

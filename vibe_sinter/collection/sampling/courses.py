@@ -12,7 +12,7 @@ from vibe_sinter.collection.storage.estimates import StoredEstimate
 from vibe_sinter.rare.combining import LEAST_REPLICAS
 
 MAX_REPLICAS = 200  # where no limit on seconds would end an estimate that never settles
-MAX_REPLICA_SECONDS = 60.0
+MAX_REPLICA_SECONDS = 300.0  # a slow decoder needs this for a population that fills its batches
 REPLICA_FAILURES = 6  # a replica says about as much as this many counted failures
 _REPLICA_SHARE = 0.1  # of a budget of seconds, so that enough replicas fit in it
 _USUAL_REPLICA_SECONDS = 0.3, 40.0
