@@ -1,14 +1,15 @@
 """The sampling that would decide a comparison of footprints, if its curves go on as they began."""
 
 import bisect
+import collections
 import dataclasses
 import functools
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from docs.paper_tables.evidence import Evidence
+from docs.paper_tables.evidence import PAPER_DECODERS, Evidence
 from docs.paper_tables.footprints import Contest, Footprint, Side
 from docs.paper_tables.verdicts import UNDECIDED
 from vibe_sinter.analysis.measurements import Measurement
@@ -22,6 +23,8 @@ _PAST_TARGET = 10  # a curve is followed until it is this many times below the t
 _LARGEST_DISTANCE = 101
 _TIME_POWERS = (1, 2)  # the limits on how time grows with qubits times rounds
 
+BreakEven = Callable[[Measurement], float]
+
 
 class Step(NamedTuple):
     """A point that is yet to be sampled, with the result that is expected of it."""
@@ -32,18 +35,26 @@ class Step(NamedTuple):
     seconds: float
 
 
-def estimating_shots(evidence: Evidence) -> float:
-    """The plain shots that cost as much as one failure's worth of an estimate, in the results."""
-    found = [
-        stored.seconds * stored.estimate.relative_error**2 * point.shots / point.record.seconds
-        for point in evidence.points
-        if point.estimated and point.has_rate and point.record.seconds
-        if (stored := evidence.estimate_of(point))
-    ]
-    return statistics.median(found) if found else math.inf
+def estimating_shots(evidence: Evidence) -> BreakEven:
+    """The plain shots that cost as much as one failure's worth of an estimate, in the results.
+
+    A decoder with a floor is far dearer to estimate, so each is priced by its own estimates.
+    """
+    found = collections.defaultdict(list)
+    for point in evidence.points:
+        stored = evidence.estimate_of(point)
+        if stored and point.estimated and point.has_rate and point.record.seconds:
+            seconds = stored.seconds * stored.estimate.relative_error**2
+            found[_algorithm(point)].append(seconds * point.shots / point.record.seconds)
+    return lambda point: statistics.median(found[_algorithm(point)] or [math.inf])
 
 
-def price(contest: Contest, break_even: float) -> tuple[str, list[Step]]:
+def _algorithm(point: Measurement) -> tuple[str, str]:
+    decoder, settings = point.variant[:2]
+    return PAPER_DECODERS[0] if decoder in PAPER_DECODERS else decoder, settings
+
+
+def price(contest: Contest, break_even: BreakEven) -> tuple[str, list[Step]]:
     """What a verdict would cost, in words, and a cheap set of points that gives one."""
     footprints = [*contest.ours.footprints, *contest.theirs.footprints]
     for error in PRECISIONS:
@@ -80,7 +91,7 @@ def _fewest(contest: Contest, steps: Sequence[Step]) -> list[Step]:
     return chosen
 
 
-def _steps(footprint: Footprint, error: float, break_even: float) -> Iterator[Step]:
+def _steps(footprint: Footprint, error: float, break_even: BreakEven) -> Iterator[Step]:
     curve = footprint.curve
     known = {point.distance: point for point in curve.points if point.has_rate}
     timed = [point for point in curve.points if point.shots and point.record.seconds]
@@ -100,7 +111,7 @@ def _steps(footprint: Footprint, error: float, break_even: float) -> Iterator[St
             point = dataclasses.replace(
                 curve.first, distance=d, rounds=d, qubits=qubits, record=record
             )
-            shots = min(1 / shot.best, break_even) / error**2
+            shots = min(1 / shot.best, break_even(point)) / error**2
             yield Step(footprint, point, error, shots * _shot_seconds(timed, qubits * d))
         if rate < RANKING_TARGET / _PAST_TARGET:
             return

@@ -33,6 +33,7 @@ from vibe_sinter.figures.tables import circuit_name
 MIN_SIZES = 3  # two points always lie on a line, so they say nothing of how far it can be trusted
 BOUNDED = "bounded"
 _MEASURABLE = [m * 10.0**power for power in range(-8, -3) for m in (1, 3)]
+_THERE = {REPRODUCED: ", where it holds", NOT_REPRODUCED: ", where it fails", UNDECIDED: ""}
 
 
 def is_sound(curve: Curve) -> bool:
@@ -141,8 +142,10 @@ class Contest(NamedTuple):
             found = ([Footprint(f.curve, rate) for f in side.footprints] for side in sides)
             own, rivals = ([f.qubits for f in side if f.source == MEASURED] for side in found)
             if own and rivals:
-                pair = (min(side, key=lambda qubits: qubits.best) for side in (own, rivals))
-                return f"Measured at {power_text(rate)}: {ratio_text(interval_ratio(*pair))}"
+                best = (min(side, key=lambda qubits: qubits.best) for side in (own, rivals))
+                ratio = interval_ratio(*best)
+                outcome = _THERE[at_most(ratio, self.limit)]
+                return f"Measured at {power_text(rate)}: {ratio_text(ratio)}{outcome}"
         return ""
 
 

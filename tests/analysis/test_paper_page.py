@@ -182,7 +182,7 @@ def test_the_priced_points_decide_the_claim_and_cost_what_counting_them_would():
         assert seconds == pytest.approx(1e-9 * point.qubits * point.rounds / rate / error**2, 0.02)
         rows.append(estimate(point.distance, rate, 1.48, decoder=point.variant.decoder, **HEADLINE))
     assert contest(rows, start).finding().verdict == YES
-    _, cheaper = costs.price(contest(rows[:6], start), break_even=1000)
+    _, cheaper = costs.price(contest(rows[:6], start), break_even=lambda _: 1000)
     assert sum(step.seconds for step in cheaper) < sum(step.seconds for step in found.steps) / 100
     hours = float(found.note.split()[1].replace(",", ""))
     assert hours == pytest.approx(max(0.1, sum(step.seconds for step in found.steps) / 3600), 0.4)
@@ -195,6 +195,7 @@ def test_an_open_claim_gives_the_ratio_at_the_lowest_rate_that_both_sides_measur
     found = claim(rows, XYZ_CLAIM).finding
     assert found.verdict == OPEN
     assert f"Measured at 1e-4: {(0.55 / 0.58) ** 2:.2f} (" in found.measurement
+    assert found.measurement.endswith("where it holds")
 
 
 @pytest.mark.parametrize(("slope", "expected"), [(0.4, YES), (0.7, NO)])
