@@ -54,7 +54,9 @@ class Evidence:
     def curves(self, family: str, noise: str, p: float, decoder: str) -> list[Curve]:
         return [footprint.curve for footprint in self._footprints(family, noise, p, decoder, "")]
 
-    def _fit(self, family: str, noise: str, p: float, decoder: str, settings: str) -> list[Footprint]:
+    def _fit(
+        self, family: str, noise: str, p: float, decoder: str, settings: str
+    ) -> list[Footprint]:
         own = [point for point in self.select(family, noise, decoder, settings) if point.p == p]
         return [Footprint(curve) for curve in footprint_curves(own)]
 

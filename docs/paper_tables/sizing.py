@@ -23,7 +23,7 @@ _HEADLINE = (
     ("bell_flagged", "vibelsd-plus"),
     ("bell_flagged", "vibelsd-64"),
     ("bell_flagged", "chromobius"),
-    ("surface", "pymatching-correlated"),
+    *_SURFACE,
     ("surface", "pymatching"),
 )
 _COLUMNS = [*map(power_text, TARGETS), "Lowest rate measured"]
