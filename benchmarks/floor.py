@@ -19,9 +19,10 @@ import scipy.stats
 import stim
 from cases import FIRST_REPORT_SEED, Case, failed_shots, print_table, run_sections
 from numpy.typing import NDArray
-from rare_events import kept
+from rare_events import ROOT, kept
 
 from vibe_sinter import VibeLSDPlus, VibeLSDPlusDecoder
+from vibe_sinter.collection.storage.estimates import read_estimates
 from vibe_sinter.decoding.decoder import quick_report
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.shots import distinct_shots
@@ -197,5 +198,36 @@ def avoidable() -> None:
     print_table(header, map(row, cases))
 
 
+def witnesses() -> None:
+    """Decodes again the smallest failing set of each replica in the headline's estimates."""
+    stored = read_estimates(ROOT / "results")
+
+    def row(case: Case) -> list[object]:
+        wanted = {"c": case.family, "d": case.distance, "b": "X", "noise": case.noise, "p": case.p}
+        wanted["rev"] = VibeLSDPlusDecoder.revision
+        (replicas,) = (
+            [each.replica for each in estimate.replicas if each.replica.witness]
+            for estimate in stored
+            if estimate.decoder == "vibelsd-plus"
+            and wanted.items() <= estimate.json_metadata.items()
+        )
+        columns = [replica.witness for replica in replicas]
+        sizes = np.array([*map(len, columns)])
+        failed, heavy = Trial(case.dem).judge(FaultSets.of_sizes(sizes, np.concatenate(columns)))
+        rates = [r.population * sum(part.rate for part in r.annealed) for r in replicas]
+        share = f"{np.average(heavy, weights=rates):.0%}"
+        return [case.distance, len(replicas), failed.sum(), heavy.sum(), sizes.min(), share]
+
+    header = [
+        "d",
+        "Sets",
+        "Fail",
+        "Avoidably",
+        "Fewest faults",
+        "Those replicas' share of the rate",
+    ]
+    print_table(header, (row(Case("bell_flagged", d, p=1e-4)) for d in (7, 9, 11)))
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, connected, long_beam, control, avoidable)
+    run_sections(__doc__, connected, long_beam, control, avoidable, witnesses)
