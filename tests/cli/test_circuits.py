@@ -52,7 +52,7 @@ def test_by_default_every_family_that_has_the_basis(tmp_path):
         ("--distances 3 4", "odd"),
         ("--families surface midot", "Did you mean 'midout'"),
         ("--families xyz --bases X Z", "Allowed: X."),
-        ("--noise SI1000", "Allowed: uniform, si1000, none"),
+        ("--noise SI1000", "Allowed: uniform, si1000, si1000-native, none"),
         ("--p 0.3", "from 0 to 0.2"),
         ("--rounds d4", "like 4d"),
     ],
