@@ -103,7 +103,7 @@ def test_bundled_experiments_have_valid_figures_with_distinct_names():
     for name in bundled_experiments():
         experiment = load_experiment(name)
         specs = parse_figures(experiment.figures, experiment.points)
-        assert specs or name == "claims"  # its points feed the tables of docs/paper.md
+        assert bool(specs) == (name != "claims")  # which only feeds the tables of docs/paper.md
         names += [spec.name for spec in specs]
     assert len(names) == len(set(names))
 
