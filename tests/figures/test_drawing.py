@@ -319,3 +319,12 @@ def test_a_decoder_s_circuits_keep_their_colours_across_panels():
     rows += [row(c="surface", p=p, decoder="pymatching-correlated") for p in (0.001, 0.002)]
     first, second = map(names_on, build("footprint", [*rows, row(c="xyz", p=0.002)]).axes)
     assert all(first[name].get_color() == second[name].get_color() for name in second)
+
+
+def test_a_colour_means_one_curve_in_panels_of_different_circuits():
+    circuits = {0.002: ("superdense", "xyz"), 0.001: ("bell_flagged", "superdense")}
+    rows = [row(c=c, p=p) for p, own in circuits.items() for c in (*own, "surface")]
+    rows += [row(c="surface", p=p, decoder="pymatching-correlated") for p in circuits]
+    panels = map(names_on, build("footprint", rows).axes)
+    pairs = {(name, text.get_color()) for own in panels for name, text in own.items()}
+    assert len(pairs) == len({colour for _, colour in pairs}) == 5

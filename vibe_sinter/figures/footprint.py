@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -21,16 +22,19 @@ from vibe_sinter.figures.spec import FigureSpec, allows
 
 _MAX_REACH = 100  # a target stretches the axis to no more than this multiple of the points' range
 
+Pairing = tuple[str, Variant]  # a circuit family and its decoder
+
 
 def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
     variants = names.variant_names(point.variant for own in panels.values() for point in own)
     figure, grid = canvas.panel_grid(spec.title, len(panels), len(spec.side_by_side))
+    by_panel = [footprint_curves(own) for own in panels.values()]
+    if spec.best_circuit:
+        by_panel = [best_circuits(curves) for curves in by_panel]
+    shared = _shared_colours(grid[0], by_panel)
     contents = []
-    for axes, (panel, own) in zip(grid, panels.items(), strict=True):
-        curves = (
-            best_circuits(footprint_curves(own)) if spec.best_circuit else footprint_curves(own)
-        )
-        drawn = draw_curves(axes, curves, variants, spec.compare, spec.target)
+    for axes, panel, curves in zip(grid, panels, by_panel, strict=True):
+        drawn = draw_curves(axes, curves, variants, spec.compare, spec.target, shared)
         _draw_published(axes, drawn, _published(spec, panel))
         if drawn.xs:
             finish(axes, drawn)
@@ -53,6 +57,7 @@ def draw_curves(
     variants: Mapping[Variant, str],
     compare: Sequence[str] = (),
     target: float | None = None,
+    shared: Mapping[Pairing, Any] | None = None,
 ) -> Drawn:
     """A family's two classes of distance share a name and a colour, and each has its own line."""
     curves = sorted(curves, key=lambda curve: names.order(curve.first))
@@ -63,9 +68,11 @@ def draw_curves(
         label: [curve for _, curve in pairs]
         for label, pairs in grouped(zip(labels, curves, strict=True), lambda pair: pair[0]).items()
     }
-    colours = marks.colours_of(
-        axes, {label: own[0].first for label, own in by_label.items()}, varying
-    )
+    firsts = {label: own[0].first for label, own in by_label.items()}
+    if shared:
+        colours = {label: shared[point.family, point.variant] for label, point in firsts.items()}
+    else:
+        colours = marks.colours_of(axes, firsts, varying)
     lines = style.variant_styles(variants)
 
     drawn = Drawn(
@@ -104,6 +111,23 @@ def finish(axes: Axes, drawn: Drawn) -> None:
     axes.xaxis.set_major_locator(ticker.FixedLocator(sorted({*even, even[1] // 2, even[1] // 5})))
     axes.set_xlabel("Physical qubits (square-root scale)")
     marks.name_curves(axes, drawn)
+
+
+def _shared_colours(axes: Axes, by_panel: Sequence[Sequence[Curve]]) -> dict[Pairing, Any]:
+    """Where neither circuit nor decoder names a curve, a panel's own choice would suit no other.
+
+    Empty if each panel can choose, or must since the colours would run out.
+    """
+
+    def is_mixed(curves: Sequence[Curve]) -> bool:
+        pairings = {(curve.first.family, curve.first.variant) for curve in curves}
+        return all(len(set(parts)) < len(pairings) for parts in zip(*pairings, strict=True))
+
+    points = sorted((curve.first for curves in by_panel for curve in curves), key=names.order)
+    firsts = {(point.family, point.variant): point for point in points}
+    if len(firsts) > len(style.PALETTE) or not any(map(is_mixed, filter(None, by_panel))):
+        return {}
+    return marks.colours_of(axes, firsts, ["family", "decoder"])
 
 
 def _draw_fit(

@@ -111,8 +111,8 @@ def footnote(panels: Sequence[Drawn], factor: float, left_out: str) -> str:
 
 
 def colours_of(
-    axes: Axes, curves: Mapping[str, Measurement], varying: Sequence[str]
-) -> dict[str, Any]:
+    axes: Axes, curves: Mapping[style.Key, Measurement], varying: Sequence[str]
+) -> dict[style.Key, Any]:
     """A colour for each name: the usual one for what varies, unless the panel has it already."""
     if list(varying) == ["d"]:
         by_distance = style.distance_colours(point.distance or 0 for point in curves.values())

@@ -36,7 +36,7 @@ INK = "#333333"
 BAND_ALPHA = 0.14
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, and then Paul Tol's.
-_PALETTE = (
+PALETTE = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#C98A00", "#332288", "#882255", "#3FA0D8"),
     *("#999933", "#117733", "#AA4499", "#8C510A", "#000000", "#777777"),
 )
@@ -109,7 +109,7 @@ def distinct_colours(wishes: Mapping[Key, Any], taken: Iterable[Any] = ()) -> di
         if wish and wish not in used:
             colours[key] = wish
             used.append(wish)
-    spares = itertools.cycle([colour for colour in _PALETTE if colour not in used] or _PALETTE)
+    spares = itertools.cycle([colour for colour in PALETTE if colour not in used] or PALETTE)
     return {key: colours.get(key) or next(spares) for key in wishes}
 
 
