@@ -1,5 +1,6 @@
 """The verdicts of docs/paper.md must follow the data, in either direction."""
 
+import dataclasses
 import sys
 from pathlib import Path
 
@@ -7,8 +8,10 @@ import pytest
 from analysis.made_up import estimate, exact_curve, qubits, row, shot_rate, true_qubits, true_rate
 
 from vibe_sinter.analysis.tabulating import measurements_of
+from vibe_sinter.collection.storage.estimates import StoredEstimate, StoredReplica
 from vibe_sinter.collection.storage.folder import Results
 from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.rare.replicas import Replica
 
 ROOT = Path(__file__).parents[2]
 sys.path.append(str(ROOT))  # the page's code is no part of the package
@@ -186,6 +189,33 @@ def test_the_priced_points_decide_the_claim_and_cost_what_counting_them_would():
     assert sum(step.seconds for step in cheaper) < sum(step.seconds for step in found.steps) / 100
     hours = float(found.note.split()[1].replace(",", ""))
     assert hours == pytest.approx(max(0.1, sum(step.seconds for step in found.steps) / 3600), 0.4)
+
+
+def test_each_algorithm_is_priced_by_its_own_estimates():
+    def timed(seconds, **labels):
+        """An estimate to 10%, where a plain shot takes a millisecond."""
+        record = dataclasses.replace(estimate(9, **labels), shots=1000, seconds=1.0)
+        replica = StoredReplica(Replica(seed=1, seconds=seconds, shots=10**12, failures=100))
+        return record, StoredEstimate("", record.decoder, record.metadata, (replica,))
+
+    records, stored = zip(
+        timed(100),
+        timed(300, decoder="vibelsd-64"),
+        timed(7, settings={"ensemble_size": 1}),
+        timed(5, decoder="chromobius"),
+        strict=True,
+    )
+    evidence = Evidence(measurements_of([*records, row(decoder="bposd")]), stored)
+    break_even = costs.estimating_shots(evidence)
+    assert {point.variant[:2]: break_even(point) for point in evidence.points} == pytest.approx(
+        {
+            ("vibelsd", ""): 2000,
+            ("vibelsd-64", ""): 2000,
+            ("vibelsd", "ensemble_size=1"): 70,
+            ("chromobius", ""): 50,
+            ("bposd", ""): float("inf"),
+        }
+    )
 
 
 def test_an_open_claim_gives_the_ratio_at_the_lowest_rate_that_both_sides_measure():
