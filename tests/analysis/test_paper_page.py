@@ -1,6 +1,7 @@
 """The verdicts of docs/paper.md must follow the data, in either direction."""
 
 import dataclasses
+import re
 import sys
 from pathlib import Path
 
@@ -70,6 +71,19 @@ def test_the_page_is_short_has_every_table_and_prices_every_open_claim():
     assert set(page.marked_tables(text)) == tables_of([]).keys() - {"readme"}
     (table,) = (part for part in text.split("<!-- ") if part.startswith("table: claims"))
     assert all("core-hour" in line for line in table.splitlines() if f"| {OPEN}" in line)
+
+
+def test_the_readme_words_the_verdicts_as_the_page_does():
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    lines = (ROOT / "docs" / "paper.md").read_text("utf-8").splitlines()
+    headline, xyz_rates = (
+        next(line for line in lines if line.startswith(f"| {start}"))
+        for start in ("Headline: qubits comparable", "SI1000, p = 1e-3: XYZ fails less")
+    )
+    rate, verdict = re.search(r"Measured at (\S+): .*where it holds \| (\w+)", headline).groups()
+    assert f"holds at {rate} per round" in readme and f"leave the claim {verdict}" in readme
+    distances = " and ".join(re.findall(r"d = (\d+)", xyz_rates))
+    assert xyz_rates.endswith(f"| {NO} |") and f"the same size at d = {distances} under" in readme
 
 
 def test_without_data_every_claim_is_undecided():
