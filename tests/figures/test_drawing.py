@@ -86,6 +86,22 @@ def test_upper_bounds_that_say_nothing_are_left_out():
     assert "say nothing are left out" in footnote(figure)
 
 
+@pytest.mark.parametrize(
+    ("other", "shown"),
+    [
+        (row(3, 100, 10**8), False),
+        (row(3, 100, 10**4), True),
+        (row(7, 100, 10**8), True),
+        (row(3, 100, 10**8, p=0.0005), True),
+        (row(3, 100, 10**8, decoder="other"), True),
+    ],
+)
+def test_an_upper_bound_above_a_smaller_codes_rate_is_left_out(other, shown):
+    figure = build("rates", [row(5, 0, 10**5), other])
+    assert sum(len(arrows(axes)) for axes in figure.axes) == shown
+    assert ("say nothing are left out" in footnote(figure)) != shown
+
+
 def test_measured_points_fill_the_frame_unless_there_is_a_target():
     (axes,) = build("footprint", exact_curve()).axes
     assert axes.get_xlim()[1] < 100 and axes.get_ylim()[0] > true_rate(73) / 30

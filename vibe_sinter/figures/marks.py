@@ -43,15 +43,19 @@ def draw_points(
     line: style.Style,
     factor: float,
     per: str,
+    beside: Sequence[Measurement] = (),
 ) -> list[tuple[float, float]]:
     """Draws each (x, point), given in the order in which rates should fall.
 
+    An upper bound must be under the rates before it, and those of smaller codes in `beside`.
     Returns the places of the rates, or failing those, of the bounds.
     """
     colour, lowest = line["color"], math.inf
     places, bounds = [], []
     for x, point in curve:
         low, best, high = point.rate(factor, per)
+        smaller = [] if point.has_rate else _smaller(point, beside)
+        ceiling = min([lowest, *(other.rate(factor, per).best for other in smaller)])
         if point.has_rate:
             axes.plot([x, x], [low, high], color=colour, linewidth=0.9, alpha=0.6)
             look = style.ESTIMATED if point.estimated else {"linestyle": ""}
@@ -63,14 +67,14 @@ def draw_points(
         elif point.doubt:
             for end, look, least, most in (
                 (low, style.LOWER_BOUND, _next_rate(places) / _IDLE_BOUND, high),
-                (high, style.UPPER_BOUND, 0, min(lowest, 0.5)),
+                (high, style.UPPER_BOUND, 0, min(ceiling, 0.5)),
             ):
                 if least < end < most:
                     axes.plot([x], [end], color=colour, **look)
                     bounds.append((x, end))
                     drawn.legend["Bound"] = style.BOUND_KEY
             drawn.notes["Unreliable estimates are not fitted, and show at most as bounds."] = None
-        elif high < lowest:
+        elif high < ceiling:
             axes.plot([x], [high], color=colour, **style.UPPER_BOUND)
             bounds.append((x, high))
             lowest = high
@@ -81,6 +85,16 @@ def draw_points(
     for place in places + bounds:
         drawn.hold(*place)
     return places or bounds
+
+
+def _smaller(point: Measurement, others: Sequence[Measurement]) -> list[Measurement]:
+    return [
+        other
+        for other in others
+        if other.has_rate
+        and (other.series, other.p) == (point.series, point.p)
+        and (other.distance or 0) < (point.distance or 0)
+    ]
 
 
 def _next_rate(places: Sequence[tuple[float, float]]) -> float:

@@ -81,7 +81,7 @@ def draw_curves(
         look = look | ({} if keyed else {"linestyle": "-"}) | {"color": colours[label]}
         at = [((p.distance if x == "d" else p.p) or 0, p) for p in curve]
         at.sort(key=lambda pair: pair[0], reverse=x == "p")
-        places = marks.draw_points(axes, drawn, at, look, RATE_FACTOR, per)
+        places = marks.draw_points(axes, drawn, at, look, RATE_FACTOR, per, points)
         measured = [(place, *point.rate(RATE_FACTOR, per)) for place, point in at if point.has_rate]
         if len(measured) > 1:
             xs, lows, bests, highs = zip(*measured, strict=True)
