@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from docs.paper_tables.evidence import PAPER_DECODERS, Evidence
-from docs.paper_tables.footprints import Contest, Footprint, Side
+from docs.paper_tables.footprints import Contest, Footprint, Side, is_sound
 from docs.paper_tables.verdicts import UNDECIDED
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import RANKING_TARGET, Curve, footprint_curves
@@ -57,9 +57,13 @@ def _algorithm(point: Measurement) -> tuple[str, str]:
 def price(contest: Contest, break_even: BreakEven) -> tuple[str, list[Step]]:
     """What a verdict would cost, in words, and a cheap set of points that gives one."""
     footprints = [*contest.ours.footprints, *contest.theirs.footprints]
+    # A line through two sizes cannot show a floor, so it would win every time, and too cheaply.
+    untested = [each for each in contest.ours.footprints if not is_sound(each.curve)]
     for error in PRECISIONS:
         steps = [step for each in footprints for step in _steps(each, error, break_even)]
-        if chosen := _fewest(contest, sorted(steps, key=lambda step: step.seconds)):
+        steps.sort(key=lambda step: step.seconds)
+        tested = [step for step in steps if step.footprint not in untested]
+        if chosen := _fewest(contest, tested) or _fewest(contest, steps):
             return f"about {_hours(chosen)} more", chosen
     if steps and contest.ours.footprints and contest.theirs.to_beat():
         return f"too close for {_hours(steps)} more to decide", []

@@ -205,6 +205,21 @@ def test_the_priced_points_decide_the_claim_and_cost_what_counting_them_would():
     assert hours == pytest.approx(max(0.1, sum(step.seconds for step in found.steps) / 3600), 0.4)
 
 
+def test_a_curve_of_two_sizes_is_priced_only_if_no_longer_one_would_decide():
+    def timed(distances, seconds, **labels):
+        rows = exact_curve(distances, **labels, **HEADLINE)
+        return [r.with_edits(seconds=r.shots * seconds * r.json_metadata["q"]) for r in rows]
+
+    def priced(rows):
+        steps = claim(rows, "Headline: fewer qubits than Chromobius").steps
+        return {step.point.variant.decoder for step in steps} - {"chromobius"}
+
+    rows = timed((3, 5, 7), 1e-9, slope=1.1, decoder="chromobius")
+    rows += timed((3, 5), 1e-9, slope=1.3, decoder="vibelsd-64")
+    assert priced(rows) == {"vibelsd-64"}
+    assert priced(rows + timed((3, 5, 7), 1e-6, slope=1.3)) == {"vibelsd"}
+
+
 def test_each_algorithm_is_priced_by_its_own_estimates():
     def timed(seconds, **labels):
         """An estimate to 10%, where a plain shot takes a millisecond."""
