@@ -6,7 +6,7 @@ import scipy.sparse
 import stim
 
 from vibe_sinter.circuits import logical_circuit, memory_circuit, plan_logical_circuit
-from vibe_sinter.circuits.cliffords import ONE_QUBIT_GATES
+from vibe_sinter.circuits.logic.cliffords import ONE_QUBIT_GATES
 from vibe_sinter.decoding.model import ErrorModel
 
 FAMILIES = ["superdense", "off_the_hook"]

@@ -1,6 +1,6 @@
 """Memory and logical circuits, and the noise that goes on them."""
 
-from vibe_sinter.circuits.families import (
+from vibe_sinter.circuits.families.registry import (
     FAMILIES,
     check_memory_arguments,
     count_qubits,
@@ -8,8 +8,8 @@ from vibe_sinter.circuits.families import (
     memory_circuit,
     resolve_rounds,
 )
-from vibe_sinter.circuits.logical import logical_circuit, plan_logical_circuit
-from vibe_sinter.circuits.noise import NOISE_MODELS, add_noise
+from vibe_sinter.circuits.logic.logical import logical_circuit, plan_logical_circuit
+from vibe_sinter.circuits.noise.models import NOISE_MODELS, add_noise
 
 __all__ = [
     "FAMILIES",

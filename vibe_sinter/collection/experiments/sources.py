@@ -12,7 +12,7 @@ import stim
 
 from vibe_sinter import circuits
 from vibe_sinter.checks import check_choice, check_number
-from vibe_sinter.circuits.noise import check_noise
+from vibe_sinter.circuits.noise.models import check_noise
 from vibe_sinter.collection.experiments import circuit_files
 from vibe_sinter.collection.experiments.toml_values import axis, check_whole, located
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS

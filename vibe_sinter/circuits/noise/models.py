@@ -7,6 +7,7 @@ import stim
 
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.circuits.layers import layers_of, numbered_operations, where
+from vibe_sinter.circuits.noise.transpile import transpiled
 from vibe_sinter.circuits.operations import (
     Block,
     Layer,
@@ -16,7 +17,6 @@ from vibe_sinter.circuits.operations import (
     gate_data,
     operations_in,
 )
-from vibe_sinter.circuits.transpile import transpiled
 
 # Depolarising is complete at 3/4, and SI1000 flips a result with 5p.
 _MAX_P = {"uniform": 0.75, "si1000": 0.2, "si1000-native": 0.2}

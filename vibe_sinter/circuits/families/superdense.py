@@ -10,15 +10,15 @@ from collections.abc import Iterable
 import stim
 
 from vibe_sinter.circuits.builder import Builder
-from vibe_sinter.circuits.geometry import Face, Position
-from vibe_sinter.circuits.paired_layout import (
+from vibe_sinter.circuits.families.paired_layout import (
     Layer,
     PairedFace,
     bell_layer,
     data_layers,
     paired_faces,
 )
-from vibe_sinter.circuits.patch import Check, Patch, Step
+from vibe_sinter.circuits.geometry import Face, Position
+from vibe_sinter.circuits.logic.patch import Check, Patch, Step
 
 
 def _layers(faces: list[PairedFace]) -> list[Layer]:

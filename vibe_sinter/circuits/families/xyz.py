@@ -10,7 +10,12 @@ from collections.abc import Callable, Sequence
 import stim
 
 from vibe_sinter.circuits.builder import Builder
-from vibe_sinter.circuits.hexagonal_layout import Hexagon, collecting_layers, hexagons, lattice
+from vibe_sinter.circuits.families.hexagonal_layout import (
+    Hexagon,
+    collecting_layers,
+    hexagons,
+    lattice,
+)
 
 _ORDER = ["east", "north-east", "south-east", "west", "north-west", "south-west"]
 

@@ -5,16 +5,16 @@ import dataclasses
 import stim
 
 from vibe_sinter.checks import check_choice, check_integer
-from vibe_sinter.circuits.families import (
+from vibe_sinter.circuits.families.registry import (
     FAMILIES,
     MAX_ROUNDS,
     check_memory_arguments,
     count_qubits,
     resolve_rounds,
 )
-from vibe_sinter.circuits.noise import add_noise
-from vibe_sinter.circuits.program import Program, read_program
-from vibe_sinter.circuits.register import Register
+from vibe_sinter.circuits.logic.program import Program, read_program
+from vibe_sinter.circuits.logic.register import Register
+from vibe_sinter.circuits.noise.models import add_noise
 
 _PATCHES = {name: family.patch for name, family in FAMILIES.items() if family.patch}
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import stim
 
-from vibe_sinter.circuits import cliffords
 from vibe_sinter.circuits.layers import layers_of, numbered_operations, where
+from vibe_sinter.circuits.logic import cliffords
 from vibe_sinter.circuits.operations import ANNOTATIONS, Block, Layer, Loop, operations_in
 
 _RESETS = {"R": "Z", "RX": "X", "MR": "Z", "MRX": "X"}

@@ -12,7 +12,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from vibe_sinter.circuits.grouping import grouped
+from vibe_sinter.circuits.noise.grouping import grouped
 from vibe_sinter.circuits.operations import (
     CONTROLLED_PAULIS,
     Block,

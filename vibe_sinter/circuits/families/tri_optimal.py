@@ -7,8 +7,8 @@ one layer behind, so a round is seven CX layers and one layer that measures and 
 import stim
 
 from vibe_sinter.circuits.builder import Builder
+from vibe_sinter.circuits.families.hexagonal_layout import Hexagon, hexagons, lattice
 from vibe_sinter.circuits.geometry import Position
-from vibe_sinter.circuits.hexagonal_layout import Hexagon, hexagons, lattice
 
 _ORDER = ["west", "north-west", "north-east", "south-west", "south-east", "east"]
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import stim
 
 from vibe_sinter.checks import check_choice, check_integer
-from vibe_sinter.circuits import (
+from vibe_sinter.circuits.families import (
     bell_flagged,
     hexagonal_layout,
     midout,
@@ -21,8 +21,8 @@ from vibe_sinter.circuits import (
     xyz,
 )
 from vibe_sinter.circuits.geometry import Lattice
-from vibe_sinter.circuits.noise import NOISE_MODELS, add_noise, check_noise
-from vibe_sinter.circuits.patch import Patch
+from vibe_sinter.circuits.logic.patch import Patch
+from vibe_sinter.circuits.noise.models import NOISE_MODELS, add_noise, check_noise
 
 MAX_DISTANCE = 101
 MAX_ROUNDS = 1_000_000

@@ -2,7 +2,7 @@
 
 import stim
 
-from vibe_sinter.circuits import folding
+from vibe_sinter.circuits.families import folding
 from vibe_sinter.circuits.geometry import Lattice, Position
 
 

@@ -2,7 +2,7 @@
 
 import stim
 
-from vibe_sinter.circuits import folding
+from vibe_sinter.circuits.families import folding
 from vibe_sinter.circuits.geometry import BLUE, GREEN, RED, Lattice, Position
 
 _COLOUR_BY_ROW = [BLUE, GREEN, RED, RED]  # of a root; the squares are red

@@ -7,7 +7,7 @@ the other is a flag: it fires when a fault on the pair may have spread to severa
 import stim
 
 from vibe_sinter.circuits.builder import Builder
-from vibe_sinter.circuits.paired_layout import bell_layer, data_layers, paired_faces
+from vibe_sinter.circuits.families.paired_layout import bell_layer, data_layers, paired_faces
 
 
 def build(

@@ -6,11 +6,11 @@ order of its own, so that in the bulk no fault on an ancilla spreads along a log
 
 import stim
 
-from vibe_sinter.circuits import xyz
+from vibe_sinter.circuits.families import xyz
+from vibe_sinter.circuits.families.hexagonal_layout import Hexagon, collecting_layers, hexagons
 from vibe_sinter.circuits.geometry import BLUE, GREEN, RED, Face
-from vibe_sinter.circuits.hexagonal_layout import Hexagon, collecting_layers, hexagons
-from vibe_sinter.circuits.patch import Check, Patch, Step
-from vibe_sinter.circuits.register import Register
+from vibe_sinter.circuits.logic.patch import Check, Patch, Step
+from vibe_sinter.circuits.logic.register import Register
 
 _ORDERS = {
     RED: ["north-west", "east", "north-east", "south-west", "south-east", "west"],

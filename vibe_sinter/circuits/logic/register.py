@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import stim
 
-from vibe_sinter.circuits import cliffords
 from vibe_sinter.circuits.builder import Builder
 from vibe_sinter.circuits.geometry import Face, Position
-from vibe_sinter.circuits.patch import Patch, Step
+from vibe_sinter.circuits.logic import cliffords
+from vibe_sinter.circuits.logic.patch import Patch, Step
 
 Gate = tuple[str, tuple[int, ...]]  # a name, and the patches that it acts on
 

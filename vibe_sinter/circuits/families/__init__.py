@@ -1,0 +1,1 @@
+"""One module a circuit family, with the layouts that they share."""

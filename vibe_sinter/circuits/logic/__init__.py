@@ -1,0 +1,1 @@
+"""Logical circuits on colour code patches."""

@@ -1,0 +1,1 @@
+"""Noise models, and the transpiling that some of them need."""
