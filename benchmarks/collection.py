@@ -17,12 +17,12 @@ from pathlib import Path
 
 import sinter
 
-from vibe_sinter.collection.experiments.experiment import load_experiment
-from vibe_sinter.collection.sampling.dask_pool import DaskPool
-from vibe_sinter.collection.sampling.local_pool import LocalPool, available_cpus
-from vibe_sinter.collection.sampling.runner import collect
-from vibe_sinter.collection.storage.csv_rows import HEADER, format_row
-from vibe_sinter.collection.storage.results import read_results
+from vibe_sinter.collection.config.experiment import load_experiment
+from vibe_sinter.collection.runner import collect
+from vibe_sinter.collection.workers.dask_pool import DaskPool
+from vibe_sinter.collection.workers.local_pool import LocalPool, available_cpus
+from vibe_sinter.storage.counts import read_results
+from vibe_sinter.storage.csv_rows import HEADER, format_row
 
 STUDY = """
 [[grid]]

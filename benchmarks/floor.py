@@ -22,7 +22,6 @@ from numpy.typing import NDArray
 from rare_events import ROOT, kept
 
 from vibe_sinter import VibeLSDPlus, VibeLSDPlusDecoder
-from vibe_sinter.collection.storage.estimates import read_estimates
 from vibe_sinter.decoding.decoder import quick_report
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.shots import distinct_shots
@@ -30,6 +29,7 @@ from vibe_sinter.rare.combining import combine
 from vibe_sinter.rare.estimator import Estimator, weighted_failures
 from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.source import FaultSource
+from vibe_sinter.storage.estimates import read_estimates
 
 SECTION = f"floor-revision-{VibeLSDPlusDecoder.revision}"
 AVOIDABLE_NATS = 3

@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING, Any
 
 from vibe_sinter import messages
 from vibe_sinter.checks import check_integer, check_number
-from vibe_sinter.collection.experiments.experiment import Experiment, Source, load_experiment
-from vibe_sinter.collection.experiments.toml_values import located
+from vibe_sinter.collection.config.experiment import Experiment, Source, load_experiment
+from vibe_sinter.collection.config.toml_values import located
 from vibe_sinter.collection.points import Point, distinct_points
-from vibe_sinter.collection.sampling.batches import Pool
-from vibe_sinter.collection.sampling.dask_pool import DaskPool
-from vibe_sinter.collection.sampling.local_pool import LocalPool, available_cpus
-from vibe_sinter.collection.sampling.progress import ProgressBar
-from vibe_sinter.collection.sampling.runner import RunSummary, collect
+from vibe_sinter.collection.progress import ProgressBar
+from vibe_sinter.collection.runner import RunSummary, collect
+from vibe_sinter.collection.workers.batches import Pool
+from vibe_sinter.collection.workers.dask_pool import DaskPool
+from vibe_sinter.collection.workers.local_pool import LocalPool, available_cpus
 from vibe_sinter.figures import parse_figures
 
 if TYPE_CHECKING:

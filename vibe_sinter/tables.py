@@ -14,7 +14,7 @@ from vibe_sinter.analysis.overheads import TARGETS, Curve
 from vibe_sinter.analysis.sources import Source, bundled_results, read_points
 from vibe_sinter.checks import check_number
 from vibe_sinter.figures.defaults import why_no_footprint
-from vibe_sinter.figures.tables import fitted_to, sorted_curves
+from vibe_sinter.figures.qubit_table import fitted_to, sorted_curves
 
 _NEED_COLUMNS = (
     *("decoder", "target", "qubits", "qubits_low", "qubits_high", "source"),

@@ -9,7 +9,7 @@ from vibe_sinter.analysis.footprint import ABOVE_THRESHOLD
 from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.overheads import Curve, footprint_curves
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS
-from vibe_sinter.collection.storage.estimates import StoredEstimate
+from vibe_sinter.storage.estimates import StoredEstimate
 
 PAPER_DECODERS = ("vibelsd", "vibelsd-64")
 ONE_MEMBER = "ensemble_size=1"  # which makes vibelsd a fast BP+LSD

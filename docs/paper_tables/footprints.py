@@ -28,7 +28,7 @@ from vibe_sinter.analysis.overheads import (
 )
 from vibe_sinter.analysis.rates import Interval, interval_ratio
 from vibe_sinter.figures import names
-from vibe_sinter.figures.tables import circuit_name
+from vibe_sinter.figures.qubit_table import circuit_name
 
 MIN_SIZES = 3  # two points always lie on a line, so they say nothing of how far it can be trusted
 BOUNDED = "bounded"

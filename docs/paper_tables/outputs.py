@@ -7,7 +7,7 @@ from docs.paper_tables.evidence import Evidence
 from docs.paper_tables.page import fill_page, tables_of
 from docs.paper_tables.sheets import sheets_of
 from vibe_sinter.analysis.tabulating import measurements_of
-from vibe_sinter.collection.storage.folder import read_folder
+from vibe_sinter.storage.folder import read_folder
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = (ROOT / "docs" / "paper.md", ROOT / "README.md")

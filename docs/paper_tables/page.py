@@ -7,8 +7,8 @@ from docs.paper_tables import floor, quoted, sizing, xyz
 from docs.paper_tables.claims import Claim
 from docs.paper_tables.evidence import Evidence
 from docs.paper_tables.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDED
-from vibe_sinter.collection.storage.folder import Results
 from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.storage.folder import Results
 
 _BLOCK = re.compile(r"<!-- table: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 

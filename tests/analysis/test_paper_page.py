@@ -9,10 +9,10 @@ import pytest
 from analysis.made_up import estimate, exact_curve, qubits, row, shot_rate, true_qubits, true_rate
 
 from vibe_sinter.analysis.tabulating import measurements_of
-from vibe_sinter.collection.storage.estimates import StoredEstimate, StoredReplica
-from vibe_sinter.collection.storage.folder import Results
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.replicas import Replica
+from vibe_sinter.storage.estimates import StoredEstimate, StoredReplica
+from vibe_sinter.storage.folder import Results
 
 ROOT = Path(__file__).parents[2]
 sys.path.append(str(ROOT))  # the page's code is no part of the package

@@ -15,8 +15,8 @@ import stim
 from collection.toys import repetition_code, wait_until
 
 from vibe_sinter.cli.main import main
-from vibe_sinter.collection.storage.results import read_results
 from vibe_sinter.running import parse_duration
+from vibe_sinter.storage.counts import read_results
 
 SURFACE = """
 [[grid]]

@@ -5,8 +5,8 @@ import pytest
 import sinter
 
 from vibe_sinter.cli.main import main
-from vibe_sinter.collection.experiments.experiment import load_experiment
-from vibe_sinter.collection.storage.csv_rows import HEADER, format_row
+from vibe_sinter.collection.config.experiment import load_experiment
+from vibe_sinter.storage.csv_rows import HEADER, format_row
 
 STUDY = """
 [[grid]]

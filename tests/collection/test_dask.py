@@ -14,14 +14,15 @@ from collection.toys import RecordingPool, read_diary, repetition_code, toy_poin
 
 from vibe_sinter import version
 from vibe_sinter.cli.main import main
-from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.sampling import dask_pool, dask_roll, planner
-from vibe_sinter.collection.sampling.batches import Sampled
-from vibe_sinter.collection.sampling.dask_pool import DaskPool
-from vibe_sinter.collection.sampling.runner import collect
-from vibe_sinter.collection.sampling.working import run_work
-from vibe_sinter.collection.storage.results import read_results
+from vibe_sinter.collection.runner import collect
+from vibe_sinter.collection.schedule import planner
+from vibe_sinter.collection.workers import dask_pool, dask_roll
+from vibe_sinter.collection.workers.batches import Sampled
+from vibe_sinter.collection.workers.dask_pool import DaskPool
+from vibe_sinter.collection.workers.worker import run_work
+from vibe_sinter.storage.counts import read_results
 
 distributed = pytest.importorskip("distributed")
 
@@ -157,7 +158,7 @@ def test_a_paused_worker_is_relieved_of_its_decoder_and_its_work(cluster, pool, 
         dask_worker.memory_manager.memory_pause_fraction = 1e-9 if paused else 0.8
 
     def has_decoder():
-        from vibe_sinter.collection.sampling.working import _bench
+        from vibe_sinter.collection.workers.worker import _bench
 
         return _bench.tool is not None
 

@@ -9,12 +9,12 @@ import sinter
 import stim
 
 from vibe_sinter.circuits import memory_circuit
-from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Budget, strong_id_of
-from vibe_sinter.collection.storage.results import read_results
-from vibe_sinter.collection.storage.selection import select_rows, superseded_rows
 from vibe_sinter.figures import parse_figures
 from vibe_sinter.plugin.registry import DECODERS, default_settings
+from vibe_sinter.storage.counts import read_results
+from vibe_sinter.storage.selection import select_rows, superseded_rows
 
 FORMAT_1 = Path(__file__).parent / "format1"
 SURFACE = 'families = "surface"\ndistances = 3\nnoise = "uniform"\np = 0.001'

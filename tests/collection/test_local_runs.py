@@ -7,10 +7,12 @@ import sinter
 from collection.toys import InstantPool, RecordingPool, read_diary, toy_point
 
 from vibe_sinter import messages
+from vibe_sinter.collection import runner
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.sampling import local_pool, planner, runner
-from vibe_sinter.collection.sampling.local_pool import LocalPool, available_cpus
-from vibe_sinter.collection.sampling.runner import collect
+from vibe_sinter.collection.runner import collect
+from vibe_sinter.collection.schedule import planner
+from vibe_sinter.collection.workers import local_pool
+from vibe_sinter.collection.workers.local_pool import LocalPool, available_cpus
 
 
 @pytest.fixture

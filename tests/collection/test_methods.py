@@ -9,18 +9,18 @@ import sinter
 import stim
 from collection.toys import InstantPool, repetition_code
 
-from vibe_sinter.collection.experiments.experiment import load_experiment
+from vibe_sinter.collection.config.experiment import load_experiment
+from vibe_sinter.collection.config.validation import screen
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.sampling import courses
-from vibe_sinter.collection.sampling.batches import Batch, Replicated, Sampled
-from vibe_sinter.collection.sampling.planner import Planner
-from vibe_sinter.collection.sampling.refusals import screen
-from vibe_sinter.collection.sampling.runner import collect
-from vibe_sinter.collection.storage import estimates
-from vibe_sinter.collection.storage.folder import Results
+from vibe_sinter.collection.runner import collect
+from vibe_sinter.collection.schedule import remaining
+from vibe_sinter.collection.schedule.planner import Planner
+from vibe_sinter.collection.workers.batches import Batch, Replicated, Sampled
 from vibe_sinter.rare.combining import Estimate
 from vibe_sinter.rare.estimator import Estimator
 from vibe_sinter.rare.replicas import Replica
+from vibe_sinter.storage import estimates
+from vibe_sinter.storage.folder import Results
 
 SHOT_SECONDS, REPLICA_SECONDS = 1e-5, 2.0
 RARE = stim.Circuit(repetition_code(1e-4))
@@ -110,7 +110,7 @@ def test_auto_counts_if_too_few_replicas_would_fit():
 
 def test_an_estimate_that_never_settles_still_ends(simulate):
     _, replicas, _ = simulate(points_of("auto", relative_error=0.2), 1e-12, settles=False)
-    assert replicas == courses.MAX_REPLICAS
+    assert replicas == remaining.MAX_REPLICAS
     *_, seconds = simulate(points_of("auto", relative_error=0.2, seconds=90), 1e-12, settles=False)
     assert 90 <= seconds <= 90 + REPLICA_SECONDS
 
@@ -151,7 +151,7 @@ def test_what_cannot_be_estimated_is_counted_or_refused(circuit, extra, cause):
 
 
 def test_a_real_run_counts_one_point_and_estimates_the_other(tmp_path, monkeypatch):
-    monkeypatch.setattr(courses, "_PILOT_SECONDS", 0.05)
+    monkeypatch.setattr(remaining, "_PILOT_SECONDS", 0.05)
     monkeypatch.setitem(Estimator.__init__.__kwdefaults__, "probes_per_set", 50)
     common = stim.Circuit(repetition_code(0.02))
     points = points_of("auto", [common, RARE], relative_error=0.2)

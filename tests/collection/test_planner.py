@@ -11,10 +11,10 @@ from collection.toys import toy_point
 
 from vibe_sinter import sinter_samplers
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.sampling.batches import Sampled
-from vibe_sinter.collection.sampling.forecast import forecast, volume
-from vibe_sinter.collection.sampling.planner import MAX_BATCH_SECONDS, Planner
-from vibe_sinter.collection.storage.folder import Results
+from vibe_sinter.collection.schedule.forecast import forecast, volume
+from vibe_sinter.collection.schedule.planner import MAX_BATCH_SECONDS, Planner
+from vibe_sinter.collection.workers.batches import Sampled
+from vibe_sinter.storage.folder import Results
 
 AMPLE = Budget(shots=1e12, failures=100)
 

@@ -11,7 +11,7 @@ import stim
 from collection.toys import ToyDecoder, wait_until
 
 from vibe_sinter import run_experiment
-from vibe_sinter.collection.storage.results import read_results
+from vibe_sinter.storage.counts import read_results
 
 COIN = stim.Circuit("X_ERROR(0.25) 0\nM 0 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-2]")
 

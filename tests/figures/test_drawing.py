@@ -12,7 +12,7 @@ from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.figures import FigureSpec, draw_figures, style
 from vibe_sinter.figures.defaults import default_figures
 from vibe_sinter.figures.files import build_figures
-from vibe_sinter.figures.tables import qubits_table
+from vibe_sinter.figures.qubit_table import qubits_table
 from vibe_sinter.plugin.registry import DECODERS
 
 

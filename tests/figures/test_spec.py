@@ -4,7 +4,7 @@ import sys
 import pytest
 import sinter
 
-from vibe_sinter.collection.experiments.experiment import bundled_experiments, load_experiment
+from vibe_sinter.collection.config.experiment import bundled_experiments, load_experiment
 from vibe_sinter.figures import FigureSpec, parse_figures
 
 RATES = {"kind": "rates", "name": "a"}

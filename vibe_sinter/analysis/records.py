@@ -9,9 +9,9 @@ import sinter
 
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.checks import check_choice
-from vibe_sinter.collection.storage import marks
-from vibe_sinter.collection.storage.estimates import StoredEstimate
-from vibe_sinter.collection.storage.folder import Results
+from vibe_sinter.storage import provenance
+from vibe_sinter.storage.estimates import StoredEstimate
+from vibe_sinter.storage.folder import Results
 
 KNOWN_KEYS = (
     "c",
@@ -68,7 +68,7 @@ def _of_count(row: sinter.TaskStats) -> Record:
         discards=row.discards,
         seconds=row.seconds,
         counts=row.custom_counts,
-        libraries=frozenset(marks.libraries(row)),
+        libraries=frozenset(provenance.libraries(row)),
     )
 
 

@@ -12,7 +12,7 @@ from vibe_sinter.analysis.caveats import warn_of_caveats
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.records import Record, records_of, with_keys
 from vibe_sinter.analysis.tabulating import measurements_of
-from vibe_sinter.collection.storage.folder import Results, read_folder
+from vibe_sinter.storage.folder import Results, read_folder
 
 if TYPE_CHECKING:
     import pandas

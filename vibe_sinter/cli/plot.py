@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import has_footprint
-from vibe_sinter.cli.sources import add_source_arguments, chosen_points, read_selections
+from vibe_sinter.cli.selection import add_source_arguments, chosen_points, read_selections
 from vibe_sinter.figures import draw_figures, parse_figures
 from vibe_sinter.figures.defaults import (
     default_figures,
@@ -16,7 +16,7 @@ from vibe_sinter.figures.defaults import (
     why_no_footprint,
     why_nothing,
 )
-from vibe_sinter.figures.tables import QUBITS_NOTE, qubits_table
+from vibe_sinter.figures.qubit_table import QUBITS_NOTE, qubits_table
 
 _log = logging.getLogger(__name__)
 

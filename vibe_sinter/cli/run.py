@@ -7,10 +7,10 @@ import sys
 
 from vibe_sinter import running
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
-from vibe_sinter.cli.tables import rate_table
-from vibe_sinter.collection.storage.folder import select_results
-from vibe_sinter.collection.storage.journal import COUNTS_NAME, ESTIMATES_NAME
+from vibe_sinter.cli.text_tables import rate_table
 from vibe_sinter.figures import draw_experiment
+from vibe_sinter.storage.folder import select_results
+from vibe_sinter.storage.journal import COUNTS_NAME, ESTIMATES_NAME
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,18 +6,18 @@ import math
 
 from vibe_sinter import running
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
-from vibe_sinter.cli.tables import (
+from vibe_sinter.cli.text_tables import (
     POINT_HEADINGS,
     TEXT_COLUMNS,
     format_duration,
     format_table,
     point_cells,
 )
+from vibe_sinter.collection.config.validation import screen
 from vibe_sinter.collection.points import Point
-from vibe_sinter.collection.sampling.refusals import screen
-from vibe_sinter.collection.sampling.standing import Standing, standings
-from vibe_sinter.collection.storage.folder import Results, read_folder, select_results
-from vibe_sinter.collection.storage.selection import superseded_rows
+from vibe_sinter.collection.schedule.standing import Standing, standings
+from vibe_sinter.storage.folder import Results, read_folder, select_results
+from vibe_sinter.storage.selection import superseded_rows
 
 _STATES = ("done", "started", "missing")
 

@@ -4,9 +4,9 @@ import argparse
 import re
 import sys
 
-from vibe_sinter.cli.sources import add_source_arguments, chosen_points, read_selections
-from vibe_sinter.cli.tables import points_table
-from vibe_sinter.collection.storage.folder import Results
+from vibe_sinter.cli.selection import add_source_arguments, chosen_points, read_selections
+from vibe_sinter.cli.text_tables import points_table
+from vibe_sinter.storage.folder import Results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,9 +9,9 @@ from vibe_sinter.figures.spec import FigureSpec, parse_tables
 
 if TYPE_CHECKING:
     from vibe_sinter.analysis.measurements import Measurement
-    from vibe_sinter.collection.experiments.experiment import Experiment
+    from vibe_sinter.collection.config.experiment import Experiment
     from vibe_sinter.collection.points import Point
-    from vibe_sinter.collection.storage.folder import Results
+    from vibe_sinter.storage.folder import Results
 
 __all__ = ["FigureSpec", "draw_experiment", "draw_figures", "parse_figures"]
 

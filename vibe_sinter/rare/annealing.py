@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from vibe_sinter.rare.fault_sets import FaultSets, Integers
-from vibe_sinter.rare.judge import Judge
 from vibe_sinter.rare.kernels import Floats
+from vibe_sinter.rare.oracle import Judge
 
 _HOT_RATE = 0.03  # of failure, where annealing starts
 _THIN_ABOVE = 4.0  # faults in a shot; with fewer, reweighting is the less noisy way to cool

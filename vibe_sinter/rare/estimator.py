@@ -12,8 +12,8 @@ from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.rare.annealing import Plan, Population, anneal, make_plan
 from vibe_sinter.rare.combining import DISAGREEMENT, LEAST_FAILURES, combine, join_of
 from vibe_sinter.rare.fault_sets import FaultSets, Integers
-from vibe_sinter.rare.judge import Decode, Judge, OutOfTime
 from vibe_sinter.rare.kernels import Floats
+from vibe_sinter.rare.oracle import Decode, Judge, OutOfTime
 from vibe_sinter.rare.probing import ROUND, Prober
 from vibe_sinter.rare.replicas import Annealed, Found, Replica
 from vibe_sinter.rare.source import FaultSource

@@ -1,0 +1,113 @@
+"""The arguments with which `plot` and `table` choose their points."""
+
+import argparse
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from vibe_sinter.analysis.caveats import warn_of_caveats
+from vibe_sinter.analysis.measurements import Measurement
+from vibe_sinter.analysis.records import Record, records_of, where, with_keys
+from vibe_sinter.analysis.sources import bundled_results
+from vibe_sinter.analysis.tabulating import measurements_of
+from vibe_sinter.cli.studies import add_decoder_argument, custom_decoders
+from vibe_sinter.collection.config.experiment import Experiment, bundled_experiments
+from vibe_sinter.running import load_study
+from vibe_sinter.storage.estimates import SUFFIX
+from vibe_sinter.storage.folder import Results, read_folder, select_results
+
+_log = logging.getLogger(__name__)
+
+
+class Selection(NamedTuple):
+    """An experiment's own results, or all that some files hold."""
+
+    name: str
+    experiment: Experiment | None
+    results: Results
+
+
+def add_source_arguments(parser: argparse.ArgumentParser, count: str, out_help: str) -> None:
+    parser.add_argument(
+        "sources",
+        nargs=count,
+        metavar="SOURCE",
+        help="an experiment (a path, or the name of a bundled one), a sinter .csv file, a .jsonl "
+        "file of estimates, or a folder of those files",
+    )
+    parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help=out_help)
+    parser.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="keep rows with these values, as in d=3,5 or decoder!=bplsd; can be repeated",
+    )
+    parser.add_argument(
+        "--key",
+        action="append",
+        default=[],
+        metavar="OURS=THEIRS",
+        help="read metadata from a key of another name, as in p=error_rate; can be repeated",
+    )
+    parser.add_argument(
+        "--bundled", action="store_true", help="add the results that come with vibe-sinter"
+    )
+    add_decoder_argument(parser)
+
+
+def read_selections(arguments: argparse.Namespace) -> list[Selection]:
+    """One for each experiment, and one for all the files. With no source, that is `--out`."""
+    sources = list(dict.fromkeys(arguments.sources))
+    files = [Path(source) for source in sources if _holds_results(source)]
+    named = [source for source in sources if not _holds_results(source)]
+    experiments = load_study(named, custom_decoders(arguments)).experiments
+
+    def read(*paths: Path) -> Results:
+        if not arguments.bundled:
+            return read_folder(*paths)
+        return bundled_results(*(path for path in paths if path.exists() or path in files))
+
+    stored = read(arguments.out) if any(each.points for each in experiments) else Results()
+    selections = []
+    for experiment in experiments:
+        results = select_results(experiment.points, stored)
+        if experiment.points and not results:
+            _log.warning("%s has no results in %s yet.", experiment.name, arguments.out)
+        selections.append(Selection(experiment.name, experiment, results))
+    if files or not sources:
+        name = files[0].resolve().stem if len(files) == 1 else "combined"
+        selections.append(Selection(name, None, read(*files or [arguments.out])))
+    return selections
+
+
+def chosen_points(arguments: argparse.Namespace, results: Results) -> list[Measurement]:
+    records: Sequence[Record] = with_keys(records_of(results), _key_mapping(arguments.key))
+    for term in arguments.where:
+        if not (parts := re.fullmatch(r"([^=]+?)\s*(!?)==?(.+)", term.strip())):
+            raise ValueError(f"--where takes KEY=VALUES or KEY!=VALUES, as in d=3,5, not {term!r}.")
+        values = [value.strip() for value in parts[3].split(",")]
+        if "," in parts[3]:
+            values.append(parts[3].strip())  # a label may hold commas itself
+        records = where(records, parts[1], values, keep=not parts[2])
+    points = measurements_of(records)
+    warn_of_caveats(points)
+    return points
+
+
+def _key_mapping(terms: Sequence[str]) -> dict[str, str]:
+    keys: dict[str, str] = {}
+    for term in terms:
+        ours, _, theirs = map(str.strip, term.partition("="))
+        if not theirs:
+            raise ValueError(f"--key takes OURS=THEIRS, as in p=error_rate, not {term!r}.")
+        if keys.setdefault(ours, theirs) != theirs:
+            raise ValueError(f"--key gives {ours} twice: {keys[ours]} and {theirs}.")
+    return keys
+
+
+def _holds_results(source: str) -> bool:
+    is_folder = Path(source).is_dir() and source not in bundled_experiments()
+    return is_folder or source.lower().endswith((".csv", SUFFIX))

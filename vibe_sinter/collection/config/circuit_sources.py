@@ -1,0 +1,161 @@
+"""The circuits of one grid: families' memories, logical circuits, or the user's own."""
+
+import dataclasses
+import itertools
+import os
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import stim
+
+from vibe_sinter import circuits
+from vibe_sinter.checks import check_choice, check_number
+from vibe_sinter.circuits.noise.models import check_noise
+from vibe_sinter.collection.config import circuit_files
+from vibe_sinter.collection.config.toml_values import axis, check_whole, located
+from vibe_sinter.collection.points import CIRCUIT_REVISIONS
+from vibe_sinter.text_files import read_text
+
+_FAMILY_KEYS = ("families", "distances", "rounds", "bases", "logic")
+KEYS = (*_FAMILY_KEYS, "circuits", "noise", "p")
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    """The fields of `Point` that describe its circuit."""
+
+    metadata: dict[str, Any]
+    circuit_text: str | None = None
+    adds_noise: bool = False
+    detectors: int | None = None
+    former_metadata: dict[str, Any] | None = None
+
+
+def sources_of(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
+    """Files are looked for in `folder`."""
+    if "circuits" in grid:
+        return _own_circuits(grid, folder)
+    return _logical_circuits(grid, folder) if "logic" in grid else _memories(grid)
+
+
+def _family_labels(grid: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    for family, basis, noise, distance, rule, p in itertools.product(
+        axis(grid, "families", lambda name: check_choice("family", name, circuits.FAMILIES)),
+        axis(grid, "bases", lambda name: check_choice("basis", name, ("X", "Z")), default="X"),
+        axis(grid, "noise", _noise_model),
+        axis(grid, "distances", lambda value: check_whole("A distance", value, 1, 10**6)),
+        axis(grid, "rounds", _rounds_rule, default="d"),
+        axis(grid, "p", _error_rate),
+    ):
+        yield {"c": family, "d": distance, "r": rule(distance), "b": basis, "noise": noise, "p": p}
+
+
+def _place(labels: dict[str, Any]) -> str:
+    return "{c} with distances = {d}, rounds = {r}, p = {p}".format(**labels)
+
+
+def _memories(grid: dict[str, Any]) -> Iterator[Source]:
+    for labels in _family_labels(grid):
+        family, distance, rounds, basis, noise, p = labels.values()
+        with located(_place(labels)):
+            circuits.check_memory_arguments(
+                family, distance=distance, rounds=rounds, basis=basis, noise=noise, p=p
+            )
+        labels["q"] = circuits.count_qubits(family, distance)
+        if family in CIRCUIT_REVISIONS:
+            labels["circuit"] = CIRCUIT_REVISIONS[family]
+        yield Source(labels)
+
+
+def _logical_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
+    if "bases" in grid:
+        raise ValueError("'bases' does not apply to 'logic'. The circuit's resets choose them.")
+    table = grid["logic"]
+    if not (isinstance(table, dict) and table and all(isinstance(n, str) and n for n in table)):
+        raise ValueError('logic: Expected a table of circuits by name: { mine = "mine.stim" }.')
+    for name, entry in table.items():
+        with located(f"logic {name}"):
+            text = _logical_text(entry, folder)
+            circuit = circuit_files.parse_circuit(text)
+        for labels in _family_labels(grid):
+            family, distance, rounds, _, noise, p = labels.values()
+            with located(f"logic {name} on {_place(labels)}"):
+                plan = circuits.plan_logical_circuit(
+                    circuit, family=family, distance=distance, rounds=rounds, noise=noise, p=p
+                )
+            del labels["b"]
+            revision = f"-{CIRCUIT_REVISIONS[family]}" if family in CIRCUIT_REVISIONS else ""
+            labels |= {
+                "logic": name,
+                "circuit": circuit_files.digest(text) + revision,
+                "layers": plan.gate_layers,
+                "layer_rounds": rounds,
+                "r": plan.rounds,
+                "q": plan.qubits,
+                "observables": plan.observables,
+            }
+            yield Source(labels, text, detectors=plan.detectors)
+
+
+def _logical_text(entry: object, folder: Path) -> str:
+    if isinstance(entry, os.PathLike) or (isinstance(entry, str) and entry.endswith(".stim")):
+        if not (path := folder / entry).is_file():
+            raise ValueError(f"There is no file {path}.")
+        return read_text(path, circuit_files.MAX_MEGABYTES)
+    if not isinstance(entry, str | stim.Circuit):
+        raise ValueError(f"Expected a circuit in Stim's format, or a .stim file, not {entry!r}.")
+    return str(entry)
+
+
+def _own_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
+    for key in _FAMILY_KEYS:
+        if key in grid:
+            raise ValueError(
+                f"{key!r} does not apply to 'circuits'. Give families their own [[grid]], and "
+                'label a file like this: { file = "mine.stim", d = 5, r = 5 }.'
+            )
+    entries = axis(grid, "circuits", lambda entry: circuit_files.load_circuits(entry, folder))
+    for own in itertools.chain.from_iterable(entries):
+        source = Source(own.metadata, own.text, False, own.detectors, own.former_metadata)
+        if "noise" in grid or "p" in grid:
+            if own.is_noisy:
+                raise ValueError(f"{own.name} is already noisy. Remove the keys 'noise' and 'p'.")
+            yield from _with_noise(source, grid)
+        elif own.is_noisy:
+            yield source
+        else:
+            raise ValueError(f"{own.name} has no noise. Add the keys 'noise' and 'p'.")
+
+
+def _with_noise(source: Source, grid: dict[str, Any]) -> Iterator[Source]:
+    for noise, p in itertools.product(
+        axis(grid, "noise", _noise_model), axis(grid, "p", _error_rate)
+    ):
+        labels = {"noise": noise, "p": check_noise(noise, p)}
+        yield dataclasses.replace(
+            source,
+            metadata=source.metadata | labels,
+            former_metadata=source.former_metadata and source.former_metadata | labels,
+            adds_noise=True,
+        )
+
+
+def _noise_model(name: object) -> str:
+    return check_choice("noise model", name, circuits.NOISE_MODELS)
+
+
+def _error_rate(value: object) -> float:
+    return check_number("An error rate", value, 0, 1)
+
+
+def _rounds_rule(value: object) -> Callable[[int], int]:
+    """From distance to rounds."""
+    if not isinstance(value, str):
+        rounds = check_whole("A number of rounds", value, 1, 10**9)
+        return lambda distance: rounds
+    match = re.fullmatch(r"([1-9][0-9]{0,5})?d", value.strip().lower())
+    if match is None:
+        raise ValueError(f'Expected a whole number, "d" or a multiple such as "4d", not {value!r}.')
+    return lambda distance: int(match[1] or 1) * distance

@@ -1,1 +1,0 @@
-"""Runs points: plans the work and hands it to local or Dask workers."""

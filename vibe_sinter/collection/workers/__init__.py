@@ -1,0 +1,1 @@
+"""Local and Dask pools, and what each of their workers does."""

@@ -1,0 +1,178 @@
+"""What a worker does with its work, whether it is local or on a cluster."""
+
+import contextlib
+import dataclasses
+import logging
+import math
+import pickle
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import sinter
+
+from vibe_sinter import messages
+from vibe_sinter.collection.building import circuit_of, task_of
+from vibe_sinter.collection.libraries import library_of
+from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Point
+from vibe_sinter.collection.workers.batches import (
+    Batch,
+    Failed,
+    Notice,
+    Outcome,
+    Replicated,
+    Replication,
+    Sampled,
+    Work,
+)
+from vibe_sinter.plugin.sampler import CompiledDecoderSampler
+
+IDLE_SECONDS = 60.0  # after which a worker frees its decoder
+_FEWEST_SHOTS_A_CALL = 32  # so that chasing the last failure does not leave vector lanes empty
+
+_log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass
+class _Counter:
+    sampler: CompiledDecoderSampler
+    shots: int = 0
+    errors: int = 0
+    shots_a_second: float = math.inf
+
+
+class _Bench:
+    """One point's decoder at most: it can take a gigabyte, and workers stay on their point."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()  # a Dask worker may have several threads
+        self.timer: threading.Timer | None = None
+        self.key: object = None
+        self.tool: Any = None  # a _Counter for batches, an estimator for replicas
+
+    def clear(self) -> None:
+        self.key = self.tool = None
+
+
+_bench = _Bench()
+
+
+def run_pickled(pickled: bytes, notify: Callable[[Notice], object]) -> Outcome:
+    """Unpickling happens here, since a user's decoder may need a module that the worker lacks."""
+    with messages.handled_by(_Notifier(notify)):
+        try:
+            work = pickle.loads(pickled)
+        except Exception as error:
+            return Failed(
+                f"A worker could not load the decoder ({type(error).__name__}: {error}). Is its "
+                "module installed for every worker?"
+            )
+        return run_work(work)
+
+
+def run_work(work: Work) -> Outcome:
+    """Raises nothing: one point's trouble must not stop the others."""
+    with _bench.lock, _freeing_when_idle():
+        try:
+            library = library_of(work.point)
+            key = work.point.strong_id, type(work), library
+            setup_seconds = 0.0
+            if _bench.tool is None or _bench.key != key:
+                start = time.monotonic()
+                _bench.clear()
+                _check_revisions(work.point)
+                with _logging_warnings():
+                    _bench.key, _bench.tool = key, _tool_for(work)
+                setup_seconds = time.monotonic() - start
+            if isinstance(work, Replication):
+                # Shots that are worth counting go in batches, whose rows sinter can read.
+                options = {"seconds": work.seconds, "earlier": work.earlier, "counting": False}
+                return Replicated(_bench.tool.run(work.seed, **options), setup_seconds, library)
+            return Sampled(_sample(_bench.tool, work), setup_seconds, library)
+        except Exception as error:
+            _bench.clear()
+            kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
+            return Failed(f"{kind}{error}")
+
+
+def free_decoder() -> bool:
+    """False if it is in use."""
+    if not _bench.lock.acquire(blocking=False):
+        return False
+    _bench.clear()
+    _bench.lock.release()
+    return True
+
+
+@contextlib.contextmanager
+def _freeing_when_idle() -> Iterator[None]:
+    if _bench.timer is not None:
+        _bench.timer.cancel()
+    yield
+    _bench.timer = threading.Timer(IDLE_SECONDS, free_decoder)
+    _bench.timer.daemon = True
+    _bench.timer.start()
+
+
+class _Notifier(logging.Handler):
+    def __init__(self, notify: Callable[[Notice], object]) -> None:
+        super().__init__()
+        self._notify = notify
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._notify((record.name, record.levelno, record.getMessage()))
+
+
+@contextlib.contextmanager
+def _logging_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *place, **more: _log.warning("%s", message)
+        yield
+
+
+def _check_revisions(point: Point) -> None:
+    labels = point.metadata
+    decoder = point.sampler.decoder
+    if getattr(getattr(decoder, "inner", decoder), "revision", 1) != labels["rev"] or (
+        point.circuit_text is None and CIRCUIT_REVISIONS.get(labels["c"]) != labels.get("circuit")
+    ):
+        raise ValueError(
+            "A worker has another revision of this decoder or circuit. Install the same version "
+            "of vibe-sinter everywhere."
+        )
+
+
+def _tool_for(work: Work) -> object:
+    point = work.point
+    if isinstance(work, Batch):
+        return _Counter(point.sampler.compiled_sampler_for_task(task_of(point)))
+    from vibe_sinter.estimating import make_estimator  # loads Numba
+
+    estimator = make_estimator(circuit_of(point), point.sampler.decoder)
+    estimator.prepare()  # as set-up, which no budget pays for
+    return estimator
+
+
+def _sample(counter: _Counter, batch: Batch) -> sinter.AnonTaskStats:
+    counter.sampler.reseed(batch.seed)
+    total = sinter.AnonTaskStats()
+    while (
+        total.shots < batch.shots
+        and total.errors < batch.failures
+        and total.seconds < batch.seconds
+    ):
+        shots_a_failure = counter.shots / (counter.errors + 1)
+        affordable = (batch.seconds - total.seconds) * counter.shots_a_second
+        shots = min(
+            batch.shots - total.shots,
+            max(batch.point.sampler.decoder.least_batch, affordable),
+            max(_FEWEST_SHOTS_A_CALL, (batch.failures - total.errors) * max(shots_a_failure, 1)),
+        )
+        stats = counter.sampler.sample(math.ceil(shots))
+        total += stats
+        counter.shots += stats.shots
+        counter.errors += stats.errors
+        counter.shots_a_second = stats.shots / max(stats.seconds, 1e-9)
+    return dataclasses.replace(total, seconds=round(total.seconds, 6))  # as the file will have it

@@ -1,0 +1,123 @@
+"""The one writer of a folder's results files."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import sinter
+
+from vibe_sinter.collection.points import Point
+from vibe_sinter.storage import provenance
+from vibe_sinter.storage.copies import check_origins
+from vibe_sinter.storage.counts import MAX_MEGABYTES, merge_rows, parse_file
+from vibe_sinter.storage.csv_rows import HEADER, format_row
+from vibe_sinter.storage.estimates import StoredEstimate, format_lines, whole_lines
+from vibe_sinter.storage.locks import locked
+from vibe_sinter.storage.selection import mend_rows
+from vibe_sinter.text_files import read_text
+
+COUNTS_NAME = "stats.csv"
+ESTIMATES_NAME = "estimates.jsonl"
+
+
+class Journal:
+    """At every moment each file holds whole lines, followed at worst by part of one."""
+
+    def __init__(self, folder: Path, points: Sequence[Point]) -> None:
+        # Through links, so that they stay links.
+        self.path = (folder / COUNTS_NAME).resolve()
+        self.estimates_path = (folder / ESTIMATES_NAME).resolve()
+        self._points = points
+        self._with_origin: set[str] = set()
+
+    def append(self, rows: Sequence[sinter.TaskStats]) -> None:
+        """Returns once the rows are on the disk. On failure, leaves the file as it was."""
+        lines = []
+        for row in rows:
+            is_new = row.strong_id not in self._with_origin
+            lines.append(format_row(provenance.with_new_origin(row) if is_new else row))
+            self._with_origin.add(row.strong_id)
+        _append(self.path, "".join(lines), header=HEADER)
+
+    def append_estimate(self, estimate: StoredEstimate) -> None:
+        _append(self.estimates_path, format_lines(estimate))
+
+    def combine(self) -> None:
+        """Rewrites the counts as plain UTF-8, with one row a point and old labels mended."""
+        rows: list[sinter.TaskStats] = []
+        if self.path.exists():
+            sheet = parse_file(self.path, read_text(self.path, MAX_MEGABYTES))
+            if sheet.other_columns:
+                raise ValueError(
+                    f"{self.path} has columns that a run would not keep: "
+                    f"{', '.join(sorted(sheet.other_columns))}. Rename the file; its rows "
+                    "still count while it stays in the folder."
+                )
+            check_origins({self.path: sheet.rows})  # while the copies can still be told apart
+            rows = merge_rows(mend_rows(self._points, sheet.rows))
+        _replace(self.path, HEADER + "".join(map(format_row, rows)))
+        self._with_origin = {row.strong_id for row in rows if provenance.origins(row)}
+
+    def tidy_estimates(self) -> None:
+        """Leaves plain UTF-8 that ends with a whole line."""
+        if self.estimates_path.exists():
+            text = whole_lines(self.estimates_path, read_text(self.estimates_path, MAX_MEGABYTES))
+            if text.encode() != self.estimates_path.read_bytes():
+                _replace(self.estimates_path, text)
+
+
+@contextlib.contextmanager
+def open_journal(folder: Path, points: Sequence[Point] = ()) -> Iterator[Journal]:
+    """Locks the folder's results, and combines the counts before and after use."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file. Results go in a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    journal = Journal(folder, points)
+    with locked(journal.path):
+        # Both drop a cut last line, which the next would be glued to.
+        journal.combine()
+        journal.tidy_estimates()
+        yield journal
+        journal.combine()
+
+
+def _append(path: Path, text: str, header: str = "") -> None:
+    with _explaining_errors(path), path.open("ab", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        data = (text if size else header + text).encode()
+        try:
+            while data:
+                data = data[file.write(data) :]
+            os.fsync(file.fileno())
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+def _replace(path: Path, text: str) -> None:
+    """In one atomic step."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with _explaining_errors(path):
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, draft)
+            draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _explaining_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(
+            f"Cannot write {path}: {error.strerror or error}. The rows saved so far are "
+            "intact; once there is room and permission to write, run again to resume."
+        ) from error
