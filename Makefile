@@ -20,7 +20,7 @@ lint: .venv/installed-dev
 
 figures: .venv/installed
 	$(BIN)/vibe-sinter plot $(PAPER) clusters codes teraquop logic --out results
-	$(BIN)/python -m docs.paper_tables
+	$(BIN)/python -m benchmarks.paper
 
 collect: .venv/installed
 	$(BIN)/vibe-sinter run $(PAPER) claims clusters --out results --no-figures --time $(TIME)

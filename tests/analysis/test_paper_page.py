@@ -17,7 +17,7 @@ from vibe_sinter.storage.folder import Results
 ROOT = Path(__file__).parents[2]
 sys.path.append(str(ROOT))  # the page's code is no part of the package
 
-from docs.paper_tables import (  # noqa: E402
+from benchmarks.paper import (  # noqa: E402
     claims,
     costs,
     floor,
@@ -29,7 +29,7 @@ from docs.paper_tables import (  # noqa: E402
     sizing,
     xyz,
 )
-from docs.paper_tables.evidence import Evidence  # noqa: E402
+from benchmarks.paper.evidence import Evidence  # noqa: E402
 
 LONG = (3, 5, 13, 15, 21, 23)  # to near 1e-9, and with both classes of middle-out
 YES, NO, OPEN = "reproduced", "not reproduced", "undecided"

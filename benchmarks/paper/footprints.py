@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from docs.paper_tables.verdicts import (
+from benchmarks.paper.verdicts import (
     FACTOR,
     NOT_REPRODUCED,
     REPRODUCED,

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from docs.paper_tables.claims import all_claims
-from docs.paper_tables.evidence import Evidence
-from docs.paper_tables.page import fill_page, tables_of
-from docs.paper_tables.sheets import sheets_of
+from benchmarks.paper.claims import all_claims
+from benchmarks.paper.evidence import Evidence
+from benchmarks.paper.page import fill_page, tables_of
+from benchmarks.paper.sheets import sheets_of
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.storage.folder import read_folder
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from docs.paper_tables.evidence import Place
-from docs.paper_tables.footprints import is_sound
-from docs.paper_tables.verdicts import (
+from benchmarks.paper.evidence import Place
+from benchmarks.paper.footprints import is_sound
+from benchmarks.paper.verdicts import (
     FACTOR,
     MARGIN,
     NO_DATA,

@@ -9,9 +9,9 @@ import statistics
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from docs.paper_tables.evidence import PAPER_DECODERS, Evidence
-from docs.paper_tables.footprints import Contest, Footprint, Side, is_sound
-from docs.paper_tables.verdicts import UNDECIDED
+from benchmarks.paper.evidence import PAPER_DECODERS, Evidence
+from benchmarks.paper.footprints import Contest, Footprint, Side, is_sound
+from benchmarks.paper.verdicts import UNDECIDED
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import RANKING_TARGET, Curve, footprint_curves
 from vibe_sinter.analysis.rates import SIGMAS_95, Interval

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from docs.paper_tables import rules
-from docs.paper_tables.evidence import Evidence, Place
-from docs.paper_tables.footprints import decoder_name
-from docs.paper_tables.memories import both_memories
-from docs.paper_tables.verdicts import NO_DATA, NOT_REPRODUCED, REPRODUCED, UNDECIDED, ratio_text
+from benchmarks.paper import rules
+from benchmarks.paper.evidence import Evidence, Place
+from benchmarks.paper.footprints import decoder_name
+from benchmarks.paper.memories import both_memories
+from benchmarks.paper.verdicts import NO_DATA, NOT_REPRODUCED, REPRODUCED, UNDECIDED, ratio_text
 from vibe_sinter.analysis.rates import Interval
 
 _P = 0.001

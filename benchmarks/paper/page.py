@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from docs.paper_tables import floor, quoted, sizing, xyz
-from docs.paper_tables.claims import Claim
-from docs.paper_tables.evidence import Evidence
-from docs.paper_tables.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDED
+from benchmarks.paper import floor, quoted, sizing, xyz
+from benchmarks.paper.claims import Claim
+from benchmarks.paper.evidence import Evidence
+from benchmarks.paper.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDED
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.storage.folder import Results
 

@@ -2,9 +2,9 @@
 
 import math
 
-from docs.paper_tables.evidence import Evidence
-from docs.paper_tables.footprints import decoder_name
-from docs.paper_tables.verdicts import (
+from benchmarks.paper.evidence import Evidence
+from benchmarks.paper.footprints import decoder_name
+from benchmarks.paper.verdicts import (
     FACTOR,
     MARGIN,
     NO_DATA,

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from docs.paper_tables import costs, rules, xyz
-from docs.paper_tables.evidence import ONE_MEMBER, PAPER_DECODERS, Evidence, Place
-from docs.paper_tables.footprints import Contest
-from docs.paper_tables.verdicts import FACTOR, MARGIN, UNDECIDED, Finding, power_text
+from benchmarks.paper import costs, rules, xyz
+from benchmarks.paper.evidence import ONE_MEMBER, PAPER_DECODERS, Evidence, Place
+from benchmarks.paper.footprints import Contest
+from benchmarks.paper.verdicts import FACTOR, MARGIN, UNDECIDED, Finding, power_text
 from vibe_sinter.analysis.published import published_points
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.figures import names

@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from docs.paper_tables.outputs import PAGES, ROOT, outputs
+from benchmarks.paper.outputs import PAGES, ROOT, outputs
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m docs.paper_tables", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__)
     parser.add_argument("--results", type=Path, default=ROOT / "results")
     parser.add_argument("--page", type=Path, nargs="+", default=list(filter(Path.exists, PAGES)))
     arguments = parser.parse_args()

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import stim
 
-from docs.paper_tables.evidence import Evidence
-from docs.paper_tables.footprints import decoder_name, is_sound
-from docs.paper_tables.memories import both_memories
-from docs.paper_tables.verdicts import NO_DATA, power_text
+from benchmarks.paper.evidence import Evidence
+from benchmarks.paper.footprints import decoder_name, is_sound
+from benchmarks.paper.memories import both_memories
+from benchmarks.paper.verdicts import NO_DATA, power_text
 from vibe_sinter.analysis.overheads import AT_MOST, EXTRAPOLATED, TARGETS, Curve, Need
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.figures import names

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterable, Sequence
 
-from docs.paper_tables.footprints import MIN_SIZES, Footprint, Side
+from benchmarks.paper.footprints import MIN_SIZES, Footprint, Side
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
 from vibe_sinter.analysis.footprint import ABOVE_THRESHOLD
 from vibe_sinter.analysis.measurements import Measurement, grouped

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from docs.paper_tables.evidence import Evidence
+from benchmarks.paper.evidence import Evidence
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import Curve, footprint_curves
 from vibe_sinter.analysis.rates import Interval

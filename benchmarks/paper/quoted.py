@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from docs.paper_tables import rules
-from docs.paper_tables.claims import INFERRED, Claim
-from docs.paper_tables.evidence import Evidence
-from docs.paper_tables.verdicts import FACTOR, NOT_REPRODUCED, REPRODUCED, Finding, ratio_text
+from benchmarks.paper import rules
+from benchmarks.paper.claims import INFERRED, Claim
+from benchmarks.paper.evidence import Evidence
+from benchmarks.paper.verdicts import FACTOR, NOT_REPRODUCED, REPRODUCED, Finding, ratio_text
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.published import PublishedPoint, published_points
 from vibe_sinter.analysis.rates import Interval

@@ -5,8 +5,8 @@ import io
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
-from docs.paper_tables import claims, quoted, sizing
-from docs.paper_tables.evidence import Evidence
+from benchmarks.paper import claims, quoted, sizing
+from benchmarks.paper.evidence import Evidence
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.overheads import TARGETS, Curve
 
