@@ -38,8 +38,9 @@ def recipe(target):
 @pytest.fixture
 def checkout(tmp_path):
     """The committed results, without their figures, and what draws them."""
-    for name in ("docs", "experiments", "results"):
+    for name in ("benchmarks", "docs", "experiments", "results"):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("figures"))
+    shutil.copy(ROOT / "README.md", tmp_path)
     return tmp_path
 
 

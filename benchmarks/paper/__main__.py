@@ -3,13 +3,13 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.paper.outputs import PAGES, ROOT, outputs
+from benchmarks.paper.page import PAGES, ROOT, outputs
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__)
     parser.add_argument("--results", type=Path, default=ROOT / "results")
-    parser.add_argument("--page", type=Path, nargs="+", default=list(filter(Path.exists, PAGES)))
+    parser.add_argument("--page", type=Path, nargs="+", default=PAGES)
     arguments = parser.parse_args()
     for path, text in outputs(arguments.results, arguments.page).items():
         path.parent.mkdir(exist_ok=True)

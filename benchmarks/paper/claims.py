@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from benchmarks.paper import costs, rules, xyz
+from benchmarks.paper import rules, xyz
 from benchmarks.paper.evidence import ONE_MEMBER, PAPER_DECODERS, Evidence, Place
-from benchmarks.paper.footprints import Contest
-from benchmarks.paper.verdicts import FACTOR, MARGIN, UNDECIDED, Finding, power_text
+from benchmarks.paper.footprints import compare_qubits
+from benchmarks.paper.verdicts import FACTOR, MARGIN, Finding, power_text
 from vibe_sinter.analysis.published import published_points
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.figures import names
@@ -32,45 +32,39 @@ INFERRED = "our settings were inferred from these data"
 
 
 class Claim(NamedTuple):
-    """`note` qualifies the verdict, and `steps` are the points that would decide it."""
+    """`note` qualifies the verdict."""
 
     text: str
     finding: Finding
     note: str = ""
-    steps: tuple[costs.Step, ...] = ()
 
 
 def all_claims(evidence: Evidence) -> list[Claim]:
-    claims, break_even = [], costs.estimating_shots(evidence)
-    for text, contest in contests(evidence):
-        claim = Claim(text, contest.finding())
-        if claim.finding.verdict == UNDECIDED:
-            note, steps = costs.price(contest, break_even)
-            measured = ". ".join(filter(None, (claim.finding.measurement, contest.as_measured())))
-            claim = Claim(text, Finding(measured, UNDECIDED), note, tuple(steps))
-        claims.append(claim)
-    return [*claims, *_rate_claims(evidence), *_cluster_claims(evidence)]
+    """The headline comes first."""
+    return [*_qubit_claims(evidence), *_rate_claims(evidence), *_cluster_claims(evidence)]
 
 
-def contests(evidence: Evidence) -> Iterator[tuple[str, Contest]]:
+def _qubit_claims(evidence: Evidence) -> Iterator[Claim]:
     side = evidence.side
     low, high = ("si1000", 0.0001), ("si1000", 0.001)
     bell = side(*low, PAPER_DECODERS, "bell_flagged")
     chromobius = side(*low, ["chromobius"], "bell_flagged")
     bplsd = side(*low, ["vibelsd"], "bell_flagged", settings=ONE_MEMBER)
-    comparable = Contest(bell, side(*low, ["pymatching"], "surface"), MARGIN)
-    yield "Headline: qubits comparable to the surface code's", comparable
-    yield "Headline: fewer qubits than Chromobius", Contest(bell, chromobius)
-    yield "Headline: Chromobius needs fewer than BP+LSD", Contest(chromobius, bplsd)
+    comparable = compare_qubits(bell, side(*low, ["pymatching"], "surface"), MARGIN)
+    yield Claim("Headline: qubits comparable to the surface code's", comparable)
+    yield Claim("Headline: fewer qubits than Chromobius", compare_qubits(bell, chromobius))
+    yield Claim("Headline: Chromobius needs fewer than BP+LSD", compare_qubits(chromobius, bplsd))
 
     for noise, p in PANELS:
         ours = side(noise, p, PAPER_DECODERS, *_CIRCUITS[noise])
         circuits = (c for c, own_noise, _ in RIVALS if own_noise == noise and c != "xyz")
         earlier = side(noise, p, ["chromobius", "concat-mwpm"], *circuits)
         surface, setting = side(noise, p, ["pymatching"], "surface"), setting_name(noise, p)
-        yield f"{setting}: fewer qubits than earlier decoders", Contest(ours, earlier)
+        yield Claim(f"{setting}: fewer qubits than earlier decoders", compare_qubits(ours, earlier))
         if (noise, p) != low:  # that is the headline's measurement
-            yield f"{setting}: comparable to the surface code", Contest(ours, surface, MARGIN)
+            yield Claim(
+                f"{setting}: comparable to the surface code", compare_qubits(ours, surface, MARGIN)
+            )
 
     for panel, *pair in (
         (high, "superdense", "midout"),
@@ -79,16 +73,18 @@ def contests(evidence: Evidence) -> Iterator[tuple[str, Contest]]:
     ):
         winner, loser = (side(*panel, PAPER_DECODERS, family) for family in pair)
         claim = " beats ".join(map(names.family_name, pair))
-        yield f"{setting_name(*panel)}: {claim}", Contest(winner, loser)
+        yield Claim(f"{setting_name(*panel)}: {claim}", compare_qubits(winner, loser))
 
-    against_midout = Contest(side(*high, ["vibelsd"], "xyz"), side(*high, ["chromobius"], "midout"))
-    yield f"{setting_name(*high)}: XYZ beats middle-out under Chromobius", against_midout
+    against_midout = compare_qubits(
+        side(*high, ["vibelsd"], "xyz"), side(*high, ["chromobius"], "midout")
+    )
+    yield Claim(f"{setting_name(*high)}: XYZ beats middle-out under Chromobius", against_midout)
 
 
 def _rate_claims(evidence: Evidence) -> Iterator[Claim]:
     yield Claim(
         "SI1000, p = 1e-3: XYZ fails less than a surface code of its size",
-        rules.lower_rates(xyz.ratios(evidence, xyz.AS_JUDGED)),
+        xyz.judge(evidence, xyz.AS_JUDGED)[0],
     )
 
     own = evidence.rates("bell_flagged", "uniform", "vibelsd")
@@ -98,19 +94,22 @@ def _rate_claims(evidence: Evidence) -> Iterator[Claim]:
         if quoted.source == "baireuther" and (point := own.get((quoted.distance, quoted.p)))
     }
     text = "Bell-flagged, uniform: fails less than the neural network"
-    yield Claim(text, rules.lower_rates(ratios))
+    yield Claim(text, rules.lower_rates(ratios, own))
 
     for family, noise, rival in RIVALS:
         ratios = ratios_below_threshold(evidence, family, noise, "vibelsd", rival)
         text = f"{names.family_name(family)}, {_NOISE[noise]}: fails less than "
         note = INFERRED if (family, noise) == ("superdense", "si1000") else ""
-        yield Claim(text + names.DECODERS[rival], rules.lower_rates(ratios), note)
+        found = rules.lower_rates(ratios, evidence.rates(family, noise, "vibelsd"))
+        yield Claim(text + names.DECODERS[rival], found, note)
 
 
 def _cluster_claims(evidence: Evidence) -> Iterator[Claim]:
     ours, theirs = evidence.clusters("vibelsd"), evidence.clusters("bplsd")
     yield Claim("LSD runs less often than in BP+LSD", rules.fewer_calls(ours, theirs), INFERRED)
-    yield Claim("Its largest clusters are smaller", rules.smaller_clusters(ours, theirs))
+    yield Claim(
+        "LSD's largest clusters are smaller than in BP+LSD", rules.smaller_clusters(ours, theirs)
+    )
 
 
 def ratios_below_threshold(

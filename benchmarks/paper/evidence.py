@@ -1,13 +1,18 @@
 """Looks up the points and fits that bear on the paper's claims."""
 
+import dataclasses
 import functools
+import math
 from collections.abc import Iterable, Sequence
 
-from benchmarks.paper.footprints import MIN_SIZES, Footprint, Side
+from benchmarks.paper.footprints import MIN_SIZES, Side
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
 from vibe_sinter.analysis.footprint import ABOVE_THRESHOLD
 from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.overheads import Curve, footprint_curves
+from vibe_sinter.analysis.rates import Interval
+from vibe_sinter.analysis.records import Estimated, Record
+from vibe_sinter.circuits import FAMILIES
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS
 from vibe_sinter.storage.estimates import StoredEstimate
 
@@ -30,7 +35,7 @@ class Evidence:
         curves = grouped(memories, lambda p: (p.family, p.noise, p.p, *p.variant[:2]))
         self.points = [point for own in curves.values() for point in _one_revision(own)]
         self._estimates = list(estimates)
-        self._footprints = functools.cache(self._fit)
+        self.curves = functools.cache(self._curves)
 
     def select(
         self, family: str, noise: str, decoder: str, settings: str = "", basis: str = "X"
@@ -48,17 +53,14 @@ class Evidence:
     def side(
         self, noise: str, p: float, decoders: Sequence[str], *families: str, settings: str = ""
     ) -> Side:
-        found = (self._footprints(c, noise, p, n, settings) for c in families for n in decoders)
-        return Side([footprint for own in found for footprint in own], families)
+        found = (self.curves(c, noise, p, n, settings) for c in families for n in decoders)
+        return Side([curve for own in found for curve in own], families)
 
-    def curves(self, family: str, noise: str, p: float, decoder: str) -> list[Curve]:
-        return [footprint.curve for footprint in self._footprints(family, noise, p, decoder, "")]
-
-    def _fit(
-        self, family: str, noise: str, p: float, decoder: str, settings: str
-    ) -> list[Footprint]:
-        own = [point for point in self.select(family, noise, decoder, settings) if point.p == p]
-        return [Footprint(curve) for curve in footprint_curves(own)]
+    def _curves(
+        self, family: str, noise: str, p: float, decoder: str, settings: str = ""
+    ) -> list[Curve]:
+        own = self.select(family, noise, decoder, settings)
+        return footprint_curves(point for point in own if point.p == p)
 
     def above_threshold(self, family: str, noise: str, p: float) -> bool:
         return any(c.refusal == ABOVE_THRESHOLD for c in self.curves(family, noise, p, "vibelsd"))
@@ -72,6 +74,39 @@ class Evidence:
         """The replicas at this point, whether or not its rate comes from them."""
         labels = point.variant.decoder, point.record.metadata
         return next((e for e in self._estimates if (e.decoder, e.json_metadata) == labels), None)
+
+
+def both_memories(
+    evidence: Evidence, family: str, noise: str, p: float, decoder: str
+) -> list[Curve]:
+    """The curves of the sizes that have a rate in each memory.
+
+    An XYZ circuit cycles its observable through all three bases, so its one memory counts twice.
+    """
+    xs, zs = (
+        {
+            point.distance: point
+            for point in evidence.select(family, noise, decoder, basis=basis)
+            if point.p == p and point.has_rate
+        }
+        for basis in ("X", FAMILIES[family].bases[-1])
+    )
+    return footprint_curves(_added(xs[d], zs[d]) for d in xs if d in zs)
+
+
+def _added(x: Measurement, z: Measurement) -> Measurement:
+    """As one experiment with two observables, whose rate per round is the sum of theirs."""
+    first, second = x.shot_rate(), z.shot_rate()
+    best = first.best + second.best - first.best * second.best
+    low, high = (
+        # One sample used twice has one error, which no second sample averages down.
+        2 * abs(a - first.best) if x is z else math.hypot(a - first.best, b - second.best)
+        for a, b in ((first.low, second.low), (first.high, second.high))
+    )
+    share = best / (first.best + second.best)
+    rate = Interval(best - share * low, best, min(1, best + share * high))
+    record = Record(x.variant.decoder, {}, estimate=Estimated(rate))
+    return dataclasses.replace(x, basis="X+Z", observables=2, record=record)
 
 
 def _is_current(point: Measurement) -> bool:

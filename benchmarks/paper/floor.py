@@ -8,7 +8,7 @@ from benchmarks.paper.verdicts import (
     FACTOR,
     MARGIN,
     NO_DATA,
-    UNDECIDED,
+    TOO_CLOSE,
     power_text,
     ratio_of_ends,
     ratio_text,
@@ -33,7 +33,7 @@ def floor_table(evidence: Evidence) -> list[list[str]]:
         ["Decoder", *(f"d = {d}" for d in shown), "Bends upward?"],
         _row(evidence, "vibelsd-64", theirs),
         _row(evidence, "vibelsd-plus", ours),
-        ["The first over the second", *cells, _bend(growth)],
+        ["VibeLSD-64 over VibeLSD-plus", *cells, _bend(growth)],
     ]
 
 
@@ -44,7 +44,7 @@ def _points(evidence: Evidence, decoder: str) -> dict[int, Measurement]:
 
 def _row(evidence: Evidence, decoder: str, points: dict[int, Measurement]) -> list[str]:
     if not all(d in points and points[d].has_rate for d in _ANCHORS):
-        return [names.DECODERS[decoder], NO_DATA, *[NO_DATA] * len(_LATER), UNDECIDED]
+        return [names.DECODERS[decoder], NO_DATA, *[NO_DATA] * len(_LATER), NO_DATA]
     first, second = (points[d] for d in _ANCHORS)
     ratios = {d: _over_line(points[d], first, second) for d in _LATER if d in points}
     cells = [_cell(evidence, points[d], ratios[d]) if d in ratios else NO_DATA for d in _LATER]
@@ -56,7 +56,7 @@ def _bend(ratios: dict[int, Interval]) -> str:
     if above := [d for d, ratio in ratios.items() if ratio.low > MARGIN]:
         return f"yes, from d = {min(above)}"
     straight = [d for d, ratio in ratios.items() if ratio.high < MARGIN]
-    return f"no, up to d = {max(straight)}" if straight else UNDECIDED
+    return f"no, up to d = {max(straight)}" if straight else TOO_CLOSE
 
 
 def _over_line(point: Measurement, first: Measurement, second: Measurement) -> Interval:

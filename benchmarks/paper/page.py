@@ -1,28 +1,48 @@
-"""Lays the findings out as Markdown tables, and puts them between a page's markers."""
+"""Lays the findings out in Markdown, and puts them between a page's markers."""
 
 import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 from benchmarks.paper import floor, quoted, sizing, xyz
-from benchmarks.paper.claims import Claim
+from benchmarks.paper.claims import Claim, all_claims
 from benchmarks.paper.evidence import Evidence
-from benchmarks.paper.verdicts import NOT_REPRODUCED, REPRODUCED, UNDECIDED
+from benchmarks.paper.sheets import sheets_of
+from benchmarks.paper.verdicts import DOES_NOT_HOLD, HOLDS, TOO_CLOSE
+from vibe_sinter.analysis.overheads import Curve
+from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.plugin.registry import DECODERS
-from vibe_sinter.storage.folder import Results
+from vibe_sinter.storage.folder import Results, read_folder
 
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = (ROOT / "docs" / "paper.md", ROOT / "README.md")
 _BLOCK = re.compile(r"<!-- table: (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 
 
-def tables_of(evidence: Evidence, claims: Sequence[Claim], stored: Results) -> dict[str, str]:
+def outputs(results: Path, pages: Iterable[Path]) -> dict[Path, str]:
+    """Every file that is written from the results, with the text that it should have."""
+    stored = read_folder(results)
+    evidence = Evidence(measurements_of(stored), stored.estimates)
+    tables = tables_of(evidence, stored)
+    filled = {page: fill_page(page.read_text(encoding="utf-8"), tables) for page in pages}
+    return filled | {results / "figures" / name: text for name, text in sheets_of(evidence).items()}
+
+
+def tables_of(evidence: Evidence, stored: Results) -> dict[str, str]:
     """The totals are those of all that is `stored`."""
+    claims, in_readme = all_claims(evidence), list(sizing.readme_curves(evidence))
+    on_page = [*in_readme, *sizing.sizing_curves(evidence)]
+    on_page += evidence.curves("xyz", "si1000", 0.001, "vibelsd-plus")
     return {
-        "summary": _markdown(_summary(stored, claims)) + _revisions(evidence),
-        "claims": _markdown(_judged("Claim", claims)),
-        "numbers": _markdown(_judged("The paper's number", quoted.quoted_numbers(evidence))),
+        "summary": _markdown(_summary(stored, claims)) + _revisions(on_page),
+        "claims": _markdown(_claims_table(claims)),
+        "numbers": _markdown(_numbers_table(quoted.quoted_numbers(evidence))),
         "floor": _markdown(floor.floor_table(evidence)),
         "xyz": _markdown(xyz.readings_table(evidence)),
         "sizing": _markdown(sizing.sizing_table(evidence)),
-        "readme": f"{sizing.README_CONDITIONS}\n\n{_markdown(sizing.readme_table(evidence))}",
+        "readme": _markdown(sizing.readme_table(evidence)) + _revisions(in_readme),
+        "verdicts": _verdicts_in_words(claims),
     }
 
 
@@ -42,26 +62,57 @@ def _markdown(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
 
 
-def _judged(subject: str, claims: Iterable[Claim]) -> list[list[str]]:
-    rows = [[subject, "Our measurement", "Verdict"]]
-    for text, (measurement, verdict), note, _ in claims:
-        rows.append([text, measurement, f"{verdict}; {note}" if note else verdict])
+def _claims_table(claims: Iterable[Claim]) -> list[list[str]]:
+    rows = [["Claim", "Judged at", "Measured ratio", "Extrapolated to 1e-9", "Verdict"]]
+    for claim in claims:
+        _, verdict, scope, extrapolation = claim.finding
+        rows.append([claim.text, scope, _measured(claim), extrapolation, verdict])
     return rows
 
 
-def _revisions(evidence: Evidence) -> str:
-    earlier = sorted({p.variant.decoder for p in evidence.points if p.variant.outdated})
-    return "".join(
-        f"\n\n`{decoder}` is at revision {DECODERS[decoder].revision}. Curves from an earlier "
-        "revision say so, here and in the CSV files."
-        for decoder in earlier
+def _numbers_table(claims: Iterable[Claim]) -> list[list[str]]:
+    rows = ([claim.text, _measured(claim), claim.finding.verdict] for claim in claims)
+    return [["The paper's number", "Our measurement", "Verdict"], *rows]
+
+
+def _measured(claim: Claim) -> str:
+    return "; ".join(filter(None, (claim.finding.measurement, claim.note)))
+
+
+def _verdicts_in_words(claims: Sequence[Claim]) -> str:
+    verdicts, headline = [claim.finding.verdict for claim in claims], claims[0].finding
+    outcome = f"is {TOO_CLOSE}" if headline.verdict == TOO_CLOSE else headline.verdict
+    text = (
+        f'We tested {len(claims)} of the paper\'s claims. The verdict is "{HOLDS}" for '
+        f'{verdicts.count(HOLDS)}, "{DOES_NOT_HOLD}" for {verdicts.count(DOES_NOT_HOLD)} and '
+        f'"{TOO_CLOSE}" for {verdicts.count(TOO_CLOSE)}. The headline claim, that the colour code '
+        f"with VibeLSD needs about as many qubits as the surface code, {outcome} at "
+        f"{headline.scope} failures per round, the lowest rate that we have measured for both."
     )
+    refuted = [f'"{claim.text}"' for claim in claims if claim.finding.verdict == DOES_NOT_HOLD]
+    if refuted:
+        text += (
+            f" Under the settings that we inferred, our data contradict {' and '.join(refuted)}."
+        )
+    return textwrap.fill(text, 100, break_on_hyphens=False)
+
+
+def _revisions(curves: Iterable[Curve]) -> str:
+    """A sentence for each decoder whose curves are not all from its current revision."""
+    variants, text = {curve.first.variant for curve in curves}, ""
+    for decoder in sorted({variant.decoder for variant in variants if variant.outdated}):
+        found = sorted({int(v.revision or 0) for v in variants if v.decoder == decoder})
+        text += (
+            f"\n\nThe results for `{decoder}` come from revision {' or '.join(map(str, found))} of "
+            f"that decoder. The current one is revision {DECODERS[decoder].revision}."
+        )
+    return text
 
 
 def _summary(stored: Results, claims: Sequence[Claim]) -> list[list[str]]:
     verdicts = [claim.finding.verdict for claim in claims]
     seconds = sum(each.seconds for each in (*stored.counts, *stored.estimates))
-    outcomes = (REPRODUCED, NOT_REPRODUCED, UNDECIDED)
+    outcomes = (HOLDS, DOES_NOT_HOLD, TOO_CLOSE)
     counts = {outcome.capitalize(): verdicts.count(outcome) for outcome in outcomes} | {
         "Points counted": len(stored.counts),
         "Shots": sum(row.shots for row in stored.counts),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from benchmarks.paper import rules
 from benchmarks.paper.claims import INFERRED, Claim
 from benchmarks.paper.evidence import Evidence
-from benchmarks.paper.verdicts import FACTOR, NOT_REPRODUCED, REPRODUCED, Finding, ratio_text
+from benchmarks.paper.verdicts import DOES_NOT_HOLD, FACTOR, HOLDS, Finding, ratio_text
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.published import PublishedPoint, published_points
 from vibe_sinter.analysis.rates import Interval
@@ -40,8 +40,8 @@ def quoted_numbers(evidence: Evidence) -> Iterator[Claim]:
     for decoder in ("vibelsd", "chromobius"):
         own = [match for match in matches(evidence) if match.published.decoder == decoder]
         verdicts = [match.verdict for match in own]
-        text = f"{verdicts.count(REPRODUCED)} of the {len(own)} points that we reach agree"
-        for quoted, _, ratio, _ in (match for match in own if match.verdict == NOT_REPRODUCED):
+        text = f"{verdicts.count(HOLDS)} of the {len(own)} points that we reach agree"
+        for quoted, _, ratio, _ in (match for match in own if match.verdict == DOES_NOT_HOLD):
             text += (
                 f"; at d = {quoted.distance}, p = {quoted.p:g} ours is {ratio_text(ratio)} of it"
             )

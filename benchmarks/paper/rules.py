@@ -6,14 +6,15 @@ from collections.abc import Mapping, Sequence
 from benchmarks.paper.evidence import Place
 from benchmarks.paper.footprints import is_sound
 from benchmarks.paper.verdicts import (
+    DOES_NOT_HOLD,
     FACTOR,
+    HOLDS,
     MARGIN,
     NO_DATA,
-    NOT_REPRODUCED,
-    REPRODUCED,
-    UNDECIDED,
+    TOO_CLOSE,
     Finding,
     at_most,
+    power_text,
     ratio_text,
 )
 from vibe_sinter.analysis.clusters import Clusters
@@ -29,6 +30,7 @@ from vibe_sinter.analysis.rates import (
 
 MIN_POINTS = 3
 MIN_FAILURES = 50
+_CLUSTER_POINT = "d = 9, p = 1e-3"
 
 
 def against_number(ours: Interval, theirs: float) -> Interval:
@@ -46,16 +48,16 @@ def failures_worth(point: Measurement) -> float:
 def agrees(ratio: Interval, failures: float) -> str:
     """The verdict on a published number, given ours over it."""
     if not (1 / MARGIN <= ratio.best <= MARGIN or ratio.low <= 1 <= ratio.high):
-        return NOT_REPRODUCED
+        return DOES_NOT_HOLD
     is_close = failures >= MIN_FAILURES and 1 / MARGIN <= ratio.best <= MARGIN
-    return REPRODUCED if is_close else UNDECIDED
+    return HOLDS if is_close else TOO_CLOSE
 
 
 def overall(verdicts: Sequence[str]) -> str:
     """One point against a claim refutes it; it takes several in favour to bear it out."""
-    if NOT_REPRODUCED in verdicts:
-        return NOT_REPRODUCED
-    return REPRODUCED if verdicts.count(REPRODUCED) >= MIN_POINTS else UNDECIDED
+    if DOES_NOT_HOLD in verdicts:
+        return DOES_NOT_HOLD
+    return HOLDS if verdicts.count(HOLDS) >= MIN_POINTS else TOO_CLOSE
 
 
 def rate_ratios(
@@ -72,12 +74,13 @@ def rate_ratios(
     return ratios
 
 
-def lower_rates(ratios: Mapping[Place, Interval]) -> Finding:
+def lower_rates(ratios: Mapping[Place, Interval], ours: Mapping[Place, Measurement]) -> Finding:
+    """Its scope is the lowest of our rates at which a ratio is clearly above or below 1."""
     verdicts = {place: at_most(ratio, 1) for place, ratio in ratios.items()}
     if not verdicts:
-        return Finding(NO_DATA, UNDECIDED)
-    lower = [place for place in verdicts if verdicts[place] == REPRODUCED]
-    higher = [place for place in verdicts if verdicts[place] == NOT_REPRODUCED]
+        return Finding(NO_DATA, NO_DATA)
+    lower = [place for place in verdicts if verdicts[place] == HOLDS]
+    higher = [place for place in verdicts if verdicts[place] == DOES_NOT_HOLD]
 
     def span(places: Sequence[Place]) -> str:
         found = [ratios[place].best for place in places]
@@ -87,7 +90,10 @@ def lower_rates(ratios: Mapping[Place, Interval]) -> Finding:
     text += f" ({span(lower)}, up to d = {max(lower)[0]})" if lower else ""
     text += f", above 1 at {len(higher)}"
     text += f" ({span(higher)}, at {places_text(higher)})" if higher else ""
-    return Finding(text, overall(list(verdicts.values())))
+    lowest = min(
+        ours[place].rate().best or ours[place].rate().high for place in lower + higher or ratios
+    )
+    return Finding(text, overall(list(verdicts.values())), f"down to {power_text(lowest)}")
 
 
 def ratios_at_equal_size(
@@ -110,7 +116,7 @@ def ratios_at_equal_size(
 
 def call_rate(clusters: Clusters | None, published: float) -> Finding:
     if clusters is None:
-        return Finding(NO_DATA, UNDECIDED)
+        return Finding(NO_DATA, NO_DATA)
     rate = binomial_interval(clusters.calls, clusters.shots, FACTOR)
     text = f"{clusters.calls:,} of {clusters.shots:,} shots ({rate.best:.1%})"
     return Finding(text, agrees(against_number(rate, published), clusters.calls))
@@ -118,15 +124,15 @@ def call_rate(clusters: Clusters | None, published: float) -> Finding:
 
 def fewer_calls(ours: Clusters | None, theirs: Clusters | None) -> Finding:
     if ours is None or theirs is None:
-        return Finding(NO_DATA, UNDECIDED)
+        return Finding(NO_DATA, NO_DATA)
     ratio = count_ratio(ours.calls, ours.shots, theirs.calls, theirs.shots, FACTOR)
-    return Finding(f"{ratio_text(ratio)} times the calls", at_most(ratio, 1))
+    return Finding(f"{ratio_text(ratio)} times the calls", at_most(ratio, 1), _CLUSTER_POINT)
 
 
 def smaller_clusters(ours: Clusters | None, theirs: Clusters | None) -> Finding:
     """Compares the shares of calls whose cluster is larger than the rival's median."""
     if ours is None or theirs is None:
-        return Finding(NO_DATA, UNDECIDED)
+        return Finding(NO_DATA, NO_DATA)
     median = theirs.quantile(0.5)
     ratio = count_ratio(
         ours.calls_above(median), ours.calls, theirs.calls_above(median), theirs.calls, FACTOR
@@ -136,7 +142,7 @@ def smaller_clusters(ours: Clusters | None, theirs: Clusters | None) -> Finding:
         f"{theirs.mean:.0f}, 95th percentile {ours.quantile(0.95)} against "
         f"{theirs.quantile(0.95)}; {ratio_text(ratio)} times the share above {median}"
     )
-    return Finding(text, at_most(ratio, 1))
+    return Finding(text, at_most(ratio, 1), _CLUSTER_POINT)
 
 
 def places_text(places: Sequence[Place]) -> str:

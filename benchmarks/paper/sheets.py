@@ -16,7 +16,7 @@ _CURVE = ("circuit", "noise", "p", "memory", "decoder", "revision")
 _INTERVAL = ("low", "best", "high")
 
 
-def sheets_of(evidence: Evidence, judged: Sequence[claims.Claim]) -> dict[str, str]:
+def sheets_of(evidence: Evidence) -> dict[str, str]:
     """The text of each file, by its name."""
     in_panels = dict.fromkeys(
         (point.family, point.noise, point.p or 0, point.variant.decoder)
@@ -28,7 +28,6 @@ def sheets_of(evidence: Evidence, judged: Sequence[claims.Claim]) -> dict[str, s
         "paper-points.csv": _as_csv(_points(evidence)),
         "paper-ratios.csv": _as_csv(_ratios(evidence)),
         "paper-qubits.csv": _as_csv(_qubits([*curves, *sizing.sizing_curves(evidence)])),
-        "paper-costs.csv": _as_csv(_costs(judged)),
     }
 
 
@@ -69,13 +68,6 @@ def _qubits(curves: Iterable[Curve]) -> Rows:
         if need := curve.need(target):
             found = need.source, *need.qubits, need.distance, need.code_qubits
             yield (*_labels(curve.first), distances, curve.refusal, target, *found)
-
-
-def _costs(judged: Iterable[claims.Claim]) -> Rows:
-    yield ("claim", *_CURVE, "d", "relative_error", "core_hours")
-    for claim in judged:
-        for _, point, error, seconds in claim.steps:
-            yield (claim.text, *_labels(point), point.distance, error, seconds / 3600)
 
 
 def _labels(point: Measurement) -> tuple[object, ...]:

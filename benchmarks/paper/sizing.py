@@ -6,9 +6,8 @@ from collections.abc import Iterator
 
 import stim
 
-from benchmarks.paper.evidence import Evidence
+from benchmarks.paper.evidence import Evidence, both_memories
 from benchmarks.paper.footprints import decoder_name, is_sound
-from benchmarks.paper.memories import both_memories
 from benchmarks.paper.verdicts import NO_DATA, power_text
 from vibe_sinter.analysis.overheads import AT_MOST, EXTRAPOLATED, TARGETS, Curve, Need
 from vibe_sinter.circuits import memory_circuit
@@ -28,16 +27,16 @@ _HEADLINE = (
 )
 _COLUMNS = [*map(power_text, TARGETS), "Lowest rate measured"]
 
-README_CONDITIONS = (
-    "Qubits for a failure rate per round: SI1000 noise, p = 1e-4, X memory, d rounds. Each is\n"
-    "interpolated between two measured sizes, and has a 99.8% interval. None is extrapolated."
-)
-
 
 def sizing_curves(evidence: Evidence) -> Iterator[Curve]:
     for p, entrants in _ENTRANTS.items():
         for family, decoder in entrants:
             yield from both_memories(evidence, family, "si1000", p, decoder)
+
+
+def readme_curves(evidence: Evidence) -> Iterator[Curve]:
+    for family, decoder in _HEADLINE:
+        yield from evidence.curves(family, "si1000", 0.0001, decoder)
 
 
 def sizing_table(evidence: Evidence) -> list[list[str]]:

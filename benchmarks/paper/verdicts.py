@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from vibe_sinter.analysis.rates import Interval
 
-REPRODUCED, NOT_REPRODUCED, UNDECIDED = "reproduced", "not reproduced", "undecided"
+HOLDS, DOES_NOT_HOLD, TOO_CLOSE = "holds", "does not hold", "too close to call"
 
 FACTOR = 100.0  # of likelihood, for every interval that a verdict rests on
 MARGIN = 1.25  # what "comparable" and "agrees" allow
@@ -13,13 +13,17 @@ NO_DATA = "no data"
 
 
 class Finding(NamedTuple):
+    """`scope` is the rate, or else the point, that the verdict covers."""
+
     measurement: str
     verdict: str
+    scope: str = ""
+    extrapolation: str = ""
 
 
 def at_most(ratio: Interval, limit: float) -> str:
     """The verdict on "the ratio is below `limit`": its whole interval must be on one side."""
-    return REPRODUCED if ratio.high < limit else NOT_REPRODUCED if ratio.low > limit else UNDECIDED
+    return HOLDS if ratio.high < limit else DOES_NOT_HOLD if ratio.low > limit else TOO_CLOSE
 
 
 def ratio_of_ends(top: Interval, bottom: Interval) -> Interval:

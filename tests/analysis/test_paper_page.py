@@ -1,6 +1,5 @@
 """The verdicts of docs/paper.md must follow the data, in either direction."""
 
-import dataclasses
 import re
 import sys
 from pathlib import Path
@@ -10,8 +9,6 @@ from analysis.made_up import estimate, exact_curve, qubits, row, shot_rate, true
 
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.plugin.registry import DECODERS
-from vibe_sinter.rare.replicas import Replica
-from vibe_sinter.storage.estimates import StoredEstimate, StoredReplica
 from vibe_sinter.storage.folder import Results
 
 ROOT = Path(__file__).parents[2]
@@ -19,20 +16,17 @@ sys.path.append(str(ROOT))  # the page's code is no part of the package
 
 from benchmarks.paper import (  # noqa: E402
     claims,
-    costs,
     floor,
     footprints,
-    memories,
-    outputs,
     page,
     quoted,
     sizing,
     xyz,
 )
-from benchmarks.paper.evidence import Evidence  # noqa: E402
+from benchmarks.paper.evidence import Evidence, both_memories  # noqa: E402
 
 LONG = (3, 5, 13, 15, 21, 23)  # to near 1e-9, and with both classes of middle-out
-YES, NO, OPEN = "reproduced", "not reproduced", "undecided"
+YES, NO, OPEN = "holds", "does not hold", "too close to call"
 SURFACE = {"c": "surface", "decoder": "pymatching"}
 HEADLINE = {"c": "bell_flagged", "p": 0.0001}
 XYZ_CLAIM = "SI1000, p = 1e-3: XYZ beats middle-out"
@@ -49,45 +43,48 @@ def claim(rows, start):
     return found
 
 
-def contest(rows, start):
-    (found,) = (c for text, c in claims.contests(evidence_of(rows)) if text.startswith(start))
-    return found
-
-
 def tables_of(rows):
-    evidence = evidence_of(rows)
-    return page.tables_of(evidence, claims.all_claims(evidence), Results(rows))
+    return page.tables_of(evidence_of(rows), Results(rows))
 
 
-def test_the_pages_and_the_csv_files_are_what_the_results_give():
-    expected = outputs.outputs(ROOT / "results", list(outputs.PAGES))
-    stale = [p.name for p in expected if not p.exists() or p.read_text("utf-8") != expected[p]]
+@pytest.fixture(scope="module")
+def published():
+    return page.outputs(ROOT / "results", page.PAGES)
+
+
+def claim_rows(published):
+    table = published[page.PAGES[0]].split("<!-- table: claims -->\n")[1].split("\n<!--")[0]
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
+
+
+def test_the_pages_and_the_csv_files_are_what_the_results_give(published):
+    stale = [p.name for p in published if not p.exists() or p.read_text("utf-8") != published[p]]
     assert not stale, "Run `make figures`."
+    marked = [name for path in page.PAGES for name in page.marked_tables(published[path])]
+    assert sorted(marked) == sorted(tables_of([]))
 
 
-def test_the_page_is_short_has_every_table_and_prices_every_open_claim():
-    text = (ROOT / "docs" / "paper.md").read_text("utf-8")
-    assert len(text.splitlines()) < 150
-    assert set(page.marked_tables(text)) == tables_of([]).keys() - {"readme"}
-    (table,) = (part for part in text.split("<!-- ") if part.startswith("table: claims"))
-    assert all("core-hour" in line for line in table.splitlines() if f"| {OPEN}" in line)
+def test_each_claim_has_a_verdict_and_says_where(published):
+    for text, scope, _, extrapolation, verdict in claim_rows(published):
+        assert verdict in (YES, NO, OPEN) and re.search(r"\de-\d", scope), text
+        if re.search("qubits|needs fewer|comparable|beats", text):
+            assert 0 < float(scope) < 1 and re.fullmatch(r"\*~.*\*|no fit", extrapolation), text
 
 
-def test_the_readme_words_the_verdicts_as_the_page_does():
-    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    lines = (ROOT / "docs" / "paper.md").read_text("utf-8").splitlines()
-    headline, xyz_rates = (
-        next(line for line in lines if line.startswith(f"| {start}"))
-        for start in ("Headline: qubits comparable", "SI1000, p = 1e-3: XYZ fails less")
+def test_the_readme_sums_up_the_verdicts_that_the_results_give(published):
+    readme, rows = " ".join((ROOT / "README.md").read_text("utf-8").split()), claim_rows(published)
+    verdicts = [cells[-1] for cells in rows]
+    assert f"We tested {len(rows)} " in readme
+    assert all(
+        f'"{verdict}" for {verdicts.count(verdict)}' in readme for verdict in (YES, NO, OPEN)
     )
-    rate, verdict = re.search(r"Measured at (\S+): .*where it holds \| (\w+)", headline).groups()
-    assert f"holds at {rate} per round" in readme and f"leave the claim {verdict}" in readme
-    distances = " and ".join(re.findall(r"d = (\d+)", xyz_rates))
-    assert xyz_rates.endswith(f"| {NO} |") and f"the same size at d = {distances} under" in readme
+    (headline,) = (cells for cells in rows if cells[0].startswith("Headline: qubits comparable"))
+    assert f"{headline[-1]} at {headline[1]} failures per round" in readme
+    assert all((cells[0] in readme) == (cells[-1] == NO) for cells in rows)
 
 
-def test_without_data_every_claim_is_undecided():
-    assert {each.finding.verdict for each in claims.all_claims(evidence_of([]))} == {OPEN}
+def test_without_data_no_claim_has_a_verdict():
+    assert {each.finding.verdict for each in claims.all_claims(evidence_of([]))} == {"no data"}
 
 
 @pytest.mark.parametrize(
@@ -104,7 +101,7 @@ def test_rates_against_a_rival(ours, expected):
 
 def test_rates_above_threshold_do_not_count():
     rows = [row(d, 100 * d * d // 4) for d in (3, 5, 7)] + [row(3, 5, decoder="chromobius")]
-    assert claim(rows, "Superdense, SI1000: fails less").finding.verdict == OPEN
+    assert claim(rows, "Superdense, SI1000: fails less").finding.verdict == "no data"
 
 
 @pytest.mark.parametrize(
@@ -123,155 +120,92 @@ def test_a_published_point(ours, expected):
     assert match.verdict == expected
 
 
-@pytest.mark.parametrize(
-    ("slope", "distances", "expected"),
-    [(0.7, LONG, YES), (0.55, LONG, OPEN), (0.4, LONG, NO), (0.7, (3, 5), OPEN)],
-)
-def test_footprints(slope, distances, expected):
-    rows = exact_curve(distances, slope=slope, c="xyz")
+@pytest.mark.parametrize(("slope", "expected"), [(0.7, YES), (0.55, OPEN), (0.4, NO)])
+def test_qubits_are_judged_in_either_direction(slope, expected):
+    rows = exact_curve(LONG, slope=slope, c="xyz")
     rows += exact_curve(LONG, c="midout", decoder="chromobius")
-    assert contest(rows, XYZ_CLAIM).finding().verdict == expected
+    assert claim(rows, XYZ_CLAIM).finding.verdict == expected
 
 
-def test_estimates_decide_a_footprint_and_unreliable_ones_do_not():
-    def finding(doubt):
+def test_qubits_are_judged_at_the_lowest_rate_that_both_sides_measure():
+    rows = exact_curve((3, 5, 7, 9), slope=0.58, c="xyz", errors=10**5)
+    rows += exact_curve(LONG, c="midout", decoder="chromobius", errors=10**5)
+    assert 3e-5 < true_rate(qubits(9), 0.58) < 1e-4
+    found, ratio = claim(rows, XYZ_CLAIM).finding, f"{(0.55 / 0.58) ** 2:.2f} ("
+    assert (found.verdict, found.scope) == (YES, "1e-4")
+    assert found.measurement.startswith(ratio) and found.extrapolation.startswith(f"*~{ratio}")
+
+
+def test_an_extrapolation_has_no_say_in_the_verdict():
+    """Ours is ahead where it was measured, on a line that is overtaken later."""
+    rows = [row(d, 10**5, round(4e5 / shot_rate(d, 0.45)), c="xyz") for d in (3, 5, 7)]
+    rows += exact_curve(LONG, c="midout", decoder="chromobius", errors=10**5)
+    found = claim(rows, XYZ_CLAIM).finding
+    assert found.verdict == YES and found.extrapolation.startswith("*~1.2")
+    assert claim(rows[1:], XYZ_CLAIM).finding.extrapolation == "no fit"
+
+
+def test_estimates_lower_the_rate_of_a_verdict_and_unreliable_ones_do_not():
+    def scope(doubt):
         rows = exact_curve(**HEADLINE) + exact_curve(**SURFACE, p=0.0001)
         for labels in (HEADLINE, SURFACE | {"p": 0.0001}):
             rows += [estimate(d, doubt=doubt, **labels) for d in (23, 25, 27)]
-        return contest(rows, "Headline: qubits comparable").finding()
+        found = claim(rows, "Headline: qubits comparable").finding
+        assert found.verdict == YES and found.measurement.startswith("1.00 (")
+        return found.scope
 
-    assert finding("").verdict == YES and finding("").measurement.startswith("1.00 (")
-    assert finding("collapsed").verdict == OPEN and finding("collapsed").measurement[0] == "~"
+    assert (scope(""), scope("collapsed")) == ("1e-9", "3e-4")
 
 
 def test_two_extrapolations_are_fitted_over_the_same_sizes():
     start = exact_curve(c="xyz")
     onward = [*start, *exact_curve((9, 11), slope=0.5, c="xyz")]
-    short, long = (
-        evidence_of(r).side("si1000", 0.001, ["vibelsd"], "xyz") for r in (start, onward)
+    (short,), (long,) = (
+        evidence_of(rows).curves("xyz", "si1000", 0.001, "vibelsd") for rows in (start, onward)
     )
-    (short,), (long,) = short.footprints, long.footprints
-    assert long.qubits.best > 1.2 * short.qubits.best
-    assert footprints.qubit_ratio(long, short).best == pytest.approx(1)
+    assert long.need(1e-9).qubits.best > 1.2 * short.need(1e-9).qubits.best
+    assert footprints.extrapolation(long, short).startswith("*~1.00 ")
 
 
-def test_a_circuit_without_a_fit_loses_only_if_its_points_show_it():
-    def verdict(last):
-        rival = {"decoder": "chromobius", **HEADLINE}
-        rows = [*exact_curve(LONG, slope=1.5, **HEADLINE)[:4], row(last, **rival)]
-        return contest(rows, "Headline: fewer qubits than Chromobius").finding().verdict
+def test_a_circuit_that_stops_early_raises_the_rate_unless_its_points_show_that_it_loses():
+    def judged(distances):
+        rows = exact_curve(LONG, slope=1.1) + exact_curve(LONG, decoder="chromobius")
+        rows += exact_curve(distances, c="midout", decoder="chromobius")
+        found = claim(rows, "SI1000, p = 1e-3: fewer qubits than earlier").finding
+        return found.verdict, found.scope
 
-    assert qubits(7) < true_qubits(1e-9, 1.5) < qubits(13)
-    assert (verdict(7), verdict(13)) == (OPEN, YES)
+    assert true_qubits(1e-8, 1.1) < qubits(13) < true_qubits(1e-8)
+    assert judged((3, 5, 13, 15)) == (YES, "1e-8")
+    assert true_qubits(1e-5, 1.1) < qubits(7) < true_qubits(1e-6, 1.1)
+    assert judged((3, 5, 7, 9)) == (YES, "3e-6")
 
 
 def test_a_side_cannot_lose_while_one_of_its_circuits_lacks_data():
     def verdict(rows):
-        return contest(rows, "SI1000, p = 1e-3: comparable").finding().verdict
+        return claim(rows, "SI1000, p = 1e-3: comparable").finding.verdict
 
     rows = exact_curve(LONG, **SURFACE) + exact_curve(LONG, slope=0.4)
     rest = exact_curve(LONG, slope=0.4, c="midout") + exact_curve(LONG, slope=0.4, c="bell_flagged")
-    assert verdict(rows) == OPEN
+    assert verdict(rows) == "no data"
     assert verdict(rows + rest) == NO
     assert verdict(rows[:6] + exact_curve(LONG, slope=0.53)) == YES
 
 
 def test_a_side_must_beat_every_rival_circuit_and_not_just_the_best_measured():
     start = "SI1000, p = 1e-3: fewer qubits than earlier"
-    rows = exact_curve(LONG, slope=0.65) + exact_curve(LONG, decoder="chromobius")
-    rival = {"c": "midout", "decoder": "chromobius", "slope": 0.58}
-    assert contest(rows + exact_curve(LONG, **rival), start).finding().verdict == YES
-    assert contest(rows + exact_curve(LONG, errors=1, **rival), start).finding().verdict == OPEN
-
-
-def test_the_priced_points_decide_the_claim_and_cost_what_counting_them_would():
-    start, rival = "Headline: fewer qubits than Chromobius", {"decoder": "chromobius", **HEADLINE}
-    rows = exact_curve(slope=1.3, **HEADLINE) + exact_curve(slope=1.1, **rival)
-    rows = [
-        r.with_edits(seconds=r.shots * 1e-9 * r.json_metadata["q"] * r.json_metadata["r"])
-        for r in rows
-    ]
-    found = claim(rows, start)
-    assert found.finding.verdict == OPEN and found.steps
-    for _, point, error, seconds in found.steps:
-        slope = 1.1 if point.variant.decoder == "chromobius" else 1.3
-        rate = shot_rate(point.distance, slope)
-        assert seconds == pytest.approx(1e-9 * point.qubits * point.rounds / rate / error**2, 0.02)
-        rows.append(estimate(point.distance, rate, 1.48, decoder=point.variant.decoder, **HEADLINE))
-    assert contest(rows, start).finding().verdict == YES
-    _, cheaper = costs.price(contest(rows[:6], start), break_even=lambda _: 1000)
-    assert sum(step.seconds for step in cheaper) < sum(step.seconds for step in found.steps) / 100
-    hours = float(found.note.split()[1].replace(",", ""))
-    assert hours == pytest.approx(max(0.1, sum(step.seconds for step in found.steps) / 3600), 0.4)
-
-
-def test_a_curve_of_two_sizes_is_priced_only_if_no_longer_one_would_decide():
-    def timed(distances, seconds, **labels):
-        rows = exact_curve(distances, **labels, **HEADLINE)
-        return [r.with_edits(seconds=r.shots * seconds * r.json_metadata["q"]) for r in rows]
-
-    def priced(rows):
-        steps = claim(rows, "Headline: fewer qubits than Chromobius").steps
-        return {step.point.variant.decoder for step in steps} - {"chromobius"}
-
-    rows = timed((3, 5, 7), 1e-9, slope=1.1, decoder="chromobius")
-    rows += timed((3, 5), 1e-9, slope=1.3, decoder="vibelsd-64")
-    assert priced(rows) == {"vibelsd-64"}
-    assert priced(rows + timed((3, 5, 7), 1e-6, slope=1.3)) == {"vibelsd"}
-
-
-def test_each_algorithm_is_priced_by_its_own_estimates():
-    def timed(seconds, **labels):
-        """An estimate to 10%, where a plain shot takes a millisecond."""
-        record = dataclasses.replace(estimate(9, **labels), shots=1000, seconds=1.0)
-        replica = StoredReplica(Replica(seed=1, seconds=seconds, shots=10**12, failures=100))
-        return record, StoredEstimate("", record.decoder, record.metadata, (replica,))
-
-    records, stored = zip(
-        timed(100),
-        timed(300, decoder="vibelsd-64"),
-        timed(7, settings={"ensemble_size": 1}),
-        timed(5, decoder="chromobius"),
-        strict=True,
-    )
-    evidence = Evidence(measurements_of([*records, row(decoder="bposd")]), stored)
-    break_even = costs.estimating_shots(evidence)
-    assert {point.variant[:2]: break_even(point) for point in evidence.points} == pytest.approx(
-        {
-            ("vibelsd", ""): 2000,
-            ("vibelsd-64", ""): 2000,
-            ("vibelsd", "ensemble_size=1"): 70,
-            ("chromobius", ""): 50,
-            ("bposd", ""): float("inf"),
-        }
-    )
-
-
-def test_an_open_claim_gives_the_ratio_at_the_lowest_rate_that_both_sides_measure():
-    rows = exact_curve((3, 5, 7, 9), slope=0.58, c="xyz", errors=10**5)
-    rows += exact_curve(LONG[:4], c="midout", decoder="chromobius", errors=10**5)
-    assert 3e-5 < true_rate(qubits(9), 0.58) < 1e-4
-    found = claim(rows, XYZ_CLAIM).finding
-    assert found.verdict == OPEN
-    assert f"Measured at 1e-4: {(0.55 / 0.58) ** 2:.2f} (" in found.measurement
-    assert found.measurement.endswith("where it holds")
+    rows = exact_curve(LONG, slope=0.6) + exact_curve(LONG, slope=0.57, decoder="chromobius")
+    rival = {"c": "midout", "decoder": "chromobius", "slope": 0.565, "distances": (*LONG, 25, 27)}
+    assert claim(rows + exact_curve(**rival), start).finding.verdict == YES
+    found = claim(rows + exact_curve(errors=2, **rival), start).finding
+    assert found.verdict == OPEN and found.measurement.endswith("rests on another circuit")
 
 
 @pytest.mark.parametrize(("slope", "expected"), [(0.4, YES), (0.7, NO)])
 def test_an_ensemble_of_one_counts_as_bplsd_and_not_as_vibelsd(slope, expected):
     rows = exact_curve(LONG, decoder="chromobius", **HEADLINE)
     rows += exact_curve(LONG, slope=slope, settings={"ensemble_size": 1}, **HEADLINE)
-    assert contest(rows, "Headline: Chromobius needs").finding().verdict == expected
-    assert contest(rows, "Headline: fewer qubits").finding().verdict == OPEN
-
-
-def test_a_tie_is_not_given_a_price():
-    rows = [
-        r
-        for name in ("vibelsd", "chromobius")
-        for r in exact_curve(slope=1.5, decoder=name, **HEADLINE)
-    ]
-    assert claim(rows, "Headline: fewer qubits than Chromobius").note.startswith("too close for")
+    assert claim(rows, "Headline: Chromobius needs").finding.verdict == expected
+    assert claim(rows, "Headline: fewer qubits").finding.verdict == "no data"
 
 
 @pytest.mark.parametrize(("slope", "expected"), [(0.6, YES), (0.55, OPEN), (0.5, NO)])
@@ -286,10 +220,10 @@ def test_each_reading_of_xyz_takes_its_own_rows():
     rows += exact_curve((5, 7, 9), c="xyz")
     rows += exact_curve((5, 7, 9), slope=0.45, c="xyz", settings={"lockstep": True})
     table = {line[0]: line[1:] for line in xyz.readings_table(evidence_of(rows))}
-    assert table["As judged above"][0].startswith("1.00 ")
+    assert table["As in the table of claims"][0].startswith("1.00 ")
     assert table["The surface code's X and Z added"][0].startswith("0.50 ")
-    assert table["The surface code's X and Z added"][-1] == "yes; sampled to d = 9"
-    assert table["Members side by side"][-1] == "no; sampled to d = 9"
+    assert table["The surface code's X and Z added"][-1] == YES
+    assert table["Members side by side"][-1] == NO
     assert set(table["The ensemble of 64"]) == {"no data"}
 
 
@@ -297,8 +231,7 @@ def test_memories_add_and_one_that_counts_twice_keeps_its_error():
     rows = [*exact_curve(), *exact_curve((3, 5), b="Z", slope=0.6), *exact_curve(c="xyz")]
     evidence = evidence_of(rows)
     (added,), (doubled,) = (
-        memories.both_memories(evidence, c, "si1000", 0.001, "vibelsd")
-        for c in ("superdense", "xyz")
+        both_memories(evidence, c, "si1000", 0.001, "vibelsd") for c in ("superdense", "xyz")
     )
     sums = [true_rate(q) + true_rate(q, 0.6) for q in (13, 37)]
     assert [point.rate().best for point in added.points] == pytest.approx(sums, rel=0.01)
@@ -349,14 +282,16 @@ def test_the_summary_adds_up_the_rows():
     assert tables_of(rows)["summary"].endswith("| 2 | 20,000 | 0 | 1.5 |")
 
 
-def test_a_curve_has_one_revision_and_names_an_earlier_one(monkeypatch):
+def test_a_curve_has_one_revision_and_a_page_names_an_earlier_one_once(monkeypatch):
     monkeypatch.setattr(type(DECODERS["vibelsd-plus"]), "revision", 2)
     labels = HEADLINE | {"decoder": "vibelsd-plus"}
     old, new = exact_curve((3, 5, 7, 9), **labels), exact_curve(slope=0.7, rev=2, **labels)
-    before = tables_of(old)
-    assert "is at revision 2" in before["summary"] and "VibeLSD-plus (rev 1)" in before["readme"]
+    before, after = tables_of(old), tables_of(new)
+    note = "come from revision 1 of that decoder. The current one is revision 2."
+    assert before["summary"].endswith(note) and before["readme"].endswith(note)
+    assert "".join(before.values()).count(" rev") == 4 and " rev" not in "".join(after.values())
     assert tables_of(old + new[:2])["readme"] == before["readme"]
-    assert tables_of(old + new)["readme"] == tables_of(new)["readme"] != before["readme"]
+    assert tables_of(old + new)["readme"] == after["readme"]
 
 
 @pytest.mark.parametrize(("size", "calls", "expected"), [(5, 301, YES), (90, 3000, NO)])
@@ -367,7 +302,7 @@ def test_clusters(size, calls, expected):
         row(9, 0, 5000, settings=settings, counts={f"lsd_cluster={size}": calls}),
         row(9, 0, 5000, "bplsd", settings=settings, counts=rival),
     ]
-    for start in ("VibeLSD calls LSD on", "LSD runs less", "Its largest"):
+    for start in ("VibeLSD calls LSD on", "LSD runs less", "LSD's largest"):
         assert claim(rows, start).finding.verdict == expected
     assert claim(rows, "BP+LSD calls").finding.verdict == YES
 
