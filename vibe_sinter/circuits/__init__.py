@@ -9,13 +9,16 @@ from vibe_sinter.circuits.families.registry import (
     resolve_rounds,
 )
 from vibe_sinter.circuits.logic.logical import logical_circuit, plan_logical_circuit
-from vibe_sinter.circuits.noise.models import NOISE_MODELS, add_noise
+from vibe_sinter.circuits.noise.channels import add_noise
+from vibe_sinter.circuits.noise.models import NOISE_MODELS, NoiseModel, check_noise
 
 __all__ = [
     "FAMILIES",
     "NOISE_MODELS",
+    "NoiseModel",
     "add_noise",
     "check_memory_arguments",
+    "check_noise",
     "count_qubits",
     "lattice",
     "logical_circuit",

@@ -10,6 +10,12 @@ _MAX_UNROLLED = 100_000
 _TICK = stim.Circuit("TICK")
 
 
+def check_circuit(circuit: object) -> stim.Circuit:
+    if not isinstance(circuit, stim.Circuit):
+        raise ValueError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
+    return circuit
+
+
 def numbered_operations(circuit: stim.Circuit) -> Iterator[tuple[int, Operation]]:
     """Every instruction as written, with its line in `str(circuit)`."""
     for line, operation in enumerate(_lines(circuit), start=1):

@@ -22,7 +22,8 @@ from vibe_sinter.circuits.families import (
 )
 from vibe_sinter.circuits.geometry import Lattice
 from vibe_sinter.circuits.logic.patch import Patch
-from vibe_sinter.circuits.noise.models import NOISE_MODELS, add_noise, check_noise
+from vibe_sinter.circuits.noise.channels import add_noise
+from vibe_sinter.circuits.noise.models import NOISE_MODELS, Noise, NoiseModel, check_noise
 
 MAX_DISTANCE = 101
 MAX_ROUNDS = 1_000_000
@@ -41,7 +42,7 @@ class Family:
         bases: the memory bases that it has.
         min_rounds: the fewest rounds that it allows.
         patch: distance to its round of checks, if it can run logical circuits.
-        build_for_si1000: replaces `build` where the SI1000 circuit has other layers, or its
+        build_for_cz: replaces `build` where the circuit for CZ gates has other layers, or its
             detectors in another order. Users' stored shots and results depend on both.
     """
 
@@ -52,7 +53,7 @@ class Family:
     bases: tuple[str, ...] = ("X", "Z")
     min_rounds: int = 1
     patch: Callable[[int], Patch] | None = None
-    build_for_si1000: Callable[[int, int, str], stim.Circuit] | None = None
+    build_for_cz: Callable[[int, int, str], stim.Circuit] | None = None
 
 
 FAMILIES = {
@@ -61,14 +62,14 @@ FAMILIES = {
         bell_flagged.build,
         paired_layout.count_qubits,
         paired_layout.lattice,
-        build_for_si1000=functools.partial(bell_flagged.build, readout_first=True),
+        build_for_cz=functools.partial(bell_flagged.build, readout_first=True),
     ),
     "tri_optimal": Family(
         "Tri-optimal",
         tri_optimal.build,
         tri_optimal.count_qubits,
         hexagonal_layout.lattice,
-        build_for_si1000=functools.partial(tri_optimal.build, in_turn=True),
+        build_for_cz=functools.partial(tri_optimal.build, in_turn=True),
     ),
     "superdense": Family(
         "Superdense",
@@ -109,7 +110,7 @@ def memory_circuit(
     distance: int,
     rounds: int | str | None = None,
     basis: str = "X",
-    noise: str | None = None,
+    noise: Noise | None = None,
     p: float | None = None,
 ) -> stim.Circuit:
     """A memory experiment with one observable and detectors at (x, y, t, basis and colour).
@@ -119,8 +120,9 @@ def memory_circuit(
         distance: the code distance, odd, from 3 to 101. The circuit's own may be lower.
         rounds: rounds of checks, or a multiple of the distance such as "4d"; by default, "d".
         basis: "X" or "Z", the logical operator that is kept.
-        noise: "uniform", "si1000", "si1000-native", or None for a noiseless circuit.
-        p: the strength of the noise.
+        noise: "uniform", "si1000", "si1000-native", a dict of strengths as for `add_noise`, or
+            None for a noiseless circuit.
+        p: multiplies the noise's strengths. Without it, a dict's strengths are probabilities.
 
     Raises:
         ValueError: an argument is not allowed. The message lists what is.
@@ -130,9 +132,10 @@ def memory_circuit(
     """
     check_memory_arguments(family, distance=distance, rounds=rounds, basis=basis, noise=noise, p=p)
     chosen = FAMILIES[family]
-    build = (noise == "si1000" and chosen.build_for_si1000) or chosen.build
+    uses_cz = noise is not None and NoiseModel.of(noise).gates == "cz"
+    build = (uses_cz and chosen.build_for_cz) or chosen.build
     circuit = build(int(distance), resolve_rounds(rounds, distance), basis)
-    return circuit if noise is None or p is None else add_noise(circuit, noise=noise, p=p)
+    return circuit if noise is None else add_noise(circuit, noise=noise, p=p)
 
 
 def check_memory_arguments(
@@ -141,7 +144,7 @@ def check_memory_arguments(
     distance: int,
     rounds: int | str | None = None,
     basis: str = "X",
-    noise: str | None = None,
+    noise: Noise | None = None,
     p: float | None = None,
 ) -> None:
     """Raises the ValueError that `memory_circuit` would, without building anything."""

@@ -14,7 +14,8 @@ from vibe_sinter.circuits.families.registry import (
 )
 from vibe_sinter.circuits.logic.program import Program, read_program
 from vibe_sinter.circuits.logic.register import Register
-from vibe_sinter.circuits.noise.models import add_noise
+from vibe_sinter.circuits.noise.channels import add_noise
+from vibe_sinter.circuits.noise.models import Noise
 
 _PATCHES = {name: family.patch for name, family in FAMILIES.items() if family.patch}
 
@@ -46,7 +47,7 @@ def logical_circuit(
     family: str,
     distance: int,
     rounds: int | str | None = None,
-    noise: str | None = None,
+    noise: Noise | None = None,
     p: float | None = None,
 ) -> stim.Circuit:
     """The physical circuit that runs a logical one: a patch for each qubit, and transversal gates.
@@ -61,8 +62,9 @@ def logical_circuit(
         distance: the code distance, odd, from 3.
         rounds: rounds of checks after each layer, or a multiple of the distance such as "2d";
             by default, "d".
-        noise: "uniform", "si1000", "si1000-native", or None for a noiseless circuit.
-        p: the strength of the noise.
+        noise: "uniform", "si1000", "si1000-native", a dict of strengths as for `add_noise`, or
+            None for a noiseless circuit.
+        p: multiplies the noise's strengths. Without it, a dict's strengths are probabilities.
 
     Raises:
         ValueError: an argument or a gate is not allowed, nothing is deterministic, or physical
@@ -99,7 +101,7 @@ def logical_circuit(
     physical = register.circuit()
     if physical.num_observables < plan.observables:  # the last was declared with no results
         physical.append("OBSERVABLE_INCLUDE", [], plan.observables - 1)
-    return physical if noise is None or p is None else add_noise(physical, noise=noise, p=p)
+    return physical if noise is None else add_noise(physical, noise=noise, p=p)
 
 
 def plan_logical_circuit(
@@ -108,7 +110,7 @@ def plan_logical_circuit(
     family: str,
     distance: int,
     rounds: int | str | None = None,
-    noise: str | None = None,
+    noise: Noise | None = None,
     p: float | None = None,
 ) -> LogicalPlan:
     """Raises the ValueError that `logical_circuit` would, without building anything."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import stim
 
-from vibe_sinter.circuits.layers import layers_of, numbered_operations, where
+from vibe_sinter.circuits.layers import check_circuit, layers_of, numbered_operations, where
 from vibe_sinter.circuits.logic import cliffords
 from vibe_sinter.circuits.operations import ANNOTATIONS, Block, Layer, Loop, operations_in
 
@@ -65,9 +65,7 @@ class Program:
 
 def read_program(circuit: stim.Circuit, *, max_cells: int) -> Program:
     """Raises ValueError for what cannot be run, or if qubits times layers passes `max_cells`."""
-    if not isinstance(circuit, stim.Circuit):
-        raise ValueError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
-    _check_gates(circuit)
+    _check_gates(check_circuit(circuit))
     blocks = layers_of(circuit.without_tags())
     used = sorted({qubit for operation in operations_in(blocks) for qubit in operation.qubits})
     if max(len(used), 1) * (depth := _depth(blocks)) > max_cells:

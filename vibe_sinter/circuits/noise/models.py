@@ -1,139 +1,149 @@
-"""The noise pass: uniform depolarising noise, or SI1000, with or without transpiling to CZ."""
+"""Noise models: the strengths of a device's errors, from a preset's name or a dict."""
 
-import collections
 import dataclasses
-
-import stim
+import math
+import sys
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
 
 from vibe_sinter.checks import check_choice, check_number
-from vibe_sinter.circuits.layers import layers_of, numbered_operations, where
-from vibe_sinter.circuits.noise.transpile import transpiled
-from vibe_sinter.circuits.operations import (
-    Block,
-    Layer,
-    Loop,
-    Operation,
-    as_circuit,
-    gate_data,
-    operations_in,
-)
 
-# Depolarising is complete at 3/4, and SI1000 flips a result with 5p.
-_MAX_P = {"uniform": 0.75, "si1000": 0.2, "si1000-native": 0.2}
+# Each strength, and its largest probability. Depolarising is complete at 3/4, or 15/16 for a pair.
+_LIMITS = {
+    "two_qubit": 15 / 16,
+    "one_qubit": 3 / 4,
+    "measure": 1.0,
+    "after_measure": 3 / 4,
+    "reset": 1.0,
+    "idle": 3 / 4,
+    "idle_while_measuring": 3 / 4,
+}
+_KEYS = (*_LIMITS, "idle_bias", "gates", "name")
+_GATES = ("cz", "native")
+_MAX_NAME_LENGTH = 80
+_LARGEST = sys.float_info.max
 
-NOISE_MODELS = tuple(_MAX_P)
+IDLING = ("idle", "idle_while_measuring")
+UNBIASED = 0.5
+
+_SI1000 = {
+    "two_qubit": 1,
+    "one_qubit": 0.1,
+    "measure": 5,
+    "after_measure": 1,
+    "reset": 2,
+    "idle": 0.1,
+    "idle_while_measuring": 2,
+}
+PRESETS: dict[str, dict[str, Any]] = {
+    "uniform": dict.fromkeys(_LIMITS, 1) | {"idle_while_measuring": 0, "gates": "native"},
+    "si1000": _SI1000 | {"gates": "cz"},
+    "si1000-native": _SI1000 | {"gates": "native"},
+}
+NOISE_MODELS = tuple(PRESETS)
+
+Noise = str | Mapping[str, Any]
 
 
 @dataclasses.dataclass(frozen=True)
-class _Strengths:
-    """`waiting` is added to `idle` in a layer that measures or resets."""
+class NoiseModel:
+    """A checked noise model. Two that differ only in name are equal.
 
-    one_qubit_gate: float
-    two_qubit_gate: float
-    reset: float
-    result: float
-    after_measurement: float
-    idle: float
-    waiting: float
+    Attributes:
+        strengths: those that are not zero, as (key, value) in a fixed order.
+        gates: "cz" to transpile first, or "native" to keep the gates as written.
+        idle_bias: the probability of Z on an idle qubit, over that of X or Y.
+        name: the user's own, for figures.
+    """
+
+    strengths: tuple[tuple[str, float], ...]
+    gates: str
+    idle_bias: float
+    name: str | None = dataclasses.field(compare=False)
 
     @classmethod
-    def of(cls, noise: str, p: float) -> "_Strengths":
-        if noise == "uniform":
-            return cls(p, p, reset=p, result=p, after_measurement=p, idle=p, waiting=0)
-        return cls(
-            p / 10, p, reset=2 * p, result=5 * p, after_measurement=p, idle=p / 10, waiting=2 * p
+    def of(cls, noise: object) -> "NoiseModel":
+        """Reads a preset's name or a dict. A ValueError names the key that is wrong."""
+        if not isinstance(noise, Mapping):
+            return cls.of(PRESETS[check_choice("noise model", noise, NOISE_MODELS)])
+        for key in noise:
+            check_choice("noise key", key, _KEYS)
+        strengths = {key: _checked_strength(key, noise.get(key, 0)) for key in _LIMITS}
+        bias = noise.get("idle_bias", UNBIASED)
+        is_infinite = isinstance(bias, str) and bias == "inf"  # JSON has no other way to say it
+        bias = check_number("idle_bias", math.inf if is_infinite else bias, UNBIASED, math.inf)
+        model = cls(
+            tuple((key, value) for key, value in strengths.items() if value),
+            check_choice("value of the noise key 'gates'", noise.get("gates", "native"), _GATES),
+            bias if any(strengths[key] for key in IDLING) else UNBIASED,
+            _checked_name(noise.get("name")),
         )
+        if model.name in PRESETS and model.name != model.preset:
+            raise ValueError(
+                f"The noise model's name {model.name!r} belongs to a preset that differs from it. "
+                "Choose another name."
+            )
+        return model
+
+    @property
+    def preset(self) -> str | None:
+        """The name of the preset that it equals, if there is one."""
+        return next((name for name in PRESETS if NoiseModel.of(name) == self), None)
+
+    def canonical(self) -> dict[str, Any]:
+        """The model as JSON values, without its name. `of` reads it back.
+
+        Equal models give the same keys, order and values, and others never do. Stored results are
+        identified by it, so a key that is added later must be left out at its default.
+        """
+        form: dict[str, Any] = {"gates": self.gates, **dict(self.strengths)}
+        if self.idle_bias != UNBIASED:
+            form["idle_bias"] = "inf" if math.isinf(self.idle_bias) else self.idle_bias
+        return form
+
+    def probabilities(self, p: float | None) -> dict[str, float]:
+        """Each strength times `p`, or as it stands if `p` is None."""
+        scale = Fraction(1 if p is None else p)
+        # Taking 0.1 as a decimal makes its product with p equal p / 10 to the last bit.
+        exact = {key: Fraction(repr(value)) * scale for key, value in self.strengths}
+        return {key: float(min(value, Fraction(_LARGEST))) for key, value in exact.items()}
 
 
-def check_noise(noise: object, p: object) -> float:
-    """Returns `p` as a float if the model exists and `p` is in its range."""
-    name = check_choice("noise model", noise, NOISE_MODELS)
-    return check_number(f"p for {name} noise", p, 0, _MAX_P[name])
+def check_noise(noise: object, p: object) -> float | None:
+    """Returns `p` as a float if it keeps every probability in range. A dict needs no `p`."""
+    model = NoiseModel.of(noise)
+    if isinstance(noise, str):
+        highest = min(_LIMITS[key] / value for key, value in model.strengths)
+        return check_number(f"p for {noise} noise", p, 0, highest)
+    scale = None if p is None else check_number("p", p, 0, _LARGEST)
+    for key, probability in model.probabilities(scale).items():
+        if probability > _LIMITS[key]:
+            how = "with no p to scale it" if scale is None else f"at p = {scale:g}"
+            raise ValueError(
+                f"The noise strength {key!r} is a probability of {probability:g} {how}. "
+                f"It may be at most {_LIMITS[key]:g}."
+            )
+    return scale
 
 
-def add_noise(circuit: stim.Circuit, *, noise: str, p: float) -> stim.Circuit:
-    """Returns a noisy copy of a noiseless circuit, with the same results and detectors at p = 0.
-
-    Noise goes on layer by layer. A layer ends at TICK; gates that share a qubit with no TICK
-    between them are packed into as few layers as their order allows. Pauli feedback is noiseless.
-    Only qubits that some gate acts on get idling noise.
-
-    Args:
-        circuit: has no noise yet, and no SPP on more than two qubits.
-        noise: "uniform", which keeps the gates; "si1000", which first rewrites controlled
-            Paulis, resets and one-qubit measurements with CZ, R, M and one-qubit Cliffords;
-            or "si1000-native", which has SI1000's strengths and keeps the gates.
-        p: from 0 to 0.75 for "uniform", and to 0.2 for the others.
-
-    Raises:
-        ValueError: the arguments or the circuit break one of these rules.
-    """
-    strengths = _Strengths.of(noise, check_noise(noise, p))
-    if not isinstance(circuit, stim.Circuit):
-        raise ValueError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
-    blocks = layers_of(circuit)
-    if any(map(_objection, operations_in(blocks))):
-        line, operation = next(pair for pair in numbered_operations(circuit) if _objection(pair[1]))
-        raise ValueError(f"Cannot add noise at {where(line, operation)}: {_objection(operation)}")
-    qubits = {qubit for op in operations_in(blocks) if op.takes_time for qubit in op.qubits}
-    if noise != "si1000":
-        return as_circuit(_noisy(blocks, strengths, qubits))
-    coordinates = [
-        Operation("QUBIT_COORDS", (str(qubit),), tuple(position))
-        for qubit, position in sorted(circuit.get_final_qubit_coordinates().items())
-    ]
-    return as_circuit([coordinates]) + as_circuit(_noisy(transpiled(blocks), strengths, qubits))
+def _checked_strength(key: str, value: object) -> float:
+    try:
+        return check_number(key, value, 0, _LARGEST)
+    except (ValueError, OverflowError):
+        raise ValueError(
+            f"The noise strength {key!r} must be a finite number, 0 or more, not {value!r}."
+        ) from None
 
 
-def _objection(operation: Operation) -> str | None:
-    if operation.arguments and (
-        gate_data(operation.name).is_noisy_gate or operation.name == "MPAD"
+def _checked_name(name: object) -> str | None:
+    if name is None or (
+        isinstance(name, str)
+        and name.strip()
+        and name.isprintable()
+        and len(name) <= _MAX_NAME_LENGTH
     ):
-        return "the circuit already has noise. Pass circuit.without_noise() to replace it."
-    if operation.name.startswith("SPP") and any(len(p.qubits) > 2 for p in operation.parts()):
-        return (
-            f"the models have no rule for {operation.name} on more than two qubits. "
-            "Write it with smaller gates."
-        )
-    return None
-
-
-def _noisy(blocks: list[Block], strengths: _Strengths, qubits: set[int]) -> list[Block]:
-    return [
-        Loop(block.count, _noisy(block.body, strengths, qubits))
-        if isinstance(block, Loop)
-        else _noisy_layer(block, strengths, qubits)
-        for block in blocks
-    ]
-
-
-def _noisy_layer(layer: Layer, strengths: _Strengths, qubits: set[int]) -> Layer:
-    noisy: Layer = []
-    channels: dict[tuple[str, float], list[int]] = collections.defaultdict(list)
-    collapses = False
-    for operation in layer:
-        if operation.takes_time and operation.targets:
-            data = gate_data(operation.name)
-            collapses |= not data.is_unitary
-            for part in operation.parts() if data.takes_pauli_targets else [operation]:
-                channels[_channel_after(part, strengths)] += part.qubits
-            if data.produces_measurements and strengths.result:
-                operation = dataclasses.replace(operation, arguments=(strengths.result,))
-        noisy.append(operation)
-    idle = sorted(qubits.difference(*channels.values()))
-    after = sorted(channels.items())
-    for strength in (strengths.idle, strengths.waiting * collapses):
-        if idle and strength:
-            after.append((("DEPOLARIZE1", strength), idle))
-    return noisy + [Operation(name, tuple(map(str, on)), (p,)) for (name, p), on in after]
-
-
-def _channel_after(operation: Operation, strengths: _Strengths) -> tuple[str, float]:
-    data = gate_data(operation.name)
-    if data.is_reset:
-        return "Z_ERROR" if operation.name.endswith("X") else "X_ERROR", strengths.reset
-    is_pair = data.is_two_qubit_gate or (data.takes_pauli_targets and len(operation.qubits) == 2)
-    channel = "DEPOLARIZE2" if is_pair else "DEPOLARIZE1"
-    if data.produces_measurements:
-        return channel, strengths.after_measurement
-    return channel, strengths.two_qubit_gate if is_pair else strengths.one_qubit_gate
+        return name
+    raise ValueError(
+        f"The noise key 'name' must be a line of 1 to {_MAX_NAME_LENGTH} characters, not {name!r}."
+    )

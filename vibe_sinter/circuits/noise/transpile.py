@@ -1,4 +1,4 @@
-"""Rewrites a circuit with CZ, one-qubit Cliffords, R and M, for SI1000 noise.
+"""Rewrites a circuit with CZ, one-qubit Cliffords, R and M, for noise models with `gates = "cz"`.
 
 Stimflow places the rotations. It is shown only what it is known to preserve: everything else is
 hidden behind a stand-in first, and put back afterwards.
@@ -250,7 +250,7 @@ def _inversions(blocks: list[Block]) -> NDArray[np.bool_]:
         body = _inversions(block.body)
         if len(body) * block.count > _MAX_INVERTED_RECORD:
             raise ValueError(
-                f"si1000 noise takes inverted results, such as `M !0`, only in loops of at most "
+                f"Transpiling takes inverted results, such as `M !0`, only in loops of at most "
                 f"{_MAX_INVERTED_RECORD:,} measurements."
             )
         parts.append(np.tile(body, block.count))
