@@ -1,8 +1,10 @@
 """Positions, faces and lattices: the layout of a code, apart from any schedule."""
 
 import dataclasses
+from collections.abc import Iterable
 
 Position = tuple[float, float]
+CxLayer = list[tuple[Position, Position]]  # each gate as (control, target)
 
 RED, GREEN, BLUE = 0, 1, 2
 
@@ -30,3 +32,8 @@ class Lattice:
     @classmethod
     def of_faces(cls, faces: list[Face]) -> "Lattice":
         return cls(tuple(sorted({qubit for face in faces for qubit in face.qubits})), tuple(faces))
+
+
+def bottom_row(data: Iterable[Position]) -> list[Position]:
+    """The side of a triangular 6.6.6 code that holds both its logical X and its logical Z."""
+    return [(x, y) for x, y in data if y == 0]

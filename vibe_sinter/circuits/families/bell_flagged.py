@@ -8,6 +8,7 @@ import stim
 
 from vibe_sinter.circuits.builder import Builder
 from vibe_sinter.circuits.families.paired_layout import bell_layer, data_layers, paired_faces
+from vibe_sinter.circuits.geometry import bottom_row
 
 
 def build(
@@ -45,7 +46,7 @@ def build(
             last_reading = builder.latest([check], skip=1 if memory_basis == "Z" else 0)
             results = builder.latest(face.data) ^ last_reading
             builder.detector(results, check, memory_basis, face.colour, time=1)
-        builder.include_in_observable(builder.latest((x, y) for x, y in data if y == 0))
+        builder.include_in_observable(builder.latest(bottom_row(data)))
 
     def write_round(index: int) -> None:
         builder.reset(memory_basis, data if index == 0 else [])

@@ -7,7 +7,7 @@ and so folds each face's other check onto the same root.
 
 import dataclasses
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import stim
 
@@ -58,16 +58,20 @@ class Fold:
     def face(self, root: Position) -> set[Position]:
         return self.carry(self.bases[root], [root], unfold=True)
 
-    def lattice(self) -> Lattice:
-        faces = []
-        for root, colour in self.colours.items():
-            qubits = sorted(self.face(root))
-            left = [qubit for qubit in qubits if qubit[0] == qubits[0][0]]
-            faces.append(Face(colour, (*left, *reversed(qubits[len(left) :]))))
-        return Lattice.of_faces(faces)
+
+def lattice(fold_of: Callable[[int], Fold], distance: int) -> Lattice:
+    fold, faces = fold_of(distance), []
+    for root, colour in fold.colours.items():
+        qubits = sorted(fold.face(root))
+        left = [qubit for qubit in qubits if qubit[0] == qubits[0][0]]
+        faces.append(Face(colour, (*left, *reversed(qubits[len(left) :]))))
+    return Lattice.of_faces(faces)
 
 
-def build(first_fold: Fold, rounds: int, memory_basis: str) -> stim.Circuit:
+def build(
+    fold_of: Callable[[int], Fold], distance: int, rounds: int, memory_basis: str
+) -> stim.Circuit:
+    first_fold = fold_of(distance)
     folds = [first_fold, first_fold.mirrored()]
     roots = first_fold.bases.keys()
     others = [qubit for qubit in first_fold.qubits if qubit not in roots]

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 
-from vibe_sinter.circuits.geometry import Face, Lattice, Position
+from vibe_sinter.circuits.geometry import CxLayer, Face, Lattice, Position
 
 # A hexagon's corners, from its centre, in order around it.
 CORNERS = {
@@ -40,7 +40,7 @@ def hexagons(distance: int) -> list[Hexagon]:
 
 def collecting_layers(
     faces: list[Hexagon], order_of: Callable[[Hexagon], Sequence[str]]
-) -> list[list[tuple[Position, Position]]]:
+) -> list[CxLayer]:
     """Six layers of CX from each corner to the centre, in the order that `order_of` names them."""
     return [
         [

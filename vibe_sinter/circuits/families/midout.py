@@ -1,12 +1,10 @@
 """The middle-out circuit on the 6.6.6 code: a brick wall of upright hexagons."""
 
-import stim
-
 from vibe_sinter.circuits.families import folding
-from vibe_sinter.circuits.geometry import Lattice, Position
+from vibe_sinter.circuits.geometry import Position
 
 
-def _fold(distance: int) -> folding.Fold:
+def fold(distance: int) -> folding.Fold:
     qubits: list[Position] = []
     spurs: list[Position] = []  # the roots of the two-qubit faces on the slanted sides
     for x in range(distance):
@@ -29,14 +27,6 @@ def _fold(distance: int) -> folding.Fold:
     bases = {(x, y): "X" if y % 2 else "Z" for x, y in sorted(rung_ends + spurs)}
     colours = {(x, y): int(y // 2 + 1) % 3 for x, y in bases}
     return folding.Fold(qubits, layers, bases, colours)
-
-
-def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
-    return folding.build(_fold(distance), rounds, memory_basis)
-
-
-def lattice(distance: int) -> Lattice:
-    return _fold(distance).lattice()
 
 
 def count_qubits(distance: int) -> int:

@@ -1,14 +1,12 @@
 """The middle-out circuit on the 4.8.8 code: columns of alternating squares and octagons."""
 
-import stim
-
 from vibe_sinter.circuits.families import folding
-from vibe_sinter.circuits.geometry import BLUE, GREEN, RED, Lattice, Position
+from vibe_sinter.circuits.geometry import BLUE, GREEN, RED, Position
 
 _COLOUR_BY_ROW = [BLUE, GREEN, RED, RED]  # of a root; the squares are red
 
 
-def _fold(distance: int) -> folding.Fold:
+def fold(distance: int) -> folding.Fold:
     qubits: list[Position] = []
     spurs: list[Position] = []  # the roots of the two-qubit faces on the slanted sides
     for x in range(distance):
@@ -32,14 +30,6 @@ def _fold(distance: int) -> folding.Fold:
     bases = {(x, y): "X" if y % 2 else "Z" for x, y in sorted(rung_ends + spurs)}
     colours = {(x, y): _COLOUR_BY_ROW[int(y) % 4] for x, y in bases}
     return folding.Fold(qubits, layers, bases, colours)
-
-
-def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
-    return folding.build(_fold(distance), rounds, memory_basis)
-
-
-def lattice(distance: int) -> Lattice:
-    return _fold(distance).lattice()
 
 
 def count_qubits(distance: int) -> int:

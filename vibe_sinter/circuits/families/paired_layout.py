@@ -2,9 +2,7 @@
 
 import dataclasses
 
-from vibe_sinter.circuits.geometry import Face, Lattice, Position
-
-Layer = list[tuple[Position, Position]]
+from vibe_sinter.circuits.geometry import CxLayer, Face, Lattice, Position
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,12 +49,12 @@ def paired_faces(distance: int) -> list[PairedFace]:
     return [face for face in faces if len(face.data) >= 4]
 
 
-def bell_layer(faces: list[PairedFace]) -> Layer:
+def bell_layer(faces: list[PairedFace]) -> CxLayer:
     """The CX layer that makes, or unmakes, every face's Bell pair."""
     return [(face.left, face.right) for face in faces]
 
 
-def data_layers(faces: list[PairedFace], basis: str) -> list[Layer]:
+def data_layers(faces: list[PairedFace], basis: str) -> list[CxLayer]:
     """The three CX layers that collect every face's `basis` parity on its Bell pair."""
     return [
         [

@@ -10,6 +10,7 @@ import stim
 from vibe_sinter.checks import check_choice, check_integer
 from vibe_sinter.circuits.families import (
     bell_flagged,
+    folding,
     hexagonal_layout,
     midout,
     midout_488,
@@ -78,9 +79,17 @@ FAMILIES = {
         paired_layout.lattice,
         patch=superdense.patch,
     ),
-    "midout": Family("Middle-out 6.6.6", midout.build, midout.count_qubits, midout.lattice),
+    "midout": Family(
+        "Middle-out 6.6.6",
+        functools.partial(folding.build, midout.fold),
+        midout.count_qubits,
+        functools.partial(folding.lattice, midout.fold),
+    ),
     "midout_488": Family(
-        "Middle-out 4.8.8", midout_488.build, midout_488.count_qubits, midout_488.lattice
+        "Middle-out 4.8.8",
+        functools.partial(folding.build, midout_488.fold),
+        midout_488.count_qubits,
+        functools.partial(folding.lattice, midout_488.fold),
     ),
     "xyz": Family(
         "XYZ", xyz.build, xyz.count_qubits, hexagonal_layout.lattice, bases=("X",), min_rounds=2

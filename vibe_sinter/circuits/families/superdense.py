@@ -11,17 +11,16 @@ import stim
 
 from vibe_sinter.circuits.builder import Builder
 from vibe_sinter.circuits.families.paired_layout import (
-    Layer,
     PairedFace,
     bell_layer,
     data_layers,
     paired_faces,
 )
-from vibe_sinter.circuits.geometry import Face, Position
+from vibe_sinter.circuits.geometry import CxLayer, Face, Position, bottom_row
 from vibe_sinter.circuits.logic.patch import Check, Patch, Step
 
 
-def _layers(faces: list[PairedFace]) -> list[Layer]:
+def _layers(faces: list[PairedFace]) -> list[CxLayer]:
     bell = bell_layer(faces)
     return [bell, *data_layers(faces, "Z"), *data_layers(faces, "X"), bell]
 
@@ -49,7 +48,7 @@ def patch(distance: int) -> Patch:
 def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
     faces = paired_faces(distance)
     data = sorted({site for face in faces for site in face.data})
-    logical = [(x, y) for x, y in data if y == 0]
+    logical = bottom_row(data)
     ancillas = {basis: [face.ancilla(basis) for face in faces] for basis in "XZ"}
     builder = Builder(data + ancillas["X"] + ancillas["Z"])
     layers = _layers(faces)

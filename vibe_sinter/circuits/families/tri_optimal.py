@@ -8,7 +8,7 @@ import stim
 
 from vibe_sinter.circuits.builder import Builder
 from vibe_sinter.circuits.families.hexagonal_layout import Hexagon, hexagons, lattice
-from vibe_sinter.circuits.geometry import Position
+from vibe_sinter.circuits.geometry import CxLayer, Position, bottom_row
 
 _ORDER = ["west", "north-west", "north-east", "south-west", "south-east", "east"]
 
@@ -18,8 +18,8 @@ def _ancilla(face: Hexagon, basis: str) -> Position:
     return (x + 0.25 if basis == "X" else x - 0.25, y)
 
 
-def _cx_layers(faces: list[Hexagon]) -> list[list[tuple[Position, Position]]]:
-    layers: list[list[tuple[Position, Position]]] = [[] for _ in range(len(_ORDER) + 1)]
+def _cx_layers(faces: list[Hexagon]) -> list[CxLayer]:
+    layers: list[CxLayer] = [[] for _ in range(len(_ORDER) + 1)]
     for face in faces:
         for corner, site in face.corners.items():
             slot = _ORDER.index(corner)
@@ -62,7 +62,7 @@ def build(distance: int, rounds: int, memory_basis: str, *, in_turn: bool = Fals
         ancilla = _ancilla(face, memory_basis)
         results = builder.latest([ancilla, *face.corners.values()])
         builder.detector(results, ancilla, memory_basis, face.colour, time=1)
-    builder.include_in_observable(builder.latest((x, y) for x, y in data if y == 0))
+    builder.include_in_observable(builder.latest(bottom_row(data)))
     return builder.circuit()
 
 

@@ -16,6 +16,7 @@ from vibe_sinter.circuits.families.hexagonal_layout import (
     hexagons,
     lattice,
 )
+from vibe_sinter.circuits.geometry import bottom_row
 
 _ORDER = ["east", "north-east", "south-east", "west", "north-west", "south-west"]
 
@@ -65,7 +66,7 @@ def build(
     for face in faces:
         results = builder.latest(face.corners.values()) ^ earlier(face, skips)
         write_detector(face, results, rounds - 1, time=1)
-    builder.include_in_observable(builder.latest((x, y) for x, y in data if y == 0))
+    builder.include_in_observable(builder.latest(bottom_row(data)))
     return builder.circuit()
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 
-from vibe_sinter.circuits.geometry import Face, Position
+from vibe_sinter.circuits.geometry import CxLayer, Face, Position, bottom_row
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Step:
     """Resets the ancillas of `checks`, runs `layers` of (control, target), and measures them."""
 
     checks: Sequence[Check]
-    layers: Sequence[Sequence[tuple[Position, Position]]]
+    layers: Sequence[CxLayer]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Patch:
 
     @functools.cached_property
     def logical(self) -> list[Position]:
-        return [(x, y) for x, y in self.data if y == 0]
+        return bottom_row(self.data)
 
     @functools.cached_property
     def main_sublattice(self) -> set[Position]:
