@@ -1,13 +1,19 @@
-"""Seeded shots that every decoder in a benchmark shares, and a store of their answers."""
+"""Seeded shots that every decoder in a benchmark shares, and a store of their answers.
+
+With BENCHMARK_TINY=1, a benchmark only shows that it still runs: each `Case` has distance 3 and
+gives a few shots, `sized` picks its second value, and nothing is kept.
+"""
 
 import argparse
 import dataclasses
 import functools
 import hashlib
 import os
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import stim
@@ -19,12 +25,20 @@ from vibe_sinter.checks import check_choice
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
 
+TINY = os.environ.get("BENCHMARK_TINY") == "1"
+TINY_SHOTS = 40
 BLOCK_SHOTS = 2500
 FIRST_REPORT_SEED = 1_000_000  # lower seeds are for tuning
-STORE = Path(__file__).parent / "answers"
+_SCRATCH = tempfile.TemporaryDirectory() if TINY else None
+STORE = Path(_SCRATCH.name) if _SCRATCH else Path(__file__).parent / "answers"
 
 Bits = NDArray[np.uint8]
 Decode = Callable[[Bits], Bits]
+T = TypeVar("T")
+
+
+def sized(full: T, tiny: T) -> T:
+    return tiny if TINY else full
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,6 +50,9 @@ class Case:
     noise: str = "si1000"
     p: float = 0.001
     rounds: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "distance", sized(self.distance, 3))
 
     def __str__(self) -> str:
         rounds = self.rounds or self.distance
@@ -57,6 +74,7 @@ class Case:
     def sample(self, shots: int, block: int = 0) -> tuple[Bits, Bits]:
         """Bit-packed detection events and observable flips."""
         sampler = self.circuit.compile_detector_sampler(seed=FIRST_REPORT_SEED + block)
+        shots = sized(shots, min(shots, TINY_SHOTS))
         return sampler.sample(shots, bit_packed=True, separate_observables=True)
 
 
@@ -84,7 +102,7 @@ def failed_shots(
     """Which of the case's first `shots` shots the named decoder, or else `decode`, gets wrong."""
     label = f"{name},rev={DECODERS.get(name, DECODERS['vibelsd-plus']).revision}"
     failed = []
-    for block, start in enumerate(range(0, shots, BLOCK_SHOTS)):
+    for block, start in enumerate(range(0, sized(shots, 1), BLOCK_SHOTS)):
         events, flips = (part[: shots - start] for part in case.sample(BLOCK_SHOTS, block))
         answers = stored_answers(case, label, events, decode or (lambda e: compiled(case, name)(e)))
         failed.append((answers != flips).any(axis=1))

@@ -16,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import sinter
+from cases import sized
 
 from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.runner import collect
@@ -24,16 +25,16 @@ from vibe_sinter.collection.workers.local_pool import LocalPool, available_cpus
 from vibe_sinter.storage.counts import read_results
 from vibe_sinter.storage.csv_rows import HEADER, format_row
 
-STUDY = """
+STUDY = f"""
 [[grid]]
 families = "superdense"
-distances = 5
+distances = {sized(5, 3)}
 noise = "si1000"
 p = [0.001, 0.0011, 0.0012]
-decoders = "vibelsd"
-budget = {{ shots = {shots} }}
+decoders = "{sized("vibelsd", "pymatching")}"
+budget = {{ shots = SHOTS }}
 """
-ROWS = 100_000
+ROWS = sized(100_000, 100)
 # As docs/clusters.md advises.
 QUIET_DASK = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
@@ -43,7 +44,7 @@ class Workload:
 
     def __init__(self, folder: Path, shots: int) -> None:
         self._folder = folder
-        (folder / "study.toml").write_text(STUDY.format(shots=shots))
+        (folder / "study.toml").write_text(STUDY.replace("SHOTS", str(shots)))
         self._points = load_experiment(folder / "study.toml").points
 
     def seconds_on(self, pool: LocalPool | DaskPool) -> float:
@@ -70,6 +71,8 @@ def dask_pool(folder: Path) -> Iterator[DaskPool]:
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
+            processes=sized(True, False),
+            protocol="tcp",
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             local_directory=str(folder),
@@ -133,8 +136,10 @@ def time_loading(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seconds", type=float, default=30, help="one worker's time, roughly")
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument(
+        "--seconds", type=float, default=sized(30, 0.01), help="one worker's time, roughly"
+    )
+    parser.add_argument("--repeats", type=int, default=sized(2, 1))
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         time_loading(Path(folder))

@@ -14,12 +14,13 @@ from collections.abc import Iterator
 
 import numpy as np
 import stim
+from cases import sized
 
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.plugin.baselines import BASELINES, MATCHING
 from vibe_sinter.plugin.sampler import error_model_of
 
-DISTANCES = (3, 5, 7)
+DISTANCES = sized((3, 5, 7), (3,))
 
 # (family, decoder, basis): (failures, shots) at each distance.
 PUBLISHED = {
@@ -35,13 +36,13 @@ PUBLISHED = {
     ("tri_optimal", "concat-mwpm", "Z"): [(50637, 1290000), (715, 60000), (1021, 275000)],
 }
 
-_BATCH = 10_000
+_BATCH = sized(10_000, 100)
 _ORDERS = 10
 
 
 def rows() -> Iterator[tuple[str, str, str, int, tuple[int, int]]]:
     for (family, decoder, basis), counts in PUBLISHED.items():
-        for distance, theirs in zip(DISTANCES, counts, strict=True):
+        for distance, theirs in zip(DISTANCES, counts, strict=False):
             yield family, decoder, basis, distance, theirs
 
 
@@ -76,7 +77,7 @@ def standard_errors_apart(ours: tuple[int, int], theirs: tuple[int, int]) -> flo
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--failures", type=int, default=300, help="expected in each row")
-    parser.add_argument("--max-shots", type=int, default=400_000, help="in each row")
+    parser.add_argument("--max-shots", type=int, default=sized(400_000, 1), help="in each row")
     arguments = parser.parse_args()
 
     print("| Circuit | Decoder | Basis | d | Failures / shots | Rate | Published | z | Reordered |")

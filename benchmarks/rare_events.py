@@ -20,7 +20,7 @@ from unittest import mock
 
 import numpy as np
 import sinter
-from cases import FIRST_REPORT_SEED, STORE, print_table, run_sections
+from cases import FIRST_REPORT_SEED, STORE, TINY, Case, print_table, run_sections, sized
 from scipy import special
 
 from vibe_sinter import memory_circuit
@@ -38,6 +38,7 @@ from rare import toys  # noqa: E402
 Row = dict[str, Any]
 
 TARGET = 0.15
+MODELS = sized(200, 1)
 COMPARED = (
     "pymatching",
     "pymatching-correlated",
@@ -65,7 +66,7 @@ def measured(estimator: Estimator, seconds: float, seed: int = 0, counting: bool
     start, decoding = time.process_time(), estimator.judge.seconds
     with mock.patch("time.monotonic", time.process_time):
         seed += FIRST_REPORT_SEED
-        replicas = run_replicas(estimator, seconds, TARGET, seed, counting=counting)
+        replicas = run_replicas(estimator, sized(seconds, 0.15), TARGET, seed, counting=counting)
     cpu = time.process_time() - start
     return {
         **vars(combine(replicas)),
@@ -95,10 +96,10 @@ def coverage() -> None:
         for name, probes in (("annealing alone", 0), ("with counting and probes", 200)):
             runs = [
                 kept("coverage", f"{name} {seed}", functools.partial(measure, seed, probes))
-                for seed in range(200)
+                for seed in range(MODELS)
             ]
             reliable = [run for run in runs if not run["reason"]]
-            ratios = [run["rate"] / run["exact"] for run in reliable]
+            ratios = [run["rate"] / run["exact"] for run in reliable] or [math.nan]
             yield (
                 name,
                 len(reliable),
@@ -107,7 +108,7 @@ def coverage() -> None:
                 f"{min(ratios):.2f} to {max(ratios):.2f}",
             )
 
-    print_table(["Method", "Reliable, of 200", "Covered", "Mean over exact", "Range"], rows())
+    print_table(["Method", f"Reliable, of {MODELS}", "Covered", "Mean over exact", "Range"], rows())
 
 
 def counted_rows() -> Iterator[sinter.TaskStats]:
@@ -124,11 +125,22 @@ def counted_rows() -> Iterator[sinter.TaskStats]:
             and stats.seconds < 50e-6 * stats.shots
         ):
             by_decoder[stats.decoder].append(stats)
-    for decoder in COMPARED:
+    for decoder in sized(COMPARED, COMPARED[:1]):
         rows = by_decoder[decoder]
         rows.sort(key=lambda row: (row.json_metadata["q"] * row.json_metadata["r"], row.strong_id))
-        for index in sorted({round(step * (len(rows) - 1) / 3) for step in range(4) if rows}):
+        for index in sorted(
+            {round(step * (len(rows) - 1) / 3) for step in range(sized(4, 1)) if rows}
+        ):
             yield rows[index]
+
+
+def agrees(row: Row, counted: float, errors: int) -> bool:
+    """Within the two intervals' facing arms, added in quadrature on a log scale."""
+    if row["rate"] < counted:
+        arms = row["high"] / row["rate"], special.gammaincinv(errors, 0.025) / errors
+    else:
+        arms = row["low"] / row["rate"], special.gammaincinv(errors + 1, 0.975) / errors
+    return abs(math.log(row["rate"] / counted)) <= math.hypot(*map(math.log, arms))
 
 
 def counts() -> None:
@@ -147,18 +159,12 @@ def counts() -> None:
             m, errors = stats.json_metadata, stats.errors
             row = kept("counts", stats.strong_id, functools.partial(measure, stats))
             counted = errors / stats.shots
-            # The two intervals' facing arms, added in quadrature on a log scale.
-            if row["rate"] < counted:
-                arms = row["high"] / row["rate"], special.gammaincinv(errors, 0.025) / errors
-            else:
-                arms = row["low"] / row["rate"], special.gammaincinv(errors + 1, 0.975) / errors
-            agrees = abs(math.log(row["rate"] / counted)) <= math.hypot(*map(math.log, arms))
             yield (
                 f"`{stats.decoder}`",
                 f"{m['c']} d = {m['d']}, {m['noise']} {m['p']:g}",
                 f"{per_round(counted, m['r']):.2e} ({errors})",
                 shown(row, m["r"]),
-                "yes" if agrees and not row["reason"] else "**no**",
+                "yes" if not row["reason"] and agrees(row, counted, errors) else "**no**",
             )
 
     print_table(["Decoder", "Circuit", "Counted (failures)", "Estimated", "Agree"], rows())
@@ -166,7 +172,7 @@ def counts() -> None:
 
 def floors() -> None:
     """PyMatching, made to fumble some shots. Without a floor it fails about 1e-13 of them."""
-    circuit = memory_circuit("surface", distance=11, noise="si1000", p=5e-5)
+    circuit = memory_circuit("surface", distance=sized(11, 3), noise="si1000", p=5e-5)
     sound = make_estimator(circuit, "pymatching")
     source, decode = sound.source, sound.judge.decode
 
@@ -180,7 +186,7 @@ def floors() -> None:
         def is_fumbled(shots: Any) -> Any:
             return (toys.fingerprints(shots) < share * 2.0**64) & has_that_many(shots)
 
-        shots, _ = source.shots(source.plain(200_000, 1, np.random.default_rng(0)))
+        shots, _ = source.shots(source.plain(sized(200_000, 100), 1, np.random.default_rng(0)))
         return is_fumbled, share * float(has_that_many(shots).mean())
 
     def measure(plant: Callable[[], tuple[Callable[..., Any], float]]) -> Row:
@@ -200,7 +206,7 @@ def floors() -> None:
     }
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for name, plant in plants.items():
+        for name, plant in list(plants.items())[:: sized(1, len(plants) - 1)]:
             row = kept("floors", name, functools.partial(measure, plant))
             is_fooled = not row["reason"] and 2 * row["high"] < row["planted"]
             verdict = "**missed**" if is_fooled else "flagged" if row["reason"] else "found"
@@ -210,7 +216,7 @@ def floors() -> None:
 
 
 def timed(family: str, distance: int, decoder: str, seconds: float) -> Row:
-    circuit = memory_circuit(family, distance=distance, noise="si1000", p=1e-4)
+    circuit = Case(family, distance, p=1e-4).circuit
     estimator = make_estimator(circuit, decoder)
     shots, _ = estimator.source.shots(estimator.source.plain(50_000, 1, np.random.default_rng(0)))
     estimator.judge.decode(shots[:1000])  # loads the kernels
@@ -224,16 +230,19 @@ def timed(family: str, distance: int, decoder: str, seconds: float) -> Row:
 
 def print_costs(section: str, *cases: tuple[str, int, str, float]) -> None:
     def measure(case: tuple[str, int, str, float]) -> Row:
+        if TINY:
+            return timed(*case)
         fresh = multiprocessing.get_context("spawn")  # so that the peak memory is this row's own
         with concurrent.futures.ProcessPoolExecutor(1, fresh) as pool:
             return pool.submit(timed, *case).result()
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for case in cases:
+        for case in sized(cases, cases[:1]):
             family, distance, decoder, _ = case
             key = f"{family} {distance} {decoder} revision {DECODERS[decoder].revision}"
             row = kept(section, key, functools.partial(measure, case))
-            counting = row["shot_seconds"] / (row["rate"] * row["relative_error"] ** 2)
+            precision = row["rate"] * row["relative_error"] ** 2
+            counting = row["shot_seconds"] / precision if precision else math.nan
             yield (
                 f"{family} d = {distance}, `{decoder}`",
                 shown(row, distance),

@@ -3,6 +3,7 @@
 import concurrent.futures
 import multiprocessing
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import sinter
-from cases import Case, compiled, duration, print_table, run_sections, seconds_per_shot
+from cases import TINY, Case, compiled, duration, print_table, run_sections, seconds_per_shot, sized
 
 import vibe_sinter
 
@@ -36,13 +37,13 @@ def start_up() -> None:
         print_table(
             ["Decoder", "New process to first shot at d = 9 (median of 5)"],
             (
-                [f"`{name}`", duration(sorted(seconds(name) for _ in range(5))[2])]
-                for name in ("vibelsd", "vibelsd-plus")
+                [f"`{name}`", duration(statistics.median(map(seconds, [name] * sized(5, 1))))]
+                for name in sized(("vibelsd", "vibelsd-plus"), ("chromobius",))
             ),
         )
 
 
-def under_sinter(shots: int = 4000, turns: int = 2) -> None:
+def under_sinter(shots: int = sized(4000, 10), turns: int = sized(2, 1)) -> None:
     case = Case(distance=9)
 
     def collected(decoders: dict[str, Any]) -> float:
@@ -74,10 +75,10 @@ def memory() -> None:
 
     header = ["Decoder", "d", "Shots a batch", "Before", "Peak after 1 batch", "After 2", "After 6"]
     runs = (("vibelsd-64", 13, 200), ("vibelsd", 7, 4000), ("vibelsd-plus", 17, 200))
-    print_table(header, (row(*run) for run in runs))
+    print_table(header, (row(*run) for run in sized(runs, runs[:1])))
 
 
-def long_runs(turns: int = 10) -> None:
+def long_runs(turns: int = sized(10, 1)) -> None:
     cases = {Case(distance=7): 5000, Case(distance=7, rounds=70): 500}
     seconds = dict.fromkeys(cases, 0.0)
     for turn in range(turns):
@@ -91,7 +92,12 @@ def long_runs(turns: int = 10) -> None:
         ["`vibelsd-plus` at d = 7", "7 rounds", "70 rounds", "Ratio"],
         [
             ["Time per shot", duration(short), duration(long), f"{long / short:.1f}"],
-            ["Memory of the decoder", f"{small:.0f} MB", f"{large:.0f} MB", f"{large / small:.1f}"],
+            [
+                "Memory of the decoder",
+                f"{small:.0f} MB",
+                f"{large:.0f} MB",
+                f"{large / max(small, 1):.1f}",
+            ],
         ],
     )
 
@@ -112,6 +118,8 @@ def peak_megabytes() -> float:
 
 
 def in_new_process(function: Callable[..., list[float]], *arguments: Any) -> list[float]:
+    if TINY:
+        return function(*arguments)
     # A spawned child would inherit this process's peak; the fork server's children do not.
     context = multiprocessing.get_context("forkserver")
     with concurrent.futures.ProcessPoolExecutor(1, mp_context=context) as pool:
