@@ -206,7 +206,7 @@ def witnesses() -> None:
         wanted = {"c": case.family, "d": case.distance, "b": "X", "noise": case.noise, "p": case.p}
         wanted["rev"] = VibeLSDPlusDecoder.revision
         (replicas,) = (
-            [each.replica for each in estimate.replicas if each.replica.witness]
+            [each for each in estimate.replicas if each.witness]
             for estimate in stored
             if estimate.decoder == "vibelsd-plus"
             and wanted.items() <= estimate.json_metadata.items()

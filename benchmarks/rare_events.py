@@ -25,7 +25,8 @@ from scipy import special
 
 from vibe_sinter import memory_circuit
 from vibe_sinter.analysis.rates import per_round
-from vibe_sinter.estimating import make_estimator, run_replicas
+from vibe_sinter.estimating import run_replicas
+from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.combining import combine
 from vibe_sinter.rare.estimator import Estimator
@@ -63,7 +64,7 @@ def kept(section: str, key: str, measure: Callable[[], Row]) -> Row:
 
 def measured(estimator: Estimator, seconds: float, seed: int = 0, counting: bool = True) -> Row:
     """Every clock is CPU time, so that other work on the machine takes nothing from a budget."""
-    start, decoding = time.process_time(), estimator.judge.seconds
+    start, decoding = time.process_time(), estimator.oracle.seconds
     with mock.patch("time.monotonic", time.process_time):
         seed += FIRST_REPORT_SEED
         replicas = run_replicas(estimator, sized(seconds, 0.15), TARGET, seed, counting=counting)
@@ -71,7 +72,7 @@ def measured(estimator: Estimator, seconds: float, seed: int = 0, counting: bool
     return {
         **vars(combine(replicas)),
         "cpu": cpu,
-        "outside": 1 - (estimator.judge.seconds - decoding) / cpu,
+        "outside": 1 - (estimator.oracle.seconds - decoding) / cpu,
         "records": [replica.to_json() for replica in replicas],
     }
 
@@ -174,7 +175,7 @@ def floors() -> None:
     """PyMatching, made to fumble some shots. Without a floor it fails about 1e-13 of them."""
     circuit = memory_circuit("surface", distance=sized(11, 3), noise="si1000", p=5e-5)
     sound = make_estimator(circuit, "pymatching")
-    source, decode = sound.source, sound.judge.decode
+    source, decode = sound.source, sound.oracle.decode
 
     def chains(faults: int, rate: float) -> tuple[Callable[..., Any], float]:
         return toys.chain_floor(source.model, faults, rate, FIRST_REPORT_SEED)
@@ -219,9 +220,9 @@ def timed(family: str, distance: int, decoder: str, seconds: float) -> Row:
     circuit = Case(family, distance, p=1e-4).circuit
     estimator = make_estimator(circuit, decoder)
     shots, _ = estimator.source.shots(estimator.source.plain(50_000, 1, np.random.default_rng(0)))
-    estimator.judge.decode(shots[:1000])  # loads the kernels
+    estimator.oracle.decode(shots[:1000])  # loads the kernels
     start = time.process_time()
-    estimator.judge.decode(shots)
+    estimator.oracle.decode(shots)
     shot_seconds = (time.process_time() - start) / len(shots)
     row = measured(estimator, seconds)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

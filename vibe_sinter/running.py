@@ -19,8 +19,7 @@ from vibe_sinter.collection.config.experiment import Experiment, Source, load_ex
 from vibe_sinter.collection.config.toml_values import located
 from vibe_sinter.collection.points import Point, distinct_points
 from vibe_sinter.collection.progress import ProgressBar
-from vibe_sinter.collection.runner import RunSummary, collect
-from vibe_sinter.collection.workers.batches import Pool
+from vibe_sinter.collection.runner import Pool, RunSummary, collect
 from vibe_sinter.collection.workers.dask_pool import DaskPool
 from vibe_sinter.collection.workers.local_pool import LocalPool, available_cpus
 from vibe_sinter.figures import parse_figures

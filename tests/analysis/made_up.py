@@ -7,7 +7,7 @@ import sinter
 
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.records import Estimated, Record
-from vibe_sinter.collection.points import strong_id_of
+from vibe_sinter.storage.identity import strong_id_of
 
 DEFAULTS = {"c": "superdense", "b": "X", "noise": "si1000", "p": 0.001, "rev": 1}
 

@@ -11,12 +11,17 @@ import stim
 from vibe_sinter.cli.main import main
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 from vibe_sinter.plugin.registry import DECODERS
-from vibe_sinter.plugin.shot_files import FORMATS, read_events, write_predictions
+from vibe_sinter.plugin.shot_files import FORMATS, batch_size, packed, read_bits, write_predictions
 from vibe_sinter.plugin.shot_formats import ShotShape
 
 # Detector i stands for observable i, so a prediction shows exactly what was read.
 WIDTH = 11
 MODEL = "".join(f"error(0.1) D{i} L{i}\n" for i in range(WIDTH))
+
+
+def read_events(stream, file_format, shape):
+    for bits in read_bits(stream, file_format, shape, batch_size(shape)):
+        yield packed(bits[:, : shape.detectors])
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import stim
 from analysis.made_up import exact_curve, row
 
 from vibe_sinter.cli.main import main
+from vibe_sinter.cli.run import draw_experiment
 from vibe_sinter.collection.config.experiment import load_experiment
-from vibe_sinter.figures import draw_experiment
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.storage.folder import Results
 

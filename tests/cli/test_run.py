@@ -16,7 +16,7 @@ from collection.toys import repetition_code, wait_until
 
 from vibe_sinter.cli.main import main
 from vibe_sinter.running import parse_duration
-from vibe_sinter.storage.counts import read_results
+from vibe_sinter.storage.counts import read_counts
 
 SURFACE = """
 [[grid]]
@@ -251,4 +251,4 @@ def test_a_second_run_on_the_same_results_is_refused(start, capsys):
     assert "Another run is writing" in capsys.readouterr().err
     assert main(["status", "endless.toml"]) == 0
     assert first.poll() is None
-    assert [row.json_metadata["c"] for row in read_results("out")] == ["quiet"]
+    assert [row.json_metadata["c"] for row in read_counts("out")] == ["quiet"]

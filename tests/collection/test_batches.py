@@ -4,8 +4,7 @@ import math
 import pytest
 from collection.toys import read_diary, toy_point
 
-from vibe_sinter.collection.workers.batches import Batch, Failed
-from vibe_sinter.collection.workers.worker import run_work
+from vibe_sinter.collection.workers.worker import Batch, Failed, run_work
 
 
 def batch(point, seed=1, shots=10**12, failures=math.inf, seconds=60.0):

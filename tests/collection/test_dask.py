@@ -18,11 +18,10 @@ from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.points import Budget
 from vibe_sinter.collection.runner import collect
 from vibe_sinter.collection.schedule import planner
-from vibe_sinter.collection.workers import dask_pool, dask_roll
-from vibe_sinter.collection.workers.batches import Sampled
+from vibe_sinter.collection.workers import dask_pool
 from vibe_sinter.collection.workers.dask_pool import DaskPool
-from vibe_sinter.collection.workers.worker import run_work
-from vibe_sinter.storage.counts import read_results
+from vibe_sinter.collection.workers.worker import Sampled, run_work
+from vibe_sinter.storage.counts import read_counts
 
 distributed = pytest.importorskip("distributed")
 
@@ -95,7 +94,7 @@ def test_rates_agree_with_a_local_run(cluster, pool, tmp_path):
     for name, where in {"local": "--workers=1", "dask": f"--scheduler={cluster.address}"}.items():
         words = ["run", str(tmp_path / "study.toml"), "--no-figures", where]
         assert main([*words, "--out", str(tmp_path / name)]) == 0
-        rows[name] = sorted(read_results(tmp_path / name), key=lambda row: row.strong_id)
+        rows[name] = sorted(read_counts(tmp_path / name), key=lambda row: row.strong_id)
     assert len(rows["dask"]) == 2
     for local, dask in zip(rows["local"], rows["dask"], strict=True):
         assert (local.strong_id, local.shots) == (dask.strong_id, dask.shots)
@@ -109,7 +108,7 @@ def test_replicas_agree_with_local_ones_from_the_same_seeds(pool, tmp_path):
     points = load_experiment({"grid": grid, "budget": {"relative_error": 0.3}}).points
     summary = collect(points, tmp_path, pool, should_stop=lambda: len(pool.outcomes) >= 2)
     [stored] = summary.results.estimates
-    by_seed = {each.replica.seed: each.replica for each in stored.replicas}
+    by_seed = {replica.seed: replica for replica in stored.replicas}
     assert len(by_seed) == len(pool.outcomes)
     local = run_work(next(work for work in pool.batches if work.seed in by_seed)).replica
     assert local.annealed == by_seed[local.seed].annealed != ()
@@ -136,7 +135,7 @@ def test_a_refusal_comes_back_from_the_cluster(pool, tmp_path):
     ("place", "name", "value", "message"),
     [
         (version, "SOURCE", "newer", "another version of vibe-sinter is installed"),
-        (dask_roll, "_SOURCE", "absent_package.version:SOURCE", "is not installed for it"),
+        (dask_pool, "_SOURCE", "absent_package.version:SOURCE", "is not installed for it"),
     ],
     ids=["version", "package"],
 )
@@ -144,7 +143,7 @@ def test_unfit_workers_end_the_run(
     cluster, pool, tmp_path, monkeypatch, place, name, value, message
 ):
     monkeypatch.setattr(place, name, value)
-    monkeypatch.setattr(dask_roll, "FAULT_SECONDS", 0)
+    monkeypatch.setattr(dask_pool, "FAULT_SECONDS", 0)
     with (
         contextlib.closing(DaskPool(cluster.address)) as fresh,
         pytest.raises(ValueError, match=f"No Dask worker can take work.*{message}"),
@@ -158,9 +157,9 @@ def test_a_paused_worker_is_relieved_of_its_decoder_and_its_work(cluster, pool, 
         dask_worker.memory_manager.memory_pause_fraction = 1e-9 if paused else 0.8
 
     def has_decoder():
-        from vibe_sinter.collection.workers.worker import _bench
+        from vibe_sinter.collection.workers.worker import _cache
 
-        return _bench.tool is not None
+        return _cache.compiled is not None
 
     collect([toy_point(name) for name in "ab"], tmp_path, pool)
     first, second = pool.workers()

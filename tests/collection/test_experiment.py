@@ -5,9 +5,8 @@ import pytest
 import stim
 
 from vibe_sinter.circuits import memory_circuit
-from vibe_sinter.collection.building import circuit_of
 from vibe_sinter.collection.config.experiment import bundled_experiments, load_experiment
-from vibe_sinter.collection.points import Budget
+from vibe_sinter.collection.points import Budget, circuit_of
 
 STUDY = """
 [budget]

@@ -10,15 +10,20 @@ import stim
 
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.collection.config.experiment import load_experiment
-from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Budget, strong_id_of
+from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Budget
 from vibe_sinter.figures import parse_figures
 from vibe_sinter.plugin.registry import DECODERS, default_settings
-from vibe_sinter.storage.counts import read_results
-from vibe_sinter.storage.selection import select_rows, superseded_rows
+from vibe_sinter.storage.counts import read_counts
+from vibe_sinter.storage.folder import Results, select_results, superseded_rows
+from vibe_sinter.storage.identity import strong_id_of
 
 FORMAT_1 = Path(__file__).parent / "format1"
 SURFACE = 'families = "surface"\ndistances = 3\nnoise = "uniform"\np = 0.001'
 CIRCUIT = "X_ERROR(0.1) 0\nCNOT 0 1\nM[a#b] 1\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
+
+
+def select_rows(points, rows):
+    return select_results(points, Results(rows), outdated=False).counts
 
 
 @pytest.fixture
@@ -116,7 +121,7 @@ def test_a_family_that_changes_has_a_new_revision(family):
 
 
 def test_format_1_results_open_whole():
-    rows = read_results(FORMAT_1)
+    rows = read_counts(FORMAT_1)
     assert rows == sinter.read_stats_from_csv_files(FORMAT_1 / "stats.csv")
     assert [row.shots for row in rows] == [2000] * 5
     assert all(row.strong_id == strong_id_of(row.decoder, row.json_metadata) for row in rows)
@@ -128,7 +133,7 @@ def test_a_format_1_experiment_still_names_its_rows(monkeypatch):
     for family in list(CIRCUIT_REVISIONS):
         monkeypatch.delitem(CIRCUIT_REVISIONS, family)
     experiment = load_experiment(FORMAT_1 / "study.toml")
-    assert len(select_rows(experiment.points, read_results(FORMAT_1))) == 5
+    assert len(select_rows(experiment.points, read_counts(FORMAT_1))) == 5
     assert [point.budgets for point in experiment.points] == [(Budget(2000, 10**6, 60),)] * 4 + [
         (Budget(2000, math.inf, 60),)
     ]

@@ -15,7 +15,7 @@ from vibe_sinter.collection.points import Budget
 from vibe_sinter.collection.runner import collect
 from vibe_sinter.collection.schedule import remaining
 from vibe_sinter.collection.schedule.planner import Planner
-from vibe_sinter.collection.workers.batches import Batch, Replicated, Sampled
+from vibe_sinter.collection.workers.worker import Batch, Replicated, Sampled
 from vibe_sinter.rare.combining import Estimate
 from vibe_sinter.rare.estimator import Estimator
 from vibe_sinter.rare.replicas import Replica
@@ -94,7 +94,7 @@ def test_an_estimate_that_the_counts_refute_does_not_end_the_point(monkeypatch, 
     estimate = Estimate(rate=claimed, **bounds, reason="", method="annealing")
     monkeypatch.setattr(estimates, "combine", lambda replicas: estimate)
     [point] = points_of("auto", relative_error=0.2)
-    stored = estimates.StoredEstimate.of(point, estimates.StoredReplica(Replica(seed=1, seconds=9)))
+    stored = estimates.StoredEstimate.of(point, Replica(seed=1, seconds=9))
     row = point.row(sinter.AnonTaskStats(shots=10**6, errors=3, seconds=10))
     work = Planner([point], Results([row], [stored])).assign(["worker"], math.inf)
     assert [type(each) for each in work.values()] == ([] if is_done else [Batch])
@@ -102,7 +102,7 @@ def test_an_estimate_that_the_counts_refute_does_not_end_the_point(monkeypatch, 
 
 def test_auto_counts_if_too_few_replicas_would_fit():
     [point] = points_of("auto", relative_error=0.2, seconds=30)
-    stored = estimates.StoredEstimate.of(point, estimates.StoredReplica(Replica(seed=1, seconds=9)))
+    stored = estimates.StoredEstimate.of(point, Replica(seed=1, seconds=9))
     row = point.row(sinter.AnonTaskStats(shots=10**7, errors=1, seconds=5))
     [work] = Planner([point], Results([row], [stored])).assign(["worker"], math.inf).values()
     assert isinstance(work, Batch)

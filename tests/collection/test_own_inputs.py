@@ -8,14 +8,13 @@ import sinter
 import stim
 
 from vibe_sinter import DecoderSampler, VibeLSDDecoder, circuits, sinter_decoders
-from vibe_sinter.collection.building import circuit_of
 from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.config.validation import screen
 from vibe_sinter.collection.libraries import library_of
-from vibe_sinter.collection.points import strong_id_of
-from vibe_sinter.collection.workers.batches import Batch
-from vibe_sinter.collection.workers.worker import run_work
+from vibe_sinter.collection.points import circuit_of
+from vibe_sinter.collection.workers.worker import Batch, run_work
 from vibe_sinter.storage.folder import Results, read_folder, select_results
+from vibe_sinter.storage.identity import strong_id_of
 from vibe_sinter.storage.journal import open_journal
 
 # Qubit 0 trips the detector, and 1 and 2 flip an observable each, unseen. Only noise touches 3.

@@ -11,9 +11,9 @@ from collection.toys import toy_point
 
 from vibe_sinter import sinter_samplers
 from vibe_sinter.collection.points import Budget
-from vibe_sinter.collection.schedule.forecast import forecast, volume
+from vibe_sinter.collection.schedule.forecast import forecasts, volume
 from vibe_sinter.collection.schedule.planner import MAX_BATCH_SECONDS, Planner
-from vibe_sinter.collection.workers.batches import Sampled
+from vibe_sinter.collection.workers.worker import Sampled
 from vibe_sinter.storage.folder import Results
 
 AMPLE = Budget(shots=1e12, failures=100)
@@ -143,7 +143,7 @@ def test_neighbours_forecast_a_point_that_has_no_samples():
     measured = [point for point in points if price(point) < 1]
     totals, _, _ = simulate(measured)
     stats = [totals.get(point, sinter.AnonTaskStats()) for point in points]
-    outlooks = dict(zip(points, forecast(points, stats), strict=True))
+    outlooks = dict(zip(points, forecasts(points, stats), strict=True))
     next_out = [point for point in points if 1 <= price(point) < 100]
     assert len(next_out) >= 4
     for point in next_out:
@@ -158,7 +158,7 @@ def test_a_brief_slow_look_does_not_put_a_point_out_of_reach(seconds, believed):
     usual = true_shot_seconds(points[-1])
     stats[-1] = sinter.AnonTaskStats(round(seconds / (10 * usual)), seconds=seconds)
     expected = 10 * usual if believed else usual
-    assert forecast(points, stats)[-1].shot_seconds == pytest.approx(expected, rel=0.3)
+    assert forecasts(points, stats)[-1].shot_seconds == pytest.approx(expected, rel=0.3)
 
 
 def test_no_batch_is_too_small_for_its_decoder():

@@ -11,7 +11,7 @@ import stim
 from collection.toys import ToyDecoder, wait_until
 
 from vibe_sinter import run_experiment
-from vibe_sinter.storage.counts import read_results
+from vibe_sinter.storage.counts import read_counts
 
 COIN = stim.Circuit("X_ERROR(0.25) 0\nM 0 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-2]")
 
@@ -56,7 +56,7 @@ def test_a_script_with_its_own_decoder_needs_no_main_guard(tmp_path):
 
 def test_an_interrupt_keeps_the_rows_and_is_raised(tmp_path):
     def interrupt():
-        wait_until(lambda: (tmp_path / "stats.csv").exists() and read_results(tmp_path))
+        wait_until(lambda: (tmp_path / "stats.csv").exists() and read_counts(tmp_path))
         os.kill(os.getpid(), signal.SIGINT)
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -66,7 +66,7 @@ def test_an_interrupt_keeps_the_rows_and_is_raised(tmp_path):
             run_experiment(study(ToyDecoder(), shots=10**15), out=tmp_path, workers=1)
     finally:
         signal.signal(signal.SIGINT, previous)
-    [row] = read_results(tmp_path)
+    [row] = read_counts(tmp_path)
     assert list(run_experiment(study(ToyDecoder()), out=tmp_path).shots) == [row.shots]
 
 

@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from vibe_sinter.collection.points import Budget, Point
-from vibe_sinter.collection.workers.batches import Failed
-from vibe_sinter.collection.workers.worker import run_work
+from vibe_sinter.collection.workers.worker import Failed, run_work
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 from vibe_sinter.plugin.sampler import DecoderSampler
 

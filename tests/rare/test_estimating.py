@@ -5,7 +5,7 @@ import sinter
 import stim
 
 from vibe_sinter import estimate_failure_rate
-from vibe_sinter.estimating import check_estimable
+from vibe_sinter.plugin.estimator import check_estimable
 from vibe_sinter.rare.estimator import Estimator
 
 

@@ -9,7 +9,8 @@ import stim
 from rare import toys
 
 from vibe_sinter.decoding.model import ErrorModel
-from vibe_sinter.estimating import make_estimator, run_replicas
+from vibe_sinter.estimating import run_replicas
+from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.rare.annealing import Plan, anneal
 from vibe_sinter.rare.combining import combine
 from vibe_sinter.rare.estimator import Estimator, weighted_failures
@@ -38,9 +39,9 @@ def test_annealing_is_unbiased_when_more_faults_can_mend_a_failure():
     def fails_on_three_of_the_first_eight(events):
         return (np.unpackbits(events[:, :1], axis=1).sum(1, keepdims=True) == 3).astype(np.uint8)
 
-    judge = Estimator(model, fails_on_three_of_the_first_eight).judge
+    oracle = Estimator(model, fails_on_three_of_the_first_eight).oracle
     plan, rng = Plan(heat=40, rate=0.2, critical=3, shot_seconds=0), np.random.default_rng(0)
-    rates = [anneal(judge, plan, 200, rng).weights.sum() for _ in range(60)]
+    rates = [anneal(oracle, plan, 200, rng).weights.sum() for _ in range(60)]
     assert np.mean(rates) == pytest.approx(scipy.stats.binom.pmf(3, 8, 0.01), rel=0.1)
 
 
@@ -62,7 +63,7 @@ def test_a_planted_floor_is_found_or_flagged(sound, faults, rate):
     model = sound.source.model
     is_fumbled, planted = toys.chain_floor(model, faults, rate, seed=0)
     estimator = Estimator(
-        model, toys.fumbling(sound.judge.decode, is_fumbled), population=32, probes_per_set=600
+        model, toys.fumbling(sound.oracle.decode, is_fumbled), population=32, probes_per_set=600
     )
     estimate = combine(estimator.run(seed, counting=False) for seed in range(8))
     assert planted > rate / 2

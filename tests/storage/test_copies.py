@@ -8,7 +8,7 @@ import sinter
 from collection.toys import toy_point
 
 from vibe_sinter.storage import provenance
-from vibe_sinter.storage.counts import read_results
+from vibe_sinter.storage.counts import read_counts
 from vibe_sinter.storage.csv_rows import HEADER, format_row
 from vibe_sinter.storage.folder import read_folder
 from vibe_sinter.storage.journal import open_journal
@@ -34,9 +34,9 @@ def combine(target, *paths):
 def test_a_rewritten_copy_is_refused_even_after_both_have_grown(tmp_path):
     combine(tmp_path / "copy.csv", run(tmp_path / "out", row(), row()))
     run(tmp_path / "out", row(errors=9))
-    assert read_results(tmp_path / "out")[0].shots == 3000
+    assert read_counts(tmp_path / "out")[0].shots == 3000
     with pytest.raises(ValueError, match="hold the same samples"):
-        read_results(tmp_path / "out", tmp_path / "copy.csv")
+        read_counts(tmp_path / "out", tmp_path / "copy.csv")
 
 
 @pytest.mark.parametrize("merged", [True, False])
@@ -47,7 +47,7 @@ def test_a_file_joined_with_its_copy_is_refused_and_left_alone(tmp_path, merged)
     else:
         path.write_text(path.read_text() * 2)
     before = path.read_text()
-    for use in (read_results, run):
+    for use in (read_counts, run):
         with pytest.raises(ValueError, match=r"same samples of c=a.* more than once"):
             use(tmp_path)
     assert path.read_text() == before
@@ -55,7 +55,7 @@ def test_a_file_joined_with_its_copy_is_refused_and_left_alone(tmp_path, merged)
 
 def test_independent_runs_add_up_even_if_they_agree(tmp_path, caplog):
     combine(tmp_path / "all.csv", run(tmp_path / "x", row()), run(tmp_path / "y", row()))
-    assert read_results(tmp_path / "all.csv", run(tmp_path / "z", row()))[0].shots == 3000
+    assert read_counts(tmp_path / "all.csv", run(tmp_path / "z", row()))[0].shots == 3000
     assert not caplog.records
 
 
@@ -65,11 +65,11 @@ def test_rows_with_no_origin_are_doubted_or_refused_by_their_numbers(tmp_path, c
     (tmp_path / "old.csv").write_text(HEADER + "".join(map(format_row, batches)))
     combine(tmp_path / "copy.csv", tmp_path / "old.csv")
     if points == 1:
-        read_results(tmp_path)
+        read_counts(tmp_path)
         assert "may hold the same samples" in caplog.text
     else:
         with pytest.raises(ValueError, match="hold the same samples"):
-            read_results(tmp_path)
+            read_counts(tmp_path)
 
 
 def test_chance_agreements_among_many_points_are_no_evidence(tmp_path, caplog):
@@ -80,7 +80,7 @@ def test_chance_agreements_among_many_points_are_no_evidence(tmp_path, caplog):
             for n in range(300)
         ]
         (tmp_path / name).write_text("\n".join(map(str, [sinter.CSV_HEADER, *rows, ""])))
-    assert {each.shots for each in read_results(tmp_path)} == {2000}
+    assert {each.shots for each in read_counts(tmp_path)} == {2000}
     assert not caplog.records
 
 
@@ -100,4 +100,4 @@ def test_a_point_that_mixes_library_versions_says_so(tmp_path, caplog):
 def test_a_row_may_be_far_longer_than_the_csv_modules_limit(tmp_path):
     counts = collections.Counter({f"obs_mistake_mask={n:020b}": 1 for n in range(5000)})
     run(tmp_path, row().with_edits(custom_counts=counts))
-    assert read_results(tmp_path)[0].custom_counts >= counts
+    assert read_counts(tmp_path)[0].custom_counts >= counts

@@ -10,7 +10,7 @@ import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vibe_sinter.storage.counts import read_results
+from vibe_sinter.storage.counts import read_counts
 from vibe_sinter.storage.csv_rows import HEADER, format_row, parse_sheet
 
 ROWS = [
@@ -48,7 +48,7 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "saved.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_results(path)
+        return read_counts(path)
 
     return read
 
@@ -127,12 +127,12 @@ def test_a_folder_is_its_results_files(tmp_path):
     (tmp_path / "b.CSV").write_text(HEAD + SECOND)
     (tmp_path / "published.csv").write_text("source,shots,errors\npaper,10,1\n")
     (tmp_path / "notes.txt").write_text(TEXT)
-    assert read_results(tmp_path, tmp_path / "a.csv") == ROWS
+    assert read_counts(tmp_path, tmp_path / "a.csv") == ROWS
     (tmp_path / "headless.csv").write_text(FIRST)
     with pytest.raises(ValueError, match=r"headless\.csv, line 1"):
-        read_results(tmp_path)
+        read_counts(tmp_path)
     with pytest.raises(ValueError, match="no results file or folder"):
-        read_results(tmp_path / "absent")
+        read_counts(tmp_path / "absent")
 
 
 def test_a_backup_beside_the_results_is_not_counted_twice(tmp_path):
@@ -142,7 +142,7 @@ def test_a_backup_beside_the_results_is_not_counted_twice(tmp_path):
     for growth in ("", format_row(ROWS[1])):
         original.write_text(original.read_text() + growth)
         with pytest.raises(ValueError, match="would count twice"):
-            read_results(tmp_path)
+            read_counts(tmp_path)
 
 
 def test_it_reads_what_sinter_collect_writes(tmp_path):
@@ -158,8 +158,8 @@ def test_it_reads_what_sinter_collect_writes(tmp_path):
         count_detection_events=True,
         save_resume_filepath=path,
     )
-    assert read_results(path) == sinter.read_stats_from_csv_files(path)
-    assert read_results(path)[0].shots == 500
+    assert read_counts(path) == sinter.read_stats_from_csv_files(path)
+    assert read_counts(path)[0].shots == 500
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)

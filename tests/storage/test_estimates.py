@@ -12,8 +12,9 @@ from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS
 from vibe_sinter.collection.runner import collect
 from vibe_sinter.plugin.registry import DECODERS
-from vibe_sinter.storage.estimates import format_lines, read_estimates
+from vibe_sinter.storage.estimates import format_line, read_estimates
 from vibe_sinter.storage.folder import read_folder, select_results
+from vibe_sinter.storage.identity import Identity
 from vibe_sinter.storage.journal import open_journal
 
 FROZEN = Path(__file__).parents[1] / "collection" / "estimates1"
@@ -21,10 +22,18 @@ TEXT = (FROZEN / "estimates.jsonl").read_text()
 LINES = TEXT.splitlines(keepends=True)
 
 
+def lines_of(stored):
+    [library] = stored.libraries
+    point = Identity(stored.decoder, stored.json_metadata)
+    return [(point, replica, library) for replica in stored.replicas]
+
+
 def test_format_1_opens_whole():
     results = read_folder(FROZEN)
     [stored] = results.estimates
-    assert list(map(json.loads, format_lines(stored).splitlines())) == list(map(json.loads, LINES))
+    assert list(map(json.loads, (format_line(*each) for each in lines_of(stored)))) == list(
+        map(json.loads, LINES)
+    )
     assert stored.estimate.low < 1e-11 < stored.estimate.high
     assert results.counts == sinter.read_stats_from_csv_files(FROZEN / "stats.csv")
 
@@ -51,7 +60,8 @@ def test_a_file_cut_anywhere_resumes_with_its_whole_lines(tmp_path):
         (tmp_path / "estimates.jsonl").write_text(TEXT[:size])
         assert read_estimates(tmp_path)[0].replicas == whole.replicas[:1]
         with open_journal(tmp_path) as journal:
-            journal.append_estimate(whole)
+            for each in lines_of(whole):
+                journal.append_replica(*each)
         assert read_estimates(tmp_path) == [whole]
 
 

@@ -3,9 +3,10 @@
 import logging
 from collections.abc import Iterable, Iterator
 
-from vibe_sinter.analysis.measurements import Measurement, each_once, predates_observables
+from vibe_sinter.analysis.measurements import Measurement, each_once
 from vibe_sinter.analysis.rates import lost_rate, per_round
 from vibe_sinter.analysis.records import text_of
+from vibe_sinter.storage.legacy import predates_observables
 
 _MANY_OBSERVABLES = 1000
 _NOTICEABLE = 1.05

@@ -2,8 +2,8 @@
 
 import dataclasses
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Hashable, Iterable
+from typing import NamedTuple, TypeVar
 
 from vibe_sinter.analysis import rates
 from vibe_sinter.analysis.rates import RATE_FACTOR, SIGMAS_95, Interval
@@ -128,18 +128,9 @@ def failures_by_observable(point: Measurement) -> dict[int, int]:
     return dict(sorted((int(key[1]), point.record.counts[key[0]]) for key in found if key))
 
 
-def predates_observables(metadata: Mapping[str, Any]) -> bool:
-    """Version 0.1.0 wrote such rows for users' circuits, with r = 1 where none was given."""
-    return is_hash(metadata.get("circuit")) and "rev" in metadata and "observables" not in metadata
-
-
 def has_real_size(point: Measurement) -> bool:
     """Whether it has the qubits of our family of that name, at its distance."""
     try:
         return count_qubits(point.family, point.distance or 0) == point.qubits
     except ValueError:
         return False
-
-
-def is_hash(value: Any) -> bool:
-    return isinstance(value, str) and re.fullmatch("[0-9a-f]{8,}", value) is not None

@@ -79,7 +79,7 @@ def _of_estimate(stored: StoredEstimate) -> Record:
     return Record(
         stored.decoder,
         _as_labels(stored.json_metadata),
-        libraries=frozenset(stored.libraries),
+        libraries=stored.libraries,
         estimate=Estimated(Interval(found.low, found.rate, min(found.high, 1)), doubt),
     )
 

@@ -15,14 +15,14 @@ from vibe_sinter.analysis.measurements import (
     Variant,
     grouped,
     has_real_size,
-    is_hash,
-    predates_observables,
 )
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.records import KNOWN_KEYS, Estimated, Record, records_of, text_of
 from vibe_sinter.analysis.round_rules import round_rules
 from vibe_sinter.circuits import FAMILIES
 from vibe_sinter.storage.folder import Results
+from vibe_sinter.storage.identity import is_hash
+from vibe_sinter.storage.legacy import predates_observables
 
 _LARGEST_LABEL = 10**9
 _WHOLE_LABELS = {"d": 1, "r": 1, "q": 1, "observables": 0, "layers": 0, "layer_rounds": 0}  # least

@@ -10,7 +10,8 @@ import stim
 from vibe_sinter.analysis.rates import per_round
 from vibe_sinter.checks import check_choice, check_integer
 from vibe_sinter.cli import decoders, studies
-from vibe_sinter.estimating import FailureRate, Problem, estimate_with_progress
+from vibe_sinter.estimating import FailureRate, estimate_with_progress
+from vibe_sinter.plugin.estimator import Problem
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.combining import Estimate
 from vibe_sinter.text_files import read_text

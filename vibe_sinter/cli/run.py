@@ -2,15 +2,24 @@
 
 import argparse
 import contextlib
+import logging
 import math
 import sys
+from collections.abc import Iterator
+from pathlib import Path
 
 from vibe_sinter import running
+from vibe_sinter.analysis.sources import read_points
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
 from vibe_sinter.cli.text_tables import rate_table
-from vibe_sinter.figures import draw_experiment
-from vibe_sinter.storage.folder import select_results
+from vibe_sinter.collection.config.experiment import Experiment
+from vibe_sinter.figures import draw_figures
+from vibe_sinter.figures.defaults import default_figures, why_footprint_is_missing, why_nothing
+from vibe_sinter.figures.spec import parse_tables
+from vibe_sinter.storage.folder import Results, select_results
 from vibe_sinter.storage.journal import COUNTS_NAME, ESTIMATES_NAME
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,3 +66,21 @@ def run(arguments: argparse.Namespace) -> int:
 def _say(text: str) -> None:
     with contextlib.suppress(BrokenPipeError):  # `| head` still wants the figures drawn
         print(text, flush=True)
+
+
+def draw_experiment(experiment: Experiment, results: Results, folder: Path) -> Iterator[Path]:
+    """Its own figures, or default ones. Nobody asked for those, so their failure only warns."""
+    points = read_points(results)
+    for spec in parse_tables(experiment.figures, experiment.points):
+        yield from draw_figures([spec], points, folder)
+    if experiment.figures:
+        return
+    if missing := why_footprint_is_missing(experiment.name, points):
+        _log.warning("%s", missing)
+    if not (defaults := default_figures(experiment.name, points)):
+        _log.warning("%s", why_nothing(experiment.name, points))
+    for spec in defaults:
+        try:
+            yield from draw_figures([spec], points, folder)
+        except (ValueError, ArithmeticError, OSError) as error:
+            _log.warning("Could not draw %s: %s", spec.name, error)

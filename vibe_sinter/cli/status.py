@@ -15,11 +15,10 @@ from vibe_sinter.cli.text_tables import (
 )
 from vibe_sinter.collection.config.validation import screen
 from vibe_sinter.collection.points import Point
-from vibe_sinter.collection.schedule.standing import Standing, standings
-from vibe_sinter.storage.folder import Results, read_folder, select_results
-from vibe_sinter.storage.selection import superseded_rows
+from vibe_sinter.collection.schedule.remaining import PointState, states
+from vibe_sinter.storage.folder import Results, read_folder, select_results, superseded_rows
 
-_STATES = ("done", "started", "missing")
+_STAGES = ("done", "started", "missing")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,15 +32,15 @@ def run(arguments: argparse.Namespace) -> int:
     stored = read_folder(arguments.out) if arguments.out.exists() else Results()
     screened = screen(points)
     as_run = {point.strong_id: point for point in (*points, *screened.feasible)}
-    groups = standings(list(as_run.values()), select_results(points, stored, outdated=False))
-    everything = [standing for group in groups for standing in group]
+    groups = states(list(as_run.values()), select_results(points, stored, outdated=False))
+    everything = [state for group in groups for state in group]
     estimates = any(budget.method != "count" for point in points for budget in point.budgets)
     if arguments.points:
         headings = [*POINT_HEADINGS, "shots", "failures"]
         headings += ["replicas", "estimate", "state"] if estimates else ["state"]
-        lines = [_point_line(standing, estimates) for standing in everything]
+        lines = [_point_line(state, estimates) for state in everything]
     else:
-        headings = [*POINT_HEADINGS[:TEXT_COLUMNS], *_STATES]
+        headings = [*POINT_HEADINGS[:TEXT_COLUMNS], *_STAGES]
         lines = [_group_line(group) for group in groups]
     print(format_table([*headings, "spent", "to go"], lines))
     print()
@@ -65,47 +64,47 @@ def _cells(point: Point) -> list[str]:
     return [",".join([circuit, *(term for term in terms if term not in circuit)]), *others]
 
 
-def _point_line(standing: Standing, estimates: bool) -> list[str]:
-    counts = [f"{standing.stats.shots:,}", f"{standing.stats.errors:,}"]
+def _point_line(state: PointState, estimates: bool) -> list[str]:
+    counts = [f"{state.stats.shots:,}", f"{state.stats.errors:,}"]
     if estimates:
-        counts += [f"{len(standing.stored.replicas):,}", _precision(standing)]
-    return [*_cells(standing.point), *counts, standing.state, *_times([standing])]
+        counts += [f"{len(state.stored.replicas):,}", _precision(state)]
+    return [*_cells(state.point), *counts, state.stage, *_times([state])]
 
 
-def _precision(standing: Standing) -> str:
-    if not standing.stored.replicas:
+def _precision(state: PointState) -> str:
+    if not state.stored.replicas:
         return "-"
-    estimate = standing.stored.estimate
+    estimate = state.stored.estimate
     if estimate.reliable and estimate.relative_error < math.inf:
         return f"+-{estimate.relative_error:.0%}"
     return "a bound"
 
 
-def _group_line(group: list[Standing]) -> list[str]:
-    states = collections.Counter(standing.state for standing in group)
-    counts = [str(states[state]) for state in _STATES]
+def _group_line(group: list[PointState]) -> list[str]:
+    stages = collections.Counter(state.stage for state in group)
+    counts = [str(stages[stage]) for stage in _STAGES]
     return [*_cells(group[0].point)[:TEXT_COLUMNS], *counts, *_times(group)]
 
 
-def _times(group: list[Standing]) -> tuple[str, str]:
+def _times(group: list[PointState]) -> tuple[str, str]:
     """Core time spent, and to go for the points that have a forecast."""
-    known = [standing.course.seconds_to_go for standing in group if standing.measured]
-    spent = format_duration(sum(standing.seconds for standing in group))
+    known = [state.remaining.seconds_to_go for state in group if state.measured]
+    spent = format_duration(sum(state.seconds for state in group))
     return spent, format_duration(sum(known)) if known else "?"
 
 
-def _summary(everything: list[Standing]) -> str:
-    states = collections.Counter(standing.state for standing in everything)
+def _summary(everything: list[PointState]) -> str:
+    stages = collections.Counter(state.stage for state in everything)
     spent, to_go = _times(everything)
-    counts = ", ".join(f"{states[state]} {state}" for state in _STATES)
+    counts = ", ".join(f"{stages[stage]} {stage}" for stage in _STAGES)
     lines = [f"Points: {counts}.", f"Core time: {spent} spent"]
     lines[1] += "." if to_go == "?" else f", about {to_go} to go."
-    if estimated := [standing.stored for standing in everything if standing.stored.replicas]:
+    if estimated := [state.stored for state in everything if state.stored.replicas]:
         replicas = sum(len(stored.replicas) for stored in estimated)
         doubtful = sum(not stored.estimate.reliable for stored in estimated)
         lines.append(
             f"Estimates: {len(estimated)}, from {replicas:,} replicas; {doubtful} unreliable."
         )
-    if unknown := sum(not standing.measured for standing in everything):
+    if unknown := sum(not state.measured for state in everything):
         lines.append(f"Points with no sampled neighbour to forecast from: {unknown}.")
     return "\n".join(lines)

@@ -7,23 +7,37 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Protocol
 
 from vibe_sinter.collection.config.validation import screen
 from vibe_sinter.collection.libraries import warn_of_edited_decoders
 from vibe_sinter.collection.points import Point
 from vibe_sinter.collection.schedule.planner import Planner
-from vibe_sinter.collection.workers.batches import Failed, Outcome, Pool, Sampled, Work
+from vibe_sinter.collection.workers.worker import Failed, Outcome, Sampled, Work
 from vibe_sinter.storage import provenance
-from vibe_sinter.storage.estimates import StoredEstimate, StoredReplica
-from vibe_sinter.storage.folder import Results, read_folder, select_results
+from vibe_sinter.storage.folder import Results, read_folder, select_results, superseded_rows
 from vibe_sinter.storage.journal import Journal, open_journal
-from vibe_sinter.storage.selection import superseded_rows
 
 MAX_ATTEMPTS = 3
 _POLL_SECONDS = 0.2
 _GRACE_SECONDS = 10.0  # after the time limit, for work that is about to finish
 
 _log = logging.getLogger(__name__)
+
+
+class Pool(Protocol):
+    """Named workers that each do one piece of work at a time, which ends in exactly one outcome."""
+
+    def workers(self) -> list[str]:
+        """The workers that can take work now, busy or not."""
+
+    def submit(self, worker: str, work: Work) -> None: ...
+
+    def wait(self, timeout: float) -> dict[str, Outcome]:
+        """Outcomes by the worker submitted to, as soon as there is one."""
+
+    def close(self) -> None:
+        """Abandons the work that is still running."""
 
 
 @dataclasses.dataclass
@@ -152,8 +166,7 @@ class _Run:
                 self.progress.shots += outcome.stats.shots
                 self.progress.failures += outcome.stats.errors
             else:
-                stored = StoredReplica(outcome.replica, outcome.library)
-                self._journal.append_estimate(StoredEstimate.of(point, stored))
+                self._journal.append_replica(point, outcome.replica, outcome.library)
                 self.progress.replicas += 1
         if rows:
             self._journal.append(rows)

@@ -11,9 +11,9 @@ from vibe_sinter.analysis.measurements import Measurement, each_once, grouped
 from vibe_sinter.analysis.overheads import has_footprint
 from vibe_sinter.analysis.records import Record, text_of
 from vibe_sinter.analysis.tabulating import measurements_of
-from vibe_sinter.collection.points import Point
 from vibe_sinter.figures import names
 from vibe_sinter.figures.spec import FigureSpec, allows
+from vibe_sinter.storage.identity import Identity
 
 PANELS_PER_FILE = 36
 MAX_FILES = 10
@@ -126,10 +126,10 @@ def pages_of(spec: FigureSpec, panels: Panels) -> list[Panels]:
     return [dict(items[page * size : (page + 1) * size]) for page in range(min(count, MAX_FILES))]
 
 
-def warn_of_layouts(specs: Sequence[FigureSpec], planned: Sequence[Point]) -> None:
+def warn_of_layouts(specs: Sequence[FigureSpec], planned: Sequence[Identity]) -> None:
     """Says now what drawing would find once the points are sampled."""
 
-    def stand_in(point: Point) -> Record:
+    def stand_in(point: Identity) -> Record:
         counted = point.metadata.get("settings", {}).get("count_clusters")
         return Record(
             point.decoder, point.metadata, 1, counts={"lsd_cluster=1": int(bool(counted))}

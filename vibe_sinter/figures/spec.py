@@ -12,7 +12,7 @@ from vibe_sinter.plugin.registry import DECODERS
 
 if TYPE_CHECKING:
     from vibe_sinter.analysis.measurements import Measurement
-    from vibe_sinter.collection.points import Point
+    from vibe_sinter.storage.identity import Identity
 
 # Each filter, and the label of a row that it looks at.
 _FILTERS = {
@@ -72,7 +72,7 @@ def allows(wanted: tuple[object, ...], value: object) -> bool:
 
 
 def parse_tables(
-    tables: Sequence[Mapping[str, Any]], points: Sequence["Point"] = ()
+    tables: Sequence[Mapping[str, Any]], points: Sequence["Identity"] = ()
 ) -> list[FigureSpec]:
     """Checks every table in full. A ValueError names the figure, the key and what is allowed.
 
@@ -158,7 +158,7 @@ def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
     return spec
 
 
-def _check_filters(spec: FigureSpec, points: Sequence["Point"]) -> None:
+def _check_filters(spec: FigureSpec, points: Sequence["Identity"]) -> None:
     labels = [{**point.metadata, "decoder": point.decoder} for point in points]
     named = [(key, label, getattr(spec, key)) for key, label in _FILTERS.items()]
     named += [("side_by_side", "decoder", group) for group in spec.side_by_side]

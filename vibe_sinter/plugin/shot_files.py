@@ -42,14 +42,6 @@ def read_bits(
     return BINARY_READERS[file_format](stream, shape, batch)
 
 
-def read_events(
-    stream: io.BufferedReader, file_format: str, shape: ShotShape
-) -> Iterator[NDArray[np.uint8]]:
-    """Yields batches of bit-packed detection events, without any observables."""
-    for bits in read_bits(stream, file_format, shape, batch_size(shape)):
-        yield packed(bits[:, : shape.detectors])
-
-
 def packed(bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
     return np.packbits(bits, axis=1, bitorder="little")
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from vibe_sinter.rare.fault_sets import FaultSets, Integers
 from vibe_sinter.rare.kernels import Floats
-from vibe_sinter.rare.oracle import Judge
+from vibe_sinter.rare.oracle import Oracle
 
 _HOT_RATE = 0.03  # of failure, where annealing starts
 _THIN_ABOVE = 4.0  # faults in a shot; with fewer, reweighting is the less noisy way to cool
@@ -80,20 +80,20 @@ class Population:
         return np.asarray(self.weights / self.weights.sum())
 
 
-def make_plan(judge: Judge, rng: np.random.Generator) -> Plan | None:
+def make_plan(oracle: Oracle, rng: np.random.Generator) -> Plan | None:
     """Heats until a few percent of shots fail. None if that never happens."""
-    source = judge.source
+    source = oracle.source
     if source.total == 0:
         return None
     most_faults = max(1000, source.model.num_detectors)  # the events are random well before this
     heat = 1.0
     while True:
-        judge.expect_slow_shots()
+        oracle.expect_slow_shots()
         # Most heats are far too cold, and a few shots show it.
-        if judge.fails(source.plain(48, heat, rng)).any():
+        if oracle.fails(source.plain(48, heat, rng)).any():
             sets = source.plain(256, heat, rng)
-            failing = sets.where(judge.fails(sets))
-            shot_seconds = judge.shot_seconds
+            failing = sets.where(oracle.fails(sets))
+            shot_seconds = oracle.shot_seconds
             if failing.count >= _HOT_RATE / 2 * sets.count:
                 break
         if heat * source.total > most_faults:
@@ -103,7 +103,7 @@ def make_plan(judge: Judge, rng: np.random.Generator) -> Plan | None:
 
     copies = failing.take(np.arange(192) % failing.count)
     keep = 0.85
-    survival = judge.fails(copies.keeping(rng.random(len(copies.faults)) < keep)).mean()
+    survival = oracle.fails(copies.keeping(rng.random(len(copies.faults)) < keep)).mean()
     critical = max(1.0, math.log(max(survival, 0.01)) / math.log(keep))
     rate = failing.count / sets.count
     # The rate falls more slowly than failures are lost, since others appear.
@@ -111,16 +111,16 @@ def make_plan(judge: Judge, rng: np.random.Generator) -> Plan | None:
     return Plan(cooler, rate * (cooler / heat) ** (0.7 * critical), critical, shot_seconds)
 
 
-def anneal(judge: Judge, plan: Plan, size: int, rng: np.random.Generator) -> Population:
+def anneal(oracle: Oracle, plan: Plan, size: int, rng: np.random.Generator) -> Population:
     """About `size` failing sets, or more if they become cheap,.
 
     They are at the true noise. There are none if the population dies out.
     """
-    source, heat = judge.source, plan.heat
-    judge.expect_slow_shots()
+    source, heat = oracle.source, plan.heat
+    oracle.expect_slow_shots()
     shots = math.ceil(size / plan.rate)
     batches = (source.plain(len(part), heat, rng) for part in _parts(shots, 1024))
-    sets = FaultSets.stack([batch.where(judge.fails(batch)) for batch in batches])
+    sets = FaultSets.stack([batch.where(oracle.fails(batch)) for batch in batches])
     noise = 1 / max(sets.count, 1) - 1 / shots
     population = Population(sets, np.full(sets.count, 1 / shots), np.arange(sets.count), noise)
 
@@ -131,7 +131,7 @@ def anneal(judge: Judge, plan: Plan, size: int, rng: np.random.Generator) -> Pop
             cooler = max(1.0, heat * math.exp(-_THINNING_NATS / plan.critical))
             expected = survival ** (math.log(heat / cooler) * plan.critical / _THINNING_NATS)
             trials = population.resampled(math.ceil(size / expected), rng)
-            population = _thin(judge, trials, heat, cooler, rng)
+            population = _thin(oracle, trials, heat, cooler, rng)
             survival = max(0.03, population.sets.count / trials.sets.count)
             sweeps = _HOT_SWEEPS
         else:
@@ -142,11 +142,11 @@ def anneal(judge: Judge, plan: Plan, size: int, rng: np.random.Generator) -> Pop
         sets = population.sets
         for sweep in range(sweeps):
             sets = _move(
-                judge, sets, heat, min(0.5, _CRITICAL_MOVED / plan.critical), sweep % 2 == 1, rng
+                oracle, sets, heat, min(0.5, _CRITICAL_MOVED / plan.critical), sweep % 2 == 1, rng
             )
         population = dataclasses.replace(population, sets=sets)
         if plan.shot_seconds > _SLOW_SHOT:  # effort is best spent as 1 / sqrt(cost)
-            growth = math.sqrt(plan.shot_seconds / max(judge.shot_seconds, 1e-9))
+            growth = math.sqrt(plan.shot_seconds / max(oracle.shot_seconds, 1e-9))
             size = round(first_size * min(max(growth, 1), _MOST_GROWTH))
     return population
 
@@ -163,7 +163,7 @@ def _reweight(population: Population, total: float, heat: float, cooler: float) 
 
 
 def _thin(
-    judge: Judge, trials: Population, heat: float, cooler: float, rng: np.random.Generator
+    oracle: Oracle, trials: Population, heat: float, cooler: float, rng: np.random.Generator
 ) -> Population:
     """Cools by dropping faults at random, and keeps the sets that still fail.
 
@@ -171,16 +171,16 @@ def _thin(
     divided by the chance that it still fails when reheated.
     """
     thinned = trials.sets.keeping(rng.random(len(trials.sets.faults)) < cooler / heat)
-    alive = judge.fails(thinned)
+    alive = oracle.fails(thinned)
     sets = thinned.where(alive)
-    tries = _reheats_to_failure(judge, sets, heat - cooler, rng)
+    tries = _reheats_to_failure(oracle, sets, heat - cooler, rng)
     noise = trials.noise + np.square(tries).sum() / max(tries.sum(), 1) ** 2 - 1 / len(alive)
     weights = trials.weights[alive] * tries
     return Population(sets, weights, trials.founders[alive], max(0.0, float(noise)))
 
 
 def _reheats_to_failure(
-    judge: Judge, sets: FaultSets, added_heat: float, rng: np.random.Generator
+    oracle: Oracle, sets: FaultSets, added_heat: float, rng: np.random.Generator
 ) -> Floats:
     """The tries that each set takes to fail with faults added: on average, 1 over the chance."""
     tries = np.zeros(sets.count)
@@ -188,8 +188,8 @@ def _reheats_to_failure(
     while len(waiting) and tries.max() < _MOST_REHEATS:
         each = max(1, 32 // len(waiting))  # keeps the batch full
         copies = sets.take(np.repeat(waiting, each))
-        reheated = copies.plus(judge.source.plain(copies.count, added_heat, rng))
-        fails = judge.fails(reheated).reshape(-1, each)
+        reheated = copies.plus(oracle.source.plain(copies.count, added_heat, rng))
+        fails = oracle.fails(reheated).reshape(-1, each)
         failed = fails.any(axis=1)
         tries[waiting] += np.where(failed, fails.argmax(axis=1) + 1, each)
         waiting = waiting[~failed]
@@ -197,18 +197,18 @@ def _reheats_to_failure(
 
 
 def _move(
-    judge: Judge, sets: FaultSets, heat: float, share: float, hop: bool, rng: np.random.Generator
+    oracle: Oracle, sets: FaultSets, heat: float, share: float, hop: bool, rng: np.random.Generator
 ) -> FaultSets:
     """A Metropolis sweep: redraws or hops a share of the faults, if the set then still fails."""
     picked = rng.random(len(sets.faults)) < share
     old = sets.keeping(picked)
     if hop:
-        new = dataclasses.replace(old, faults=judge.source.hop(old.faults, rng))
+        new = dataclasses.replace(old, faults=oracle.source.hop(old.faults, rng))
         changed = old.keeping(old.faults != new.faults).sizes() > 0
     else:
-        new = judge.source.plain(sets.count, share * heat, rng)
+        new = oracle.source.plain(sets.count, share * heat, rng)
         changed = old.sizes() + new.sizes() > 0
     proposed = sets.keeping(~picked).plus(new)
     accepted = changed.copy()
-    accepted[changed] = judge.fails(proposed.where(changed))
+    accepted[changed] = oracle.fails(proposed.where(changed))
     return sets.replaced(accepted, proposed)

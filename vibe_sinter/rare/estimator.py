@@ -13,7 +13,7 @@ from vibe_sinter.rare.annealing import Plan, Population, anneal, make_plan
 from vibe_sinter.rare.combining import DISAGREEMENT, LEAST_FAILURES, combine, join_of
 from vibe_sinter.rare.fault_sets import FaultSets, Integers
 from vibe_sinter.rare.kernels import Floats
-from vibe_sinter.rare.oracle import Decode, Judge, OutOfTime
+from vibe_sinter.rare.oracle import Decode, Oracle, OutOfTime
 from vibe_sinter.rare.probing import ROUND, Prober
 from vibe_sinter.rare.replicas import Annealed, Found, Replica
 from vibe_sinter.rare.source import FaultSource
@@ -65,7 +65,7 @@ class Estimator:
         probes_per_set: int = 2500,
     ) -> None:
         self.source = FaultSource(model)
-        self.judge = Judge(self.source, decode)
+        self.oracle = Oracle(self.source, decode)
         self._population = population
         self._probes_per_set = probes_per_set
         self._prober = Prober(self.source) if self.source.total else None
@@ -75,12 +75,12 @@ class Estimator:
         if self._prober is not None:  # loads every kernel, which would spoil the first timings
             sets = self._prober.draw(1, np.random.default_rng(_PILOT_SEED))
             self._prober.visibility(sets)
-            self.judge.fails(sets)
+            self.oracle.fails(sets)
 
     def prepare(self) -> None:
         """Runs the pilot, which the first replica that anneals would otherwise do."""
         if not self._is_prepared:
-            self._plan = make_plan(self.judge, np.random.default_rng(_PILOT_SEED))
+            self._plan = make_plan(self.oracle, np.random.default_rng(_PILOT_SEED))
             self._seconds_per_set = self._plan.seconds_per_set if self._plan else 0.0
             self._is_prepared = True
 
@@ -116,7 +116,7 @@ class Estimator:
     ) -> Run:
         """Like `run`, but keeps the failing sets, for `weighted_failures`."""
         start = time.monotonic()
-        self.judge.deadline = start + limit
+        self.oracle.deadline = start + limit
         streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4))
         for_counting, for_annealing, for_probing, for_pruning = streams
         replica = Replica(seed=seed, seconds=0.0)
@@ -136,7 +136,7 @@ class Estimator:
                 if self._plan is None:
                     replica = dataclasses.replace(replica, has_no_hot_end=True)
                 else:
-                    population = anneal(self.judge, self._plan, size, for_annealing)
+                    population = anneal(self.oracle, self._plan, size, for_annealing)
                     self._seconds_per_set = (time.monotonic() - annealing_start) / size
                     visibility = self._prober.visibility(population.sets)
                     annealed = Failures(population.sets, population.weights, visibility)
@@ -151,7 +151,7 @@ class Estimator:
                 replica = _with_found(replica, probes, visibility)
         seen = FaultSets.stack([counted, annealed.sets, probed.sets])
         witness = self._witness(seen, for_pruning)
-        self.judge.deadline = math.inf
+        self.oracle.deadline = math.inf
         replica = dataclasses.replace(replica, seconds=time.monotonic() - start, witness=witness)
         return Run(replica, annealed, probed)
 
@@ -166,7 +166,7 @@ class Estimator:
         with contextlib.suppress(OutOfTime):
             for size in self._batch_sizes():
                 sets = self.source.plain(size, 1, rng)
-                fails = self.judge.fails(sets)
+                fails = self.oracle.fails(sets)
                 if failures < _ENOUGH_FAILURES and fails.any():
                     first = FaultSets.stack([first, sets.where(fails)])
                 shots, failures = shots + size, failures + int(fails.sum())
@@ -194,7 +194,7 @@ class Estimator:
         probes, failing = 0, []
         for batch in self._batch_sizes():
             sets = prober.draw(batch // ROUND, rng)
-            failing.append(sets.where(self.judge.fails(sets)))
+            failing.append(sets.where(self.oracle.fails(sets)))
             probes += sets.count
             is_plenty = sum(part.count for part in failing) > 50 * size  # each costs time to weigh
             if is_plenty or probes >= size * self._probes_per_set or time.monotonic() > end:
@@ -213,10 +213,10 @@ class Estimator:
     def _witness(self, sets: FaultSets, rng: np.random.Generator) -> tuple[int, ...] | None:
         """The smallest failing set that pruning the few smallest gives."""
         smallest = [sets.columns(index) for index in np.argsort(sets.sizes(), kind="stable")[:3]]
-        self.judge.expect_slow_shots()
+        self.oracle.expect_slow_shots()
         with contextlib.suppress(OutOfTime):
             for index, columns in enumerate(smallest):
-                smallest[index] = self.judge.pruned(columns, rng)
+                smallest[index] = self.oracle.pruned(columns, rng)
         return tuple(min(smallest, key=len).tolist()) if smallest else None
 
 

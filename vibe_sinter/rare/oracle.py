@@ -17,10 +17,10 @@ _CALL_SECONDS = 1.0
 
 
 class OutOfTime(Exception):
-    """The judge's deadline has passed."""
+    """The oracle's deadline has passed."""
 
 
-class Judge:
+class Oracle:
     """Decodes in calls of about a second, so that a slow decoder cannot overrun the deadline.
 
     Attributes:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import sinter
 
-from vibe_sinter.collection.points import describe
+from vibe_sinter.storage.identity import describe
 from vibe_sinter.storage.provenance import origins
 
 _TIMING_SCATTER = 0.05  # between independent runs, as a fraction of the time

@@ -11,6 +11,7 @@ import sinter
 
 from vibe_sinter.storage.copies import check_lookalikes, check_origins, same_samples
 from vibe_sinter.storage.csv_rows import Sheet, parse_sheet
+from vibe_sinter.storage.identity import check_same_point
 from vibe_sinter.text_files import read_text
 
 MAX_MEGABYTES = 1000
@@ -18,7 +19,7 @@ MAX_MEGABYTES = 1000
 _log = logging.getLogger(__name__)
 
 
-def read_results(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
+def read_counts(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
     """The rows of sinter CSV files, merged by `strong_id`.
 
     A folder stands for the `.csv` files directly in it, except those that hold some other kind of
@@ -60,11 +61,7 @@ def _total(group: list[sinter.TaskStats]) -> sinter.TaskStats:
         return first
     counts: collections.Counter[str] = collections.Counter()
     for row in group:
-        if (row.decoder, row.json_metadata) != (first.decoder, first.json_metadata):
-            raise ValueError(
-                f"Two rows share the strong_id {first.strong_id} but describe different points: "
-                f"{first.decoder} {first.json_metadata} and {row.decoder} {row.json_metadata}."
-            )
+        check_same_point(first, row, "rows")
         if row.custom_counts:
             counts.update(row.custom_counts)
     return first.with_edits(

@@ -13,7 +13,7 @@ from typing import Any
 
 import sinter
 
-from vibe_sinter.collection.points import strong_id_of
+from vibe_sinter.storage.identity import strong_id_of
 
 COLUMNS = tuple(name.strip() for name in sinter.CSV_HEADER.split(","))
 HEADER = ",".join(COLUMNS) + "\n"

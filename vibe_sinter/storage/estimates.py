@@ -14,10 +14,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from vibe_sinter.collection.points import Point
 from vibe_sinter.rare.combining import Estimate, combine
 from vibe_sinter.rare.replicas import Replica
 from vibe_sinter.storage.counts import texts_in
+from vibe_sinter.storage.identity import Identity, check_same_point
 
 FORMAT = 1
 SUFFIX = ".jsonl"
@@ -27,38 +27,30 @@ _log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
-class StoredReplica:
-    """One independent attempt at a point's rate. `library` is as in a row's `library=` count."""
-
-    replica: Replica
-    library: str | None = None
-
-
-@dataclasses.dataclass(frozen=True)
 class StoredEstimate:
-    """A point's replicas. The other fields are those of the point's row of counts."""
+    """A point's replicas, and the versions of the decoder's library that answered them.
+
+    The first three fields are those of the point's row of counts.
+    """
 
     strong_id: str
     decoder: str
     json_metadata: dict[str, Any]
-    replicas: tuple[StoredReplica, ...]
+    replicas: tuple[Replica, ...]
+    libraries: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, point: Point, *replicas: StoredReplica) -> "StoredEstimate":
+    def of(cls, point: Identity, *replicas: Replica) -> "StoredEstimate":
         return cls(point.strong_id, point.decoder, dict(point.metadata), replicas)
 
     @functools.cached_property
     def estimate(self) -> Estimate:
         """The rate per shot, from all the replicas."""
-        return combine([stored.replica for stored in self.replicas])
+        return combine(self.replicas)
 
     @property
     def seconds(self) -> float:
-        return math.fsum(stored.replica.seconds for stored in self.replicas)
-
-    @property
-    def libraries(self) -> set[str]:
-        return {stored.library for stored in self.replicas if stored.library}
+        return math.fsum(replica.seconds for replica in self.replicas)
 
 
 def read_estimates(*paths: str | os.PathLike[str]) -> list[StoredEstimate]:
@@ -72,17 +64,10 @@ def whole_lines(path: Path, text: str) -> str:
     return "".join(line + "\n" for line, _ in _parse(path, text))
 
 
-def format_lines(estimate: StoredEstimate) -> str:
-    point = FORMAT, estimate.strong_id, estimate.decoder, estimate.json_metadata
-    return "".join(
-        json.dumps(
-            dict(zip(_KEYS, (*point, s.library, s.replica.to_json()), strict=True)),
-            separators=(",", ":"),
-            allow_nan=False,
-        )
-        + "\n"
-        for s in estimate.replicas
-    )
+def format_line(point: Identity, replica: Replica, library: str | None) -> str:
+    values = FORMAT, point.strong_id, point.decoder, point.metadata, library, replica.to_json()
+    fields = dict(zip(_KEYS, values, strict=True))
+    return json.dumps(fields, separators=(",", ":"), allow_nan=False) + "\n"
 
 
 def _parse(path: Path, text: str) -> Iterator[tuple[str, StoredEstimate]]:
@@ -92,8 +77,8 @@ def _parse(path: Path, text: str) -> Iterator[tuple[str, StoredEstimate]]:
             continue
         try:
             fields = json.loads(line)
-        except (ValueError, RecursionError) as error:
-            if number == len(lines) and line.startswith("{") and "Extra data" not in str(error):
+        except (ValueError, RecursionError):
+            if number == len(lines) and _is_cut(line):
                 _log.warning("%s, line %d: left out an unfinished last line.", path, number)
                 return
             raise ValueError(
@@ -103,6 +88,15 @@ def _parse(path: Path, text: str) -> Iterator[tuple[str, StoredEstimate]]:
             yield line, _estimate_of(fields)
         except ValueError as error:
             raise ValueError(f"{path}, line {number}: {error}") from None
+
+
+def _is_cut(line: str) -> bool:
+    """Whether it starts an object and never ends it."""
+    try:
+        json.JSONDecoder().raw_decode(line)
+    except (ValueError, RecursionError):
+        return line.startswith("{")
+    return False
 
 
 def _estimate_of(fields: object) -> StoredEstimate:
@@ -117,25 +111,26 @@ def _estimate_of(fields: object) -> StoredEstimate:
             raise ValueError(f"{key} cannot be {fields[key]!r}.")
     if not isinstance(fields["library"], str | None):
         raise ValueError(f"library cannot be {fields['library']!r}.")
-    stored = StoredReplica(Replica.from_json(fields["replica"]), fields["library"])
     return StoredEstimate(
-        fields["strong_id"].lower(), fields["decoder"], fields["json_metadata"], (stored,)
+        fields["strong_id"].lower(),
+        fields["decoder"],
+        fields["json_metadata"],
+        (Replica.from_json(fields["replica"]),),
+        frozenset(filter(None, [fields["library"]])),
     )
 
 
-def _merged(estimates: Iterable[StoredEstimate]) -> list[StoredEstimate]:
-    groups: dict[str, tuple[StoredEstimate, dict[int, StoredReplica]]] = {}
-    for estimate in estimates:
-        first, by_seed = groups.setdefault(estimate.strong_id, (estimate, {}))
-        if (estimate.decoder, estimate.json_metadata) != (first.decoder, first.json_metadata):
-            raise ValueError(
-                f"Two replicas share the strong_id {first.strong_id} but describe different "
-                f"points: {first.decoder} {first.json_metadata} and "
-                f"{estimate.decoder} {estimate.json_metadata}."
-            )
-        for stored in estimate.replicas:
-            by_seed.setdefault(stored.replica.seed, stored)
+def _merged(lines: Iterable[StoredEstimate]) -> list[StoredEstimate]:
+    groups: dict[str, dict[int, StoredEstimate]] = {}
+    for line in lines:
+        by_seed = groups.setdefault(line.strong_id, {})
+        check_same_point(next(iter(by_seed.values()), line), line, "replicas")
+        by_seed.setdefault(line.replicas[0].seed, line)
     return [
-        dataclasses.replace(first, replicas=tuple(by_seed.values()))
-        for first, by_seed in groups.values()
+        dataclasses.replace(
+            group[0],
+            replicas=tuple(line.replicas[0] for line in group),
+            libraries=frozenset().union(*(line.libraries for line in group)),
+        )
+        for group in (list(by_seed.values()) for by_seed in groups.values())
     ]

@@ -1,4 +1,4 @@
-"""All that a results folder holds: counts and estimates."""
+"""The counts and estimates in a results folder, and those of them that are an experiment's."""
 
 import collections
 import dataclasses
@@ -6,14 +6,17 @@ import logging
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TypeVar
 
 import sinter
 
-from vibe_sinter.collection.points import Point, describe
 from vibe_sinter.storage import provenance
-from vibe_sinter.storage.counts import merge_rows, read_results
+from vibe_sinter.storage.counts import merge_rows, read_counts
 from vibe_sinter.storage.estimates import SUFFIX, StoredEstimate, read_estimates
-from vibe_sinter.storage.selection import mend_rows, own_records, stand_in_ids
+from vibe_sinter.storage.identity import Identity, Stored, describe, id_without, is_ours
+from vibe_sinter.storage.legacy import mend_rows
+
+Row = TypeVar("Row", bound=Stored)
 
 _log = logging.getLogger(__name__)
 
@@ -48,27 +51,72 @@ def read_folder(*paths: str | os.PathLike[str]) -> Results:
     sources = [Path(path) for path in paths]
     of_estimates = [path for path in sources if path.suffix.lower() == SUFFIX and not path.is_dir()]
     results = Results(
-        read_results(*(path for path in sources if path not in of_estimates)),
+        read_counts(*(path for path in sources if path not in of_estimates)),
         read_estimates(*of_estimates, *filter(Path.is_dir, sources)),
     )
     _warn_of_mixed_libraries(results)
     return results
 
 
-def select_results(points: Iterable[Point], results: Results, *, outdated: bool = True) -> Results:
+def select_results(
+    points: Iterable[Identity], results: Results, *, outdated: bool = True
+) -> Results:
     """What belongs to `points`, with old rows mended. Generates no circuits.
 
     With `outdated`, an earlier revision of a point's decoder stands in where this one has nothing.
     """
     points = list(points)
     rows = merge_rows(mend_rows(points, results.counts))
-    older = stand_in_ids(points, [*rows, *results.estimates]) if outdated else set()
+    older = _stand_in_ids(points, [*rows, *results.estimates]) if outdated else set()
     return Results(
-        own_records(points, rows) + [row for row in rows if row.strong_id in older],
-        own_records(points, results.estimates)
+        _own(points, rows) + [row for row in rows if row.strong_id in older],
+        _own(points, results.estimates)
         + [estimate for estimate in results.estimates if estimate.strong_id in older],
         frozenset(older),
     )
+
+
+def _own(points: Iterable[Identity], records: Iterable[Row]) -> list[Row]:
+    by_id = {record.strong_id: record for record in records}
+    selected = {}
+    for point in points:
+        if (record := by_id.get(point.strong_id)) is not None:
+            if (record.decoder, record.json_metadata) != (point.decoder, point.metadata):
+                raise ValueError(
+                    f"The row with strong_id {record.strong_id} was sampled as {point}, but has "
+                    f"been edited to {record.decoder} {record.json_metadata}. Undo the edit."
+                )
+            selected[point.strong_id] = record
+    return list(selected.values())
+
+
+def superseded_rows(points: Iterable[Identity], records: Iterable[Row]) -> list[Row]:
+    """Those that would be the points' own, but for another version of the decoder or circuit."""
+    versions = "rev", "circuit"
+    current = {p.strong_id: id_without(versions, p.decoder, p.metadata) for p in points}
+    labels = set(current.values())
+    return [
+        record
+        for record in records
+        if record.strong_id not in current
+        and isinstance(record.json_metadata, dict)
+        and id_without(versions, record.decoder, record.json_metadata) in labels
+    ]
+
+
+def _stand_in_ids(points: Iterable[Identity], records: Iterable[Stored]) -> set[str]:
+    """For each point that has nothing of its own, the id of its newest earlier decoder revision."""
+    revisions: dict[str, dict[int, str]] = collections.defaultdict(dict)
+    for record in filter(is_ours, records):
+        key = id_without(("rev",), record.decoder, record.json_metadata)
+        revisions[key][record.json_metadata["rev"]] = record.strong_id
+    ids = set()
+    for point in points:
+        known = revisions.get(id_without(("rev",), point.decoder, point.metadata), {})
+        newest = max((rev for rev in known if rev <= point.metadata["rev"]), default=None)
+        if newest is not None and newest != point.metadata["rev"]:
+            ids.add(known[newest])
+    return ids
 
 
 def _warn_of_mixed_libraries(results: Results) -> None:

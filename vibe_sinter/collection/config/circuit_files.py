@@ -12,12 +12,12 @@ import stim
 
 from vibe_sinter.circuits.layers import gate_qubits
 from vibe_sinter.collection.config.labels import (
-    FIRST_LABELS,
     checked_labels,
     labels_in_name,
     labels_in_table,
 )
 from vibe_sinter.collection.config.toml_values import located
+from vibe_sinter.storage.legacy import FIRST_LABELS, former_labels
 from vibe_sinter.text_files import read_text
 
 MAX_MEGABYTES = 50
@@ -88,21 +88,6 @@ def _described(name: str, text: str, table: dict[str, Any], stem: str | None) ->
         metadata = checked_labels(labels) | identity | {"observables": circuit.num_observables}
         former = None
         if stem is not None and table.keys() <= set(FIRST_LABELS):
-            labels = {"r": 1} | labels_in_name(stem, only_first=True) | table
-            if "q" not in labels:
-                labels["q"] = max(1, len(_mentioned_qubits(circuit)))
-            former = checked_labels(labels) | identity
+            former = checked_labels(former_labels(stem, table, circuit)) | identity
     is_noisy = circuit != circuit.without_noise()
     return OwnCircuit(name, text, metadata, former, circuit.num_detectors, is_noisy)
-
-
-def _mentioned_qubits(circuit: stim.Circuit) -> set[int]:
-    """What version 0.1.0 counted as `q`: qubits that only noise touches are among them."""
-    used: set[int] = set()
-    for item in circuit:
-        if isinstance(item, stim.CircuitRepeatBlock):
-            used |= _mentioned_qubits(item.body_copy())
-        elif item.name not in ("QUBIT_COORDS", "MPAD"):
-            values = (target.qubit_value for target in item.targets_copy())
-            used.update(value for value in values if value is not None)
-    return used

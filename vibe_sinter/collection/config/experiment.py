@@ -1,6 +1,7 @@
-"""Reads an experiment file and checks all of it. docs/experiments.md describes the format."""
+"""Reads an experiment, checks all of it, and expands its grids into points."""
 
 import dataclasses
+import math
 import os
 import re
 import tomllib
@@ -8,20 +9,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from vibe_sinter.checks import check_choice
-from vibe_sinter.collection.config.decoders import CustomDecoders
-from vibe_sinter.collection.config.grids import (
-    check_point_count,
-    expand_grid,
-    parse_budget,
-    with_method,
-)
-from vibe_sinter.collection.config.toml_values import check_table, located
-from vibe_sinter.collection.points import Budget, Point, distinct_points
+from vibe_sinter.checks import check_choice, check_number
+from vibe_sinter.collection.config import circuit_sources, postselection
+from vibe_sinter.collection.config.decoders import CustomDecoders, choose_decoder
+from vibe_sinter.collection.config.toml_values import axis, check_table, check_whole, located
+from vibe_sinter.collection.points import METHODS, Budget, Point, distinct_points
+from vibe_sinter.storage.legacy import with_todays_names
 from vibe_sinter.text_files import read_text
 
 FORMAT = 1
 MAX_MEGABYTES = 1
+MAX_POINTS = 20_000
+_GRID_KEYS = (*circuit_sources.KEYS, "decoders", "postselect", "method", "budget")
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -77,29 +76,18 @@ def _read_document(
     if (version := document.get("format", FORMAT)) != FORMAT:
         raise ValueError(f"format is {version!r}, and this release reads format {FORMAT}.")
     check_table(document, ("format", "method", "budget", "grid", "figure"))
-    budget = with_method(document, Budget())
+    budget = _with_method(document, Budget())
     with located("[budget]"):
-        budget = parse_budget(document.get("budget", {}), budget)
+        budget = _parse_budget(document.get("budget", {}), budget)
     points: list[Point] = []
     for number, grid in enumerate(_tables(document, "grid"), start=1):
         with located(f"[[grid]] {number}"):
-            points += expand_grid(grid, budget, folder, custom)
-        check_point_count(len(points))
-    figures = [_with_todays_names(table, points) for table in _tables(document, "figure")]
+            points += _expand_grid(grid, budget, folder, custom)
+        _check_point_count(len(points))
+    figures = [with_todays_names(table, points) for table in _tables(document, "figure")]
     if not points and not figures:
         raise ValueError("There is no [[grid]] table.")
     return Experiment(name=name, points=distinct_points(points), figures=figures)
-
-
-def _with_todays_names(figure: dict[str, Any], points: list[Point]) -> dict[str, Any]:
-    """Version 0.1.0 left `distance=5` in a circuit's name, and a figure may select it so."""
-    formers = ((p.former_metadata["c"], p.metadata["c"]) for p in points if p.former_metadata)
-    renamed = {former: name for former, name in formers if former != name}
-    chosen = figure.get("families")
-    names = [chosen] if isinstance(chosen, str) else chosen
-    if not (renamed and isinstance(names, list) and all(isinstance(n, str) for n in names)):
-        return figure
-    return figure | {"families": list(dict.fromkeys(renamed.get(name, name) for name in names))}
 
 
 def _find(path: Path) -> Path:
@@ -136,3 +124,88 @@ def _tables(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
     if not all(isinstance(table, dict) for table in tables):
         raise ValueError(f"Write each {key} as a [[{key}]] table, not as {value!r}.")
     return tables
+
+
+def _parse_budget(table: object, inherited: Budget) -> Budget:
+    limits: dict[str, Any] = {}
+    for key, value in check_table(
+        table, ("shots", "failures", "seconds", "relative_error")
+    ).items():
+        if key == "relative_error":
+            limits[key] = 0.0 if value == 0 else check_number(key, value, 1e-4, 1)
+        elif value == math.inf:
+            limits[key] = value
+        elif key == "seconds":
+            limits[key] = check_number(key, value, 0.001, 1e12)
+        else:
+            limits[key] = check_whole(key, value, 1, 10**15)
+    return dataclasses.replace(inherited, **limits)
+
+
+def _with_method(table: dict[str, Any], inherited: Budget) -> Budget:
+    method = check_choice("method", table.get("method", inherited.method), METHODS)
+    return dataclasses.replace(inherited, method=method)
+
+
+def _expand_grid(
+    table: object, budget: Budget, folder: Path, custom: CustomDecoders
+) -> list[Point]:
+    """Every combination of the grid's values. Circuit files are looked for in `folder`."""
+    grid = check_table(table, _GRID_KEYS)
+    budget = _with_method(grid, budget)
+    with located("budget"):
+        budget = _settled(_parse_budget(grid.get("budget", {}), budget))
+    decoders = axis(grid, "decoders", lambda entry: choose_decoder(entry, custom))
+    rules = axis(grid, "postselect", postselection.parse_postselection, default={})
+    points: list[Point] = []
+    for whole in circuit_sources.sources_of(grid, folder):
+        for source in (_postselected(whole, rule) for rule in rules):
+            former = source.former_metadata
+            points += (
+                Point(
+                    decoder=decoder.name,
+                    metadata=source.metadata | decoder.metadata,
+                    sampler=decoder.sampler,
+                    budgets=(budget,),
+                    circuit_text=source.circuit_text,
+                    adds_noise=source.adds_noise,
+                    detectors=source.detectors,
+                    former_metadata=former and former | decoder.metadata,
+                )
+                for decoder in decoders
+            )
+            _check_point_count(len(points))
+    return points
+
+
+def _check_point_count(count: int) -> None:
+    if count > MAX_POINTS:
+        raise ValueError(f"There are more than the limit of {MAX_POINTS} points.")
+
+
+def _settled(budget: Budget) -> Budget:
+    """With its precision stated both ways: N failures have a relative error of 1 / sqrt(N)."""
+    if budget.method == "count" and budget.shots == budget.seconds == math.inf:
+        raise ValueError("Set shots or seconds, or a point that never fails would never end.")
+    relative_error = max(budget.relative_error, budget.failures**-0.5)
+    if budget.method != "count" and not relative_error and budget.seconds == math.inf:
+        raise ValueError(f'Set relative_error or seconds, which end method = "{budget.method}".')
+    enough = math.ceil(round(budget.relative_error**-2, 6)) if budget.relative_error else math.inf
+    return dataclasses.replace(
+        budget,
+        failures=min(budget.failures, enough),
+        relative_error=0.0 if budget.method == "count" else relative_error,
+    )
+
+
+def _postselected(source: circuit_sources.Source, rule: dict[str, Any]) -> circuit_sources.Source:
+    if not rule:
+        return source
+    labels: dict[str, Any] = source.metadata | {"postselect": rule}
+    with located("postselect"):
+        left = postselection.observables_left(rule, source.metadata.get("observables", 1))
+        if source.detectors is not None:
+            postselection.check_detectors(rule, source.detectors)
+    if "observables" in labels:
+        labels["observables"] = left
+    return dataclasses.replace(source, metadata=labels, former_metadata=None)

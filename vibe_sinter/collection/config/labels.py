@@ -8,9 +8,8 @@ from typing import Any
 
 from vibe_sinter.checks import check_number
 from vibe_sinter.collection.config.toml_values import check_whole
-from vibe_sinter.collection.points import RESERVED_LABELS
+from vibe_sinter.storage.identity import RESERVED_LABELS
 
-FIRST_LABELS = ("c", "d", "r", "b", "noise", "p", "q")  # all that version 0.1.0 knew
 _COUNTS = ("d", "r", "q")
 _SHORT_NAMES = {"distance": "d", "rounds": "r"}
 
@@ -29,7 +28,7 @@ def labels_in_table(table: Mapping[Any, Any]) -> dict[str, Any]:
     return labels
 
 
-def labels_in_name(stem: str, *, only_first: bool = False) -> dict[str, Any]:
+def labels_in_name(stem: str) -> dict[str, Any]:
     """Reads names such as `c=mine,d=5,p=0.001`. Other terms also stay in `c`, as curves' names."""
     terms = [term.partition("=") for term in stem.split(",")]
     keys = {key for key, equals, _ in terms if equals}
@@ -37,7 +36,7 @@ def labels_in_name(stem: str, *, only_first: bool = False) -> dict[str, Any]:
     name = []
     for key, equals, value in terms:
         short = _SHORT_NAMES.get(key)
-        if short and not only_first and short not in keys and value.isdecimal():
+        if short and short not in keys and value.isdecimal():
             key = short
         if equals and key in (*_COUNTS, "p"):
             try:
@@ -50,7 +49,7 @@ def labels_in_name(stem: str, *, only_first: bool = False) -> dict[str, Any]:
             name.append(value)
         else:
             name.append(key + equals + value)
-            if key and value and not only_first and key not in (*RESERVED_LABELS, *_SHORT_NAMES):
+            if key and value and key not in (*RESERVED_LABELS, *_SHORT_NAMES):
                 labels[key] = _number_or_text(value)
     return labels | {"c": ",".join(name) or "circuit"}
 
@@ -66,7 +65,7 @@ def _checked(key: str, value: object) -> object:
         return check_number(key, value, 0, 1)
     if isinstance(value, str) and value:
         return str(value)
-    if key in FIRST_LABELS:
+    if key in ("c", "b", "noise"):
         raise ValueError(f"{key} must be text, not {value!r}.")
     if isinstance(value, bool):
         return value

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable
 
 from vibe_sinter import circuits
-from vibe_sinter.collection.building import circuit_of
-from vibe_sinter.collection.points import Point
+from vibe_sinter.collection.points import Point, circuit_of
+from vibe_sinter.plugin.estimator import check_estimable
 
 
 @dataclasses.dataclass
@@ -62,8 +62,6 @@ def _obstacle_to_estimating(point: Point) -> str | None:
     postselected = _is_postselected(point)
     if not postselected and (point.circuit_text is None or "logic" in point.metadata):
         return None  # the models of our own circuits are exact
-    from vibe_sinter.estimating import check_estimable
-
     try:
         check_estimable(circuit_of(point), postselected=postselected)
     except ValueError as error:

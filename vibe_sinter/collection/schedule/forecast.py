@@ -87,7 +87,7 @@ def group_neighbours(points: Sequence[Point]) -> list[list[int]]:
     return list(groups.values())
 
 
-def forecast(points: Sequence[Point], stats: Sequence[sinter.AnonTaskStats]) -> list[Forecast]:
+def forecasts(points: Sequence[Point], stats: Sequence[sinter.AnonTaskStats]) -> list[Forecast]:
     """A forecast for each point of one group, given the statistics so far of each."""
     shots, errors, seconds = np.array([(s.shots, s.errors, s.seconds) for s in stats], float).T
     # The faults that it takes to fail, and the log of the noise relative to threshold.

@@ -12,20 +12,21 @@ import dataclasses
 import math
 import secrets
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sinter
 
 from vibe_sinter.collection.points import Point
 from vibe_sinter.collection.schedule.forecast import Floats, volume
-from vibe_sinter.collection.schedule.prospects import (
-    TINY_SECONDS,
-    counting_prospect,
-    estimating_prospect,
+from vibe_sinter.collection.schedule.remaining import (
+    REPLICA_FAILURES,
+    PointState,
+    group_states,
+    states,
 )
-from vibe_sinter.collection.schedule.standing import Standing, group_standings, standings
-from vibe_sinter.collection.workers.batches import Batch, Replicated, Replication, Sampled, Work
-from vibe_sinter.storage.estimates import StoredReplica
+from vibe_sinter.collection.workers.worker import Batch, Replicated, Replication, Sampled, Work
+from vibe_sinter.rare.combining import LEAST_REPLICAS
 from vibe_sinter.storage.folder import Results
 
 MAX_BATCH_SECONDS = 10.0  # about what a crash can cost each worker
@@ -37,10 +38,13 @@ _MAX_SETUP_SURPRISE = 5  # times the expected; a first setup also imports and co
 _WORTHWHILE_GROWTH = 0.25  # a return to a point should add this fraction of its time so far
 _MAX_LOG_ALLOWANCE = 300.0
 _BISECTIONS = 18
+_TINY_SECONDS = 1e-3
+_WORTHWHILE_FAILURES = 3
+_LEAST_REPLICA_SHARE = 0.5  # of its usual time; a smaller one would mostly add scatter
 
 
 @dataclasses.dataclass(frozen=True)
-class _Claim:
+class _Running:
     """Running work, and what it is expected to add to its point. A replica adds only seconds."""
 
     index: int
@@ -49,10 +53,10 @@ class _Claim:
 
 
 class Planner:
-    """Tracks each point's standing and running work. Reads no clock and does no I/O."""
+    """Tracks each point's state and running work. Reads no clock and does no I/O."""
 
     def __init__(self, points: Sequence[Point], results: Results) -> None:
-        self._claims: dict[str, _Claim] = {}
+        self._work_of: dict[str, _Running] = {}
         self._last_point: dict[str, int] = {}
         self._abandoned: set[int] = set()
         # Counting up from a random start: no repeats in a run, and none likely between runs.
@@ -71,10 +75,10 @@ class Planner:
         self._least = np.zeros(len(points))  # seconds that its next work cannot be cut below
 
         places = {point: index for index, point in enumerate(points)}
-        self._standings: dict[int, Standing] = {}
+        self._states: dict[int, PointState] = {}
         self._neighbours: dict[int, list[int]] = {}
-        for group in standings(points, results):
-            indices = [places[standing.point] for standing in group]
+        for group in states(points, results):
+            indices = [places[state.point] for state in group]
             self._neighbours |= dict.fromkeys(indices, indices)
             self._adopt(indices, group)
 
@@ -84,11 +88,11 @@ class Planner:
 
     @property
     def has_work(self) -> bool:
-        return bool(self._claims) or bool(self._needed.any())
+        return bool(self._work_of) or bool(self._needed.any())
 
     def assign(self, workers: Sequence[str], seconds_left: float) -> dict[str, Work]:
         """Work for those of `workers` that are idle, as far as there is any worth starting."""
-        idle = [worker for worker in workers if worker not in self._claims]
+        idle = [worker for worker in workers if worker not in self._work_of]
         # Workers that can carry on with their point go first, before others are sent there.
         idle.sort(key=lambda worker: not self._can_continue(worker))
         assigned = {}
@@ -100,26 +104,26 @@ class Planner:
         return assigned
 
     def record(self, worker: str, result: Sampled | Replicated) -> None:
-        index = self._claims.pop(worker).index
+        index = self._work_of.pop(worker).index
         group = self._neighbours[index]
-        points = [self._standings[i].point for i in group]
-        stats = [self._standings[i].stats for i in group]
-        stored = [self._standings[i].stored for i in group]
+        points = [self._states[i].point for i in group]
+        stats = [self._states[i].stats for i in group]
+        stored = [self._states[i].stored for i in group]
         place = group.index(index)
         if isinstance(result, Sampled):
             stats[place] += result.stats
         else:
-            replicas = *stored[place].replicas, StoredReplica(result.replica)
+            replicas = *stored[place].replicas, result.replica
             stored[place] = dataclasses.replace(stored[place], replicas=replicas)
         if result.setup_seconds:
             expected = self._volumes[index] * self._setup_seconds / self._setup_volume
             self._setup_seconds += min(result.setup_seconds, _MAX_SETUP_SURPRISE * expected)
             self._setup_volume += self._volumes[index]
-        self._adopt(group, group_standings(points, stats, stored))
+        self._adopt(group, group_states(points, stats, stored))
 
     def release(self, worker: str, *, abandon_point: bool) -> None:
         """The worker's batch gave nothing; its share of the budget is free again."""
-        index = self._claims.pop(worker).index
+        index = self._work_of.pop(worker).index
         del self._last_point[worker]
         if abandon_point:
             self._abandoned.add(index)
@@ -145,14 +149,14 @@ class Planner:
             index = int(np.argmax(grants / (self._running + 1)))
         self._last_point[worker] = index
         self._seed += 1
-        if not self._standings[index].course.counting:
-            return self._claim_replica(worker, index, float(seconds_left - setups[index]))
+        if not self._states[index].remaining.counting:
+            return self._start_replica(worker, index, float(seconds_left - setups[index]))
         # Batches shrink as the work runs out, so that the workers finish together.
         share = max(grants.sum() / workers, _SHORT_BATCH_SECONDS) if workers > 1 else math.inf
         seconds = min(MAX_BATCH_SECONDS, share, seconds_left - setups[index])
         if grants[index] < self._needed[index]:
             seconds = min(seconds, grants[index])
-        return self._claim_batch(worker, index, float(seconds))
+        return self._start_batch(worker, index, float(seconds))
 
     def _affordable_grants(self, setups: Floats, seconds_left: float, workers: int) -> Floats:
         """The seconds that each point may have, at the allowance that just uses up the time."""
@@ -172,11 +176,11 @@ class Planner:
             return float(grants.sum() + setups[grants > 0].sum())
 
         # On average, half of each running batch is still to come.
-        promised = sum(claim.expected.seconds for claim in self._claims.values()) / 2
+        promised = sum(work.expected.seconds for work in self._work_of.values()) / 2
         available = max(seconds_left * workers - promised, seconds_left)
         if cost(needed) <= available:
             return needed
-        low, high = math.log(TINY_SECONDS), _MAX_LOG_ALLOWANCE
+        low, high = math.log(_TINY_SECONDS), _MAX_LOG_ALLOWANCE
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             if cost(grants_at(math.exp(middle))) < available:
@@ -185,60 +189,101 @@ class Planner:
                 high = middle
         return grants_at(math.exp(high))
 
-    def _claim_replica(self, worker: str, index: int, seconds: float) -> Replication:
-        standing = self._standings[index]
-        expected = sinter.AnonTaskStats(seconds=min(standing.course.replica_seconds, seconds))
-        self._claims[worker] = _Claim(index, expected, is_replica=True)
+    def _start_replica(self, worker: str, index: int, seconds: float) -> Replication:
+        state = self._states[index]
+        expected = sinter.AnonTaskStats(seconds=min(state.remaining.replica_seconds, seconds))
+        self._work_of[worker] = _Running(index, expected, is_replica=True)
         self._update(index)
-        earlier = tuple(stored.replica for stored in standing.stored.replicas)
-        limit = min(standing.course.replica_limit, seconds)
-        return Replication(standing.point, self._seed, limit, earlier)
+        limit = min(state.remaining.replica_limit, seconds)
+        return Replication(state.point, self._seed, limit, state.stored.replicas)
 
-    def _claim_batch(self, worker: str, index: int, seconds: float) -> Batch:
-        standing = self._standings[index]
-        point, outlook = standing.point, standing.outlook
+    def _start_batch(self, worker: str, index: int, seconds: float) -> Batch:
+        state = self._states[index]
+        point, forecast = state.point, state.forecast
         stats = self._projected(index)
-        budgets = [budget for budget in standing.course.counting if not budget.is_met(stats)]
+        budgets = [budget for budget in state.remaining.counting if not budget.is_met(stats)]
         # The nearest limit of any unmet budget, so that a small one is not overshot by much.
         shots = min(budget.shots for budget in budgets) - stats.shots
         failures = min(budget.failures for budget in budgets) - stats.errors
         seconds = min(seconds, min(budget.seconds for budget in budgets) - stats.seconds)
-        if standing.stats.shots:
-            affordable = math.ceil(seconds / outlook.shot_seconds)
+        if state.stats.shots:
+            affordable = math.ceil(seconds / forecast.shot_seconds)
             shots = min(shots, max(point.sampler.decoder.least_batch, affordable))
         else:
             seconds = min(seconds, _SHORT_BATCH_SECONDS)  # a first look, to measure the point
         batch = Batch(point, self._seed, int(min(shots, _MAX_SHOTS)), failures, seconds)
-        # Claiming all of the batch's shots is what keeps a budget of shots exact.
+        # Expecting all of the batch's shots is what keeps a budget of shots exact.
         expected = sinter.AnonTaskStats(
             shots=batch.shots,
-            errors=int(min(failures, batch.shots, round(batch.shots * outlook.failure_rate))),
-            seconds=min(seconds, batch.shots * outlook.shot_seconds),
+            errors=int(min(failures, batch.shots, round(batch.shots * forecast.failure_rate))),
+            seconds=min(seconds, batch.shots * forecast.shot_seconds),
         )
-        self._claims[worker] = _Claim(index, expected)
+        self._work_of[worker] = _Running(index, expected)
         self._update(index)
         return batch
 
     def _projected(self, index: int) -> sinter.AnonTaskStats:
-        batches = (c for c in self._claims.values() if c.index == index and not c.is_replica)
-        return sum((claim.expected for claim in batches), self._standings[index].stats)
+        batches = (c for c in self._work_of.values() if c.index == index and not c.is_replica)
+        return sum((work.expected for work in batches), self._states[index].stats)
 
-    def _adopt(self, indices: list[int], group: list[Standing]) -> None:
-        for index, standing in zip(indices, group, strict=True):
-            self._standings[index] = standing
+    def _adopt(self, indices: list[int], group: list[PointState]) -> None:
+        for index, state in zip(indices, group, strict=True):
+            self._states[index] = state
             self._update(index)
 
     def _update(self, index: int) -> None:
-        standing = self._standings[index]
-        claims = [claim for claim in self._claims.values() if claim.index == index]
-        if standing.course.counting:
-            prospect = counting_prospect(standing, self._projected(index), bool(claims))
+        state = self._states[index]
+        running = [work for work in self._work_of.values() if work.index == index]
+        if state.remaining.counting:
+            cost = _counting_cost(state, self._projected(index), bool(running))
         else:
-            prospect = estimating_prospect(standing, sum(claim.is_replica for claim in claims))
-        self._spent[index] = standing.seconds + sum(claim.expected.seconds for claim in claims)
-        self._needed[index] = 0.0 if index in self._abandoned else prospect.needed
-        self._reach[index] = self._spent[index] + prospect.to_reach
-        self._price[index] = prospect.price
-        self._least[index] = prospect.least
-        self._running[index] = len(claims)
-        self._done[index] = standing.course.is_done
+            cost = _estimating_cost(state, sum(work.is_replica for work in running))
+        self._spent[index] = state.seconds + sum(work.expected.seconds for work in running)
+        self._needed[index] = 0.0 if index in self._abandoned else cost.needed
+        self._reach[index] = self._spent[index] + cost.to_reach
+        self._price[index] = cost.price
+        self._least[index] = cost.least
+        self._running[index] = len(running)
+        self._done[index] = state.remaining.is_done
+
+
+class _Cost(NamedTuple):
+    """All in seconds, beyond the work that is running.
+
+    Attributes:
+        needed: to finish its remaining work; 0 if it takes no more work now.
+        to_reach: before there is anything to show.
+        price: of a failure, or of as much knowledge.
+        least: below which its next piece of work cannot be cut.
+    """
+
+    needed: float
+    to_reach: float
+    price: float
+    least: float = 0.0
+
+
+def _counting_cost(state: PointState, projected: sinter.AnonTaskStats, busy: bool) -> _Cost:
+    budgets, forecast = state.remaining.counting, state.forecast
+    needed = max(forecast.seconds_to_finish(budgets, projected), _TINY_SECONDS)
+    being_measured = busy and state.stats.shots == 0
+    if being_measured or all(budget.is_met(projected) for budget in budgets):
+        needed = 0.0
+    lacking = max(0, _WORTHWHILE_FAILURES - projected.errors)
+    to_reach = lacking / forecast.hopeful_rate * forecast.shot_seconds
+    if any(budget.failures == math.inf for budget in budgets):
+        to_reach = min(to_reach, needed)  # it is wanted for its shots, failures or not
+    price = forecast.shot_seconds / forecast.failure_rate
+    if any(budget.method == "auto" for budget in budgets):  # replicas can reach it instead
+        to_reach = min(to_reach, state.remaining.seconds_to_go)
+        price = min(price, state.remaining.seconds_to_go / (LEAST_REPLICAS * REPLICA_FAILURES))
+    return _Cost(needed, to_reach, price)
+
+
+def _estimating_cost(state: PointState, running: int) -> _Cost:
+    remaining, done = state.remaining, len(state.stored.replicas)
+    each = remaining.replica_seconds
+    wanted = max(0, remaining.replicas - running)
+    lacking = min(wanted, max(0, LEAST_REPLICAS - done - running))
+    least = _LEAST_REPLICA_SHARE * each if done else 0.0
+    return _Cost(wanted * each, lacking * each, each / REPLICA_FAILURES, least)

@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import scipy.special
 import sinter
 
 from vibe_sinter.collection.points import Budget, Point
-from vibe_sinter.collection.schedule.forecast import Forecast
+from vibe_sinter.collection.schedule.forecast import Forecast, forecasts, group_neighbours
 from vibe_sinter.rare.combining import LEAST_REPLICAS
 from vibe_sinter.storage.estimates import StoredEstimate
+from vibe_sinter.storage.folder import Results
 
 MAX_REPLICAS = 200  # where no limit on seconds would end an estimate that never settles
 MAX_REPLICA_SECONDS = 300.0  # a slow decoder needs this for a population that fills its batches
@@ -26,7 +28,7 @@ _REFUTING_CHANCE = 1e-3
 
 
 @dataclasses.dataclass(frozen=True)
-class Course:
+class Remaining:
     """Counting comes first, as it may make the replicas needless.
 
     Attributes:
@@ -48,42 +50,100 @@ class Course:
         return not (self.counting or self.replicas)
 
 
-def course_of(
-    point: Point, stats: sinter.AnonTaskStats, stored: StoredEstimate, outlook: Forecast
-) -> Course:
+@dataclasses.dataclass(frozen=True)
+class PointState:
+    """A point's finished work. It is `measured` if it or any neighbour has some."""
+
+    point: Point
+    stats: sinter.AnonTaskStats
+    stored: StoredEstimate
+    forecast: Forecast
+    remaining: Remaining
+    measured: bool
+
+    @property
+    def seconds(self) -> float:
+        return float(self.stats.seconds + self.stored.seconds)
+
+    @property
+    def stage(self) -> str:
+        if self.remaining.is_done:
+            return "done"
+        return "started" if self.stats.shots or self.stored.replicas else "missing"
+
+
+def states(points: Sequence[Point], results: Results) -> list[list[PointState]]:
+    """Each point's state, grouped by circuit, basis, noise model and decoder."""
+    counts = {row.strong_id: row.to_anon_stats() for row in results.counts}
+    estimates = {estimate.strong_id: estimate for estimate in results.estimates}
+    groups = ([points[index] for index in indices] for indices in group_neighbours(points))
+    return [
+        group_states(
+            group,
+            [counts.get(point.strong_id, sinter.AnonTaskStats()) for point in group],
+            [estimates.get(point.strong_id) or StoredEstimate.of(point) for point in group],
+        )
+        for group in groups
+    ]
+
+
+def group_states(
+    points: Sequence[Point],
+    stats: Sequence[sinter.AnonTaskStats],
+    estimates: Sequence[StoredEstimate],
+) -> list[PointState]:
+    counted = any(own.shots for own in stats)
+    return [
+        PointState(
+            point,
+            own,
+            stored,
+            forecast,
+            _remaining(point, own, stored, forecast),
+            measured=counted or bool(stored.replicas),
+        )
+        for point, own, stored, forecast in zip(
+            points, stats, estimates, forecasts(points, stats), strict=True
+        )
+    ]
+
+
+def _remaining(
+    point: Point, stats: sinter.AnonTaskStats, stored: StoredEstimate, forecast: Forecast
+) -> Remaining:
     choose = {"count": _counting, "estimate": _estimating, "auto": _cheaper}
-    courses = [choose[budget.method](budget, stats, stored, outlook) for budget in point.budgets]
-    if len(courses) == 1:
-        return courses[0]
+    needs = [choose[budget.method](budget, stats, stored, forecast) for budget in point.budgets]
+    if len(needs) == 1:
+        return needs[0]
     return dataclasses.replace(
-        max(courses, key=lambda course: course.replicas),
-        counting=tuple(budget for course in courses for budget in course.counting),
-        seconds_to_go=max(course.seconds_to_go for course in courses),
+        max(needs, key=lambda need: need.replicas),
+        counting=tuple(budget for need in needs for budget in need.counting),
+        seconds_to_go=max(need.seconds_to_go for need in needs),
     )
 
 
 def _counting(
-    budget: Budget, stats: sinter.AnonTaskStats, stored: StoredEstimate, outlook: Forecast
-) -> Course:
+    budget: Budget, stats: sinter.AnonTaskStats, stored: StoredEstimate, forecast: Forecast
+) -> Remaining:
     if budget.is_met(stats):
-        return Course()
-    return Course((budget,), seconds_to_go=outlook.seconds_to_finish([budget], stats))
+        return Remaining()
+    return Remaining((budget,), seconds_to_go=forecast.seconds_to_finish([budget], stats))
 
 
 def _estimating(
-    budget: Budget, stats: sinter.AnonTaskStats, stored: StoredEstimate, outlook: Forecast
-) -> Course:
+    budget: Budget, stats: sinter.AnonTaskStats, stored: StoredEstimate, forecast: Forecast
+) -> Remaining:
     done = len(stored.replicas)
     seconds_left = budget.seconds - stored.seconds
     most = MAX_REPLICAS - done if budget.seconds == math.inf else math.inf
     if seconds_left <= 0 or most <= 0 or _is_finished(budget, stored):
-        return Course()
+        return Remaining()
     limit = min(MAX_REPLICA_SECONDS, _REPLICA_SHARE * budget.seconds)
     if done:
         each = max(stored.seconds / done, 1e-3)
     else:
         low, high = _USUAL_REPLICA_SECONDS
-        each = min(max(_guessed_seconds(budget, outlook) / LEAST_REPLICAS, low), high, limit)
+        each = min(max(_guessed_seconds(budget, forecast) / LEAST_REPLICAS, low), high, limit)
     if done < LEAST_REPLICAS:
         wanted: float = LEAST_REPLICAS - done
     elif not budget.relative_error:
@@ -93,12 +153,12 @@ def _estimating(
     else:
         wanted = done  # nothing says when it will settle
     replicas = max(1, math.ceil(min(wanted, most, seconds_left / each)))
-    return Course((), replicas, each, limit, replicas * each)
+    return Remaining((), replicas, each, limit, replicas * each)
 
 
 def _cheaper(
-    budget: Budget, stats: sinter.AnonTaskStats, stored: StoredEstimate, outlook: Forecast
-) -> Course:
+    budget: Budget, stats: sinter.AnonTaskStats, stored: StoredEstimate, forecast: Forecast
+) -> Remaining:
     """The two methods share the budget's seconds, and its shots limit the counting alone."""
     refuted = _is_refuted(stored, stats)
     if (
@@ -106,34 +166,34 @@ def _cheaper(
         or stats.seconds + stored.seconds >= budget.seconds
         or (_is_finished(budget, stored) and not refuted)
     ):
-        return Course()
+        return Remaining()
     if stored.replicas and stored.estimate.reliable and stored.estimate.rate > 0 and not refuted:
-        outlook = dataclasses.replace(outlook, failure_rate=stored.estimate.rate)
+        forecast = dataclasses.replace(forecast, failure_rate=stored.estimate.rate)
     for_counts = dataclasses.replace(budget, seconds=budget.seconds - stored.seconds)
-    counting = _counting(for_counts, stats, stored, outlook)
+    counting = _counting(for_counts, stats, stored, forecast)
     if refuted:
         return counting
     for_replicas = dataclasses.replace(budget, seconds=budget.seconds - stats.seconds)
-    estimating = _estimating(for_replicas, stats, stored, outlook)
+    estimating = _estimating(for_replicas, stats, stored, forecast)
     if estimating.is_done:  # it has had all its replicas
         return estimating
 
     pilot = min(_PILOT_SECONDS, _REPLICA_SHARE * budget.seconds)
     if stats.seconds < pilot and not stored.replicas and not counting.is_done:
         to_go = min(counting.seconds_to_go, pilot + estimating.seconds_to_go)
-        return Course((dataclasses.replace(budget, seconds=pilot),), seconds_to_go=to_go)
+        return Remaining((dataclasses.replace(budget, seconds=pilot),), seconds_to_go=to_go)
 
     # Too few replicas give only a bound, which says less than a few counted failures.
     if stats.errors and len(stored.replicas) + estimating.replicas < LEAST_REPLICAS:
         return counting if not counting.is_done else estimating
 
-    shots_to_go = (_wanted_failures(budget) - stats.errors) / outlook.failure_rate
+    shots_to_go = (_wanted_failures(budget) - stats.errors) / forecast.failure_rate
     if stored.replicas and stored.estimate.reliable and budget.relative_error:
         rival_seconds = estimating.seconds_to_go
     else:
-        rival_seconds = max(_guessed_seconds(budget, outlook), estimating.seconds_to_go)
+        rival_seconds = max(_guessed_seconds(budget, forecast), estimating.seconds_to_go)
     if (
-        shots_to_go * outlook.shot_seconds > rival_seconds
+        shots_to_go * forecast.shot_seconds > rival_seconds
         or shots_to_go > budget.shots - stats.shots
     ):
         return estimating
@@ -161,7 +221,7 @@ def _wanted_failures(budget: Budget) -> float:
     return budget.failures if budget.failures < math.inf else _NOMINAL_FAILURES
 
 
-def _guessed_seconds(budget: Budget, outlook: Forecast) -> float:
+def _guessed_seconds(budget: Budget, forecast: Forecast) -> float:
     """The cost of a whole estimate, before any replica has measured it."""
     failures = max(_wanted_failures(budget), LEAST_REPLICAS * REPLICA_FAILURES)
-    return failures * _BREAK_EVEN_SHOTS * outlook.shot_seconds
+    return failures * _BREAK_EVEN_SHOTS * forecast.shot_seconds

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import cloudpickle
 
-from vibe_sinter.collection.workers.batches import Failed, Notice, Outcome, Relay, Work
+from vibe_sinter.collection.workers.worker import Failed, Notice, Outcome, Relay, Work
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONTAINER_QUOTA = Path("/sys/fs/cgroup/cpu.max")
@@ -33,9 +33,9 @@ class _Worker:
     def __init__(self) -> None:
         self.connection, theirs = multiprocessing.connection.Pipe()
         with theirs:
-            module = "vibe_sinter.collection.workers.local_worker"
+            program = "from vibe_sinter.collection.workers.worker import serve; serve()"
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, str(theirs.fileno())],
+                [sys.executable, "-P", "-c", program, str(theirs.fileno())],
                 env=_ONE_THREAD | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)},
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.PIPE,

@@ -1,38 +1,98 @@
-"""What a worker does with its work, whether it is local or on a cluster."""
+"""What a worker is given, what it does and what it returns, whether local or on a cluster."""
 
 import contextlib
 import dataclasses
 import logging
 import math
+import os
 import pickle
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection
 from typing import Any
 
 import sinter
 
 from vibe_sinter import messages
-from vibe_sinter.collection.building import circuit_of, task_of
+from vibe_sinter.collection.config.postselection import postselected_task
 from vibe_sinter.collection.libraries import library_of
-from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Point
-from vibe_sinter.collection.workers.batches import (
-    Batch,
-    Failed,
-    Notice,
-    Outcome,
-    Replicated,
-    Replication,
-    Sampled,
-    Work,
-)
+from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Point, circuit_of
+from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.plugin.sampler import CompiledDecoderSampler
+from vibe_sinter.rare.replicas import Replica
 
 IDLE_SECONDS = 60.0  # after which a worker frees its decoder
 _FEWEST_SHOTS_A_CALL = 32  # so that chasing the last failure does not leave vector lanes empty
 
 _log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Batch:
+    """Sample `point` from `seed` until one of the limits is reached. `shots` is never passed."""
+
+    point: Point
+    seed: int
+    shots: int
+    failures: float
+    seconds: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Replication:
+    """Run one replica of `point`'s estimate, in about `seconds`. `earlier` only sets its size."""
+
+    point: Point
+    seed: int
+    seconds: float
+    earlier: tuple[Replica, ...] = ()
+
+
+Work = Batch | Replication
+
+
+@dataclasses.dataclass(frozen=True)
+class Sampled:
+    """A batch's statistics. `setup_seconds` is 0 if the worker had the decoder compiled already."""
+
+    stats: sinter.AnonTaskStats
+    setup_seconds: float = 0.0
+    library: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Replicated:
+    replica: Replica
+    setup_seconds: float = 0.0
+    library: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Failed:
+    """The work gave nothing. Only a `retryable` failure might go differently another time."""
+
+    reason: str
+    retryable: bool = False
+
+
+Outcome = Sampled | Replicated | Failed
+Notice = tuple[str, int, str]  # from a worker's log: the logger's name, the level, the message
+
+
+class Relay:
+    """Puts workers' notices in this process's log, once each."""
+
+    def __init__(self) -> None:
+        self._seen: set[Notice] = set()
+
+    def log(self, notice: Notice) -> None:
+        if notice not in self._seen:
+            self._seen.add(notice)
+            name, level, message = notice
+            logging.getLogger(name).log(level, "%s", message)
 
 
 @dataclasses.dataclass
@@ -43,20 +103,20 @@ class _Counter:
     shots_a_second: float = math.inf
 
 
-class _Bench:
+class _Cache:
     """One point's decoder at most: it can take a gigabyte, and workers stay on their point."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()  # a Dask worker may have several threads
         self.timer: threading.Timer | None = None
         self.key: object = None
-        self.tool: Any = None  # a _Counter for batches, an estimator for replicas
+        self.compiled: Any = None  # a _Counter for batches, an estimator for replicas
 
     def clear(self) -> None:
-        self.key = self.tool = None
+        self.key = self.compiled = None
 
 
-_bench = _Bench()
+_cache = _Cache()
 
 
 def run_pickled(pickled: bytes, notify: Callable[[Notice], object]) -> Outcome:
@@ -74,46 +134,46 @@ def run_pickled(pickled: bytes, notify: Callable[[Notice], object]) -> Outcome:
 
 def run_work(work: Work) -> Outcome:
     """Raises nothing: one point's trouble must not stop the others."""
-    with _bench.lock, _freeing_when_idle():
+    with _cache.lock, _freeing_when_idle():
         try:
             library = library_of(work.point)
             key = work.point.strong_id, type(work), library
             setup_seconds = 0.0
-            if _bench.tool is None or _bench.key != key:
+            if _cache.compiled is None or _cache.key != key:
                 start = time.monotonic()
-                _bench.clear()
+                _cache.clear()
                 _check_revisions(work.point)
                 with _logging_warnings():
-                    _bench.key, _bench.tool = key, _tool_for(work)
+                    _cache.key, _cache.compiled = key, _compile(work)
                 setup_seconds = time.monotonic() - start
             if isinstance(work, Replication):
                 # Shots that are worth counting go in batches, whose rows sinter can read.
                 options = {"seconds": work.seconds, "earlier": work.earlier, "counting": False}
-                return Replicated(_bench.tool.run(work.seed, **options), setup_seconds, library)
-            return Sampled(_sample(_bench.tool, work), setup_seconds, library)
+                return Replicated(_cache.compiled.run(work.seed, **options), setup_seconds, library)
+            return Sampled(_sample(_cache.compiled, work), setup_seconds, library)
         except Exception as error:
-            _bench.clear()
+            _cache.clear()
             kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
             return Failed(f"{kind}{error}")
 
 
 def free_decoder() -> bool:
     """False if it is in use."""
-    if not _bench.lock.acquire(blocking=False):
+    if not _cache.lock.acquire(blocking=False):
         return False
-    _bench.clear()
-    _bench.lock.release()
+    _cache.clear()
+    _cache.lock.release()
     return True
 
 
 @contextlib.contextmanager
 def _freeing_when_idle() -> Iterator[None]:
-    if _bench.timer is not None:
-        _bench.timer.cancel()
+    if _cache.timer is not None:
+        _cache.timer.cancel()
     yield
-    _bench.timer = threading.Timer(IDLE_SECONDS, free_decoder)
-    _bench.timer.daemon = True
-    _bench.timer.start()
+    _cache.timer = threading.Timer(IDLE_SECONDS, free_decoder)
+    _cache.timer.daemon = True
+    _cache.timer.start()
 
 
 class _Notifier(logging.Handler):
@@ -144,12 +204,11 @@ def _check_revisions(point: Point) -> None:
         )
 
 
-def _tool_for(work: Work) -> object:
+def _compile(work: Work) -> object:
     point = work.point
     if isinstance(work, Batch):
-        return _Counter(point.sampler.compiled_sampler_for_task(task_of(point)))
-    from vibe_sinter.estimating import make_estimator  # loads Numba
-
+        task = postselected_task(circuit_of(point), point.metadata.get("postselect", {}))
+        return _Counter(point.sampler.compiled_sampler_for_task(task))
     estimator = make_estimator(circuit_of(point), point.sampler.decoder)
     estimator.prepare()  # as set-up, which no budget pays for
     return estimator
@@ -176,3 +235,17 @@ def _sample(counter: _Counter, batch: Batch) -> sinter.AnonTaskStats:
         counter.errors += stats.errors
         counter.shots_a_second = stats.shots / max(stats.seconds, 1e-9)
     return dataclasses.replace(total, seconds=round(total.seconds, 6))  # as the file will have it
+
+
+def _exit_with_parent() -> None:
+    os.read(0, 1)  # the parent holds the other end and never writes, so this returns at its death
+    os._exit(0)
+
+
+def serve() -> None:
+    """The program of a local worker: work in, outcomes out, over an inherited socket."""
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    connection: Connection = Connection(int(sys.argv[1]))
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            connection.send(run_pickled(connection.recv_bytes(), connection.send))

@@ -1,0 +1,101 @@
+"""A rare-event estimator for any sinter decoder, and the circuits for which there is none."""
+
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import NDArray
+
+from vibe_sinter.checks import check_choice
+from vibe_sinter.decoding.model import MAX_DETECTORS, ErrorModel
+from vibe_sinter.plugin.adapter import as_decoder
+from vibe_sinter.plugin.base import Decoder
+from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.plugin.sampler import error_model_of
+
+if TYPE_CHECKING:
+    from vibe_sinter.rare.estimator import Estimator
+
+Problem: TypeAlias = stim.Circuit | stim.DetectorErrorModel
+
+# Stim can turn these into independent errors only for some probabilities, or never.
+_DISJOINT_CHANNELS = (
+    "ELSE_CORRELATED_ERROR",
+    "HERALDED_ERASE",
+    "HERALDED_PAULI_CHANNEL_1",
+    "PAULI_CHANNEL_1",
+    "PAULI_CHANNEL_2",
+)
+_NO_POSTSELECTION = (
+    "Estimating does not support postselection, whether by detectors, observables or the "
+    "decoder's own discards. Count shots instead."
+)
+
+
+def check_estimable(circuit: Problem, *, postselected: bool = False) -> None:
+    """Raises ValueError, naming the cause, if the failure rate cannot be estimated."""
+    if postselected:
+        raise ValueError(_NO_POSTSELECTION)
+    _models(circuit)
+
+
+def make_estimator(circuit: Problem, decoder: str | sinter.Decoder) -> "Estimator":
+    """Builds the decoder for the model that sinter would give it."""
+    from vibe_sinter.rare.estimator import Estimator  # loads Numba
+
+    is_name = isinstance(decoder, str)
+    chosen: Decoder = (
+        DECODERS[check_choice("decoder", decoder, DECODERS)] if is_name else as_decoder(decoder)
+    )
+    dem, model = _models(circuit)
+    compiled = chosen.compile_decoder_for_dem(dem=dem)
+
+    def decode(events: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        answers = compiled.quick_answer(events)
+        if answers.discards is not None and answers.discards.any():
+            raise ValueError(f"The decoder discarded a shot. {_NO_POSTSELECTION}")
+        return answers.predictions
+
+    return Estimator(model, decode)
+
+
+def _models(circuit: Problem) -> tuple[stim.DetectorErrorModel, ErrorModel]:
+    if not isinstance(circuit, Problem):
+        raise ValueError(
+            "circuit must be a stim.Circuit or a stim.DetectorErrorModel, "
+            f"not a {type(circuit).__name__}."
+        )
+    if circuit.num_observables == 0:
+        raise ValueError("There is no observable, so no shot can fail.")
+    if circuit.num_detectors > MAX_DETECTORS:  # before Stim spends long on the model
+        raise ValueError(
+            f"There are {circuit.num_detectors:,} detectors; the limit is {MAX_DETECTORS:,}."
+        )
+    dem = error_model_of(circuit) if isinstance(circuit, stim.Circuit) else circuit
+    model = ErrorModel.from_detector_error_model(dem)
+    if (model.priors >= 0.5).any():
+        raise ValueError(
+            f"An error has probability {model.priors.max():g}, and estimating needs every "
+            "probability below one half. Gauge detectors give one half. Count shots instead."
+        )
+    if isinstance(circuit, stim.Circuit):
+        _check_exact(circuit)
+    return dem, model
+
+
+def _check_exact(circuit: stim.Circuit) -> None:
+    """For a circuit that has a model once its disjoint errors may be approximated."""
+    text = str(circuit)
+    if not any(channel in text for channel in _DISJOINT_CHANNELS):
+        return
+    try:
+        circuit.detector_error_model(allow_gauge_detectors=True, flatten_loops=True)
+    except ValueError as error:
+        name = next((name for name in _DISJOINT_CHANNELS if name in str(error)), "a noise channel")
+        raise ValueError(
+            f"The circuit's error model is only an approximation, because of {name}, and rare "
+            "failures can be far from the circuit's. Count shots instead, or estimate the "
+            "approximation by passing "
+            "circuit.detector_error_model(approximate_disjoint_errors=True)."
+        ) from error
