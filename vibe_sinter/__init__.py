@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from vibe_sinter.analysis.footprint import fit_footprint
+    from vibe_sinter.analysis.footprint.fit import fit_footprint
     from vibe_sinter.circuits import add_noise, lattice, logical_circuit, memory_circuit
     from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
     from vibe_sinter.decoding.vibelsd import VibeLSD
@@ -28,7 +28,7 @@ _HOMES = {
     "VibeLSDPlusDecoder": "plugin.vibelsd",
     "add_noise": "circuits",
     "estimate_failure_rate": "estimating",
-    "fit_footprint": "analysis.footprint",
+    "fit_footprint": "analysis.footprint.fit",
     "footprint_table": "tables",
     "lattice": "circuits",
     "load_results": "tables",

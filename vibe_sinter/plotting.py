@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from vibe_sinter import messages
+from vibe_sinter.analysis.footprint.curves import footprint_curves, has_footprint
+from vibe_sinter.analysis.loading import Source, read_points
 from vibe_sinter.analysis.measurements import Measurement, each_once
-from vibe_sinter.analysis.overheads import footprint_curves, has_footprint
-from vibe_sinter.analysis.sources import Source, read_points
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.figures import canvas, fonts, footprint, names, rates
 from vibe_sinter.figures.defaults import why_no_footprint

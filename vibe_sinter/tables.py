@@ -9,9 +9,9 @@ import pandas
 
 from vibe_sinter import messages
 from vibe_sinter.analysis.caveats import caveats
+from vibe_sinter.analysis.footprint.curves import TARGETS, Curve
 from vibe_sinter.analysis.frames import frame_of, label_cells, label_columns, table_of
-from vibe_sinter.analysis.overheads import TARGETS, Curve
-from vibe_sinter.analysis.sources import Source, bundled_results, read_points
+from vibe_sinter.analysis.loading import Source, bundled_results, read_points
 from vibe_sinter.checks import check_number
 from vibe_sinter.figures.defaults import why_no_footprint
 from vibe_sinter.figures.qubit_table import fitted_to, sorted_curves

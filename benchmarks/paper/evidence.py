@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 
 from benchmarks.paper.footprints import MIN_SIZES, Side
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
-from vibe_sinter.analysis.footprint import ABOVE_THRESHOLD
+from vibe_sinter.analysis.footprint.curves import Curve, footprint_curves
+from vibe_sinter.analysis.footprint.fit import ABOVE_THRESHOLD
 from vibe_sinter.analysis.measurements import Measurement, grouped
-from vibe_sinter.analysis.overheads import Curve, footprint_curves
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.records import Estimated, Record
 from vibe_sinter.circuits import FAMILIES

@@ -16,9 +16,9 @@ from benchmarks.paper.verdicts import (
     ratio_of_ends,
     ratio_text,
 )
-from vibe_sinter.analysis.brackets import bracketed, limits
+from vibe_sinter.analysis.footprint.curves import EXTRAPOLATED, MEASURED, Curve, footprint_curves
+from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.overheads import EXTRAPOLATED, MEASURED, Curve, footprint_curves
 from vibe_sinter.analysis.rates import Interval, interval_ratio
 from vibe_sinter.figures import names
 from vibe_sinter.figures.qubit_table import circuit_name

@@ -10,7 +10,7 @@ from benchmarks.paper.claims import Claim, all_claims
 from benchmarks.paper.evidence import Evidence
 from benchmarks.paper.sheets import sheets_of
 from benchmarks.paper.verdicts import DOES_NOT_HOLD, HOLDS, TOO_CLOSE
-from vibe_sinter.analysis.overheads import Curve
+from vibe_sinter.analysis.footprint.curves import Curve
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.storage.folder import Results, read_folder

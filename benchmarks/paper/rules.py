@@ -18,8 +18,8 @@ from benchmarks.paper.verdicts import (
     ratio_text,
 )
 from vibe_sinter.analysis.clusters import Clusters
+from vibe_sinter.analysis.footprint.curves import Curve
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.overheads import Curve
 from vibe_sinter.analysis.rates import (
     SIGMAS_95,
     Interval,

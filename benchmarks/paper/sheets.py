@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from benchmarks.paper import claims, quoted, sizing
 from benchmarks.paper.evidence import Evidence
+from vibe_sinter.analysis.footprint.curves import TARGETS, Curve
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.overheads import TARGETS, Curve
 
 Rows = Iterator[Sequence[object]]
 

@@ -9,7 +9,7 @@ import stim
 from benchmarks.paper.evidence import Evidence, both_memories
 from benchmarks.paper.footprints import decoder_name, is_sound
 from benchmarks.paper.verdicts import NO_DATA, power_text
-from vibe_sinter.analysis.overheads import AT_MOST, EXTRAPOLATED, TARGETS, Curve, Need
+from vibe_sinter.analysis.footprint.curves import AT_MOST, EXTRAPOLATED, TARGETS, Curve, Need
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.figures import names
 

@@ -6,10 +6,10 @@ import pytest
 from analysis.made_up import estimate, exact_curve, qubits, row, shot_rate, true_qubits, true_rate
 from scipy import stats
 
-from vibe_sinter.analysis.footprint import FitRefused, fit_curve, fit_footprint
-from vibe_sinter.analysis.lines import Counts, _fit
-from vibe_sinter.analysis.overheads import best_circuits, footprint_curves
-from vibe_sinter.analysis.sources import bundled_results
+from vibe_sinter.analysis.footprint.curves import best_circuits, footprint_curves
+from vibe_sinter.analysis.footprint.fit import FitRefused, fit_curve, fit_footprint
+from vibe_sinter.analysis.footprint.regression import Counts, _fit
+from vibe_sinter.analysis.loading import bundled_results
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.circuits import count_qubits
 

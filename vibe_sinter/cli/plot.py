@@ -6,8 +6,8 @@ import contextlib
 import logging
 from collections.abc import Sequence
 
+from vibe_sinter.analysis.footprint.curves import has_footprint
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.overheads import has_footprint
 from vibe_sinter.cli.selection import add_source_arguments, chosen_points, read_selections
 from vibe_sinter.figures import draw_figures, parse_figures
 from vibe_sinter.figures.defaults import (

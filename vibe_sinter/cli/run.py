@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from vibe_sinter import running
-from vibe_sinter.analysis.sources import read_points
+from vibe_sinter.analysis.loading import read_points
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
 from vibe_sinter.cli.text_tables import rate_table
 from vibe_sinter.collection.config.experiment import Experiment

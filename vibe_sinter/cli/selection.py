@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vibe_sinter.analysis.caveats import warn_of_caveats
+from vibe_sinter.analysis.loading import bundled_results
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.records import Record, records_of, where, with_keys
-from vibe_sinter.analysis.sources import bundled_results
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.cli.studies import add_decoder_argument, custom_decoders
 from vibe_sinter.collection.config.experiment import Experiment, bundled_experiments

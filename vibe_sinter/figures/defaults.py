@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from vibe_sinter.analysis.footprint.curves import has_footprint
 from vibe_sinter.analysis.measurements import Measurement, grouped
-from vibe_sinter.analysis.overheads import has_footprint
 from vibe_sinter.analysis.records import text_of
 from vibe_sinter.figures.panels import panel_of
 from vibe_sinter.figures.spec import FigureSpec

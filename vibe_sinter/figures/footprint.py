@@ -9,9 +9,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vibe_sinter.analysis.footprint import FootprintFit
+from vibe_sinter.analysis.footprint.curves import Curve, best_circuits, footprint_curves
+from vibe_sinter.analysis.footprint.fit import FootprintFit
 from vibe_sinter.analysis.measurements import Variant, grouped
-from vibe_sinter.analysis.overheads import Curve, best_circuits, footprint_curves
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR
 from vibe_sinter.figures import canvas, marks, names, style

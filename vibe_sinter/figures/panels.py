@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from vibe_sinter.analysis.clusters import clusters_of
+from vibe_sinter.analysis.footprint.curves import has_footprint
 from vibe_sinter.analysis.measurements import Measurement, each_once, grouped
-from vibe_sinter.analysis.overheads import has_footprint
 from vibe_sinter.analysis.records import Record, text_of
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.figures import names

@@ -4,8 +4,14 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
+from vibe_sinter.analysis.footprint.curves import (
+    AT_MOST,
+    EXTRAPOLATED,
+    TARGETS,
+    Curve,
+    footprint_curves,
+)
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.overheads import AT_MOST, EXTRAPOLATED, TARGETS, Curve, footprint_curves
 from vibe_sinter.figures import names
 
 QUBITS_NOTE = (

@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from vibe_sinter.analysis.brackets import bracketed, limits
-from vibe_sinter.analysis.footprint import MAX_QUBITS, FitRefused, FootprintFit, fit_curve
+from vibe_sinter.analysis.footprint.fit import MAX_QUBITS, FitRefused, FootprintFit, fit_curve
+from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
 from vibe_sinter.analysis.measurements import Measurement, grouped, has_real_size
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Interval
 from vibe_sinter.circuits import count_qubits

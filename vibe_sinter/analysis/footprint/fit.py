@@ -9,12 +9,12 @@ import numpy as np
 import sinter
 from scipy import special
 
-from vibe_sinter.analysis.brackets import bracketed, limits
 from vibe_sinter.analysis.caveats import is_lost
-from vibe_sinter.analysis.lines import Counts, Floats, Line, fit_line
+from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
+from vibe_sinter.analysis.footprint.regression import Counts, Floats, Line, fit_line
+from vibe_sinter.analysis.loading import read_points
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, SIGMAS_95, Interval, per_round, sigmas_of
-from vibe_sinter.analysis.sources import read_points
 from vibe_sinter.checks import check_number
 
 MAX_QUBITS = 1e12  # an interval that ends here has no end

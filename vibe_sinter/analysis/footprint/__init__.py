@@ -1,0 +1,1 @@
+"""The qubits that a target rate needs, from the points of one curve."""
