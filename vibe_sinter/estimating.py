@@ -13,57 +13,12 @@ import stim
 from vibe_sinter.checks import check_integer, check_number
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.plugin.estimator import Problem, make_estimator
-from vibe_sinter.rare.combining import LEAST_REPLICAS, Estimate, combine
+from vibe_sinter.rare.combining import LEAST_REPLICAS, combine
+from vibe_sinter.rare.failure_rate import FailureRate, Fault
 from vibe_sinter.rare.replicas import Replica
 
 if TYPE_CHECKING:
     from vibe_sinter.rare.estimator import Estimator
-
-
-@dataclasses.dataclass(frozen=True)
-class Fault:
-    """One error mechanism.
-
-    Attributes:
-        detectors, observables: what it flips.
-        location: a place in the circuit where it can happen. None if only a model was given.
-    """
-
-    probability: float
-    detectors: tuple[int, ...]
-    observables: tuple[int, ...]
-    location: stim.CircuitErrorLocation | None = dataclasses.field(default=None, repr=False)
-
-    def __str__(self) -> str:
-        flips = [f"D{index}" for index in self.detectors]
-        flips += [f"L{index}" for index in self.observables]
-        text = f"error({self.probability:.3g}) {' '.join(flips)}"
-        if (place := self.location) is None:
-            return text
-        what = [
-            f"{each.gate_target.pauli_type}{each.gate_target.value}"
-            for each in place.flipped_pauli_product
-        ]
-        if place.flipped_measurement is not None:
-            what.append(f"a flip of measurement {place.flipped_measurement.record_index}")
-        gate = place.instruction_targets.gate
-        return f"{text}: {' '.join(what)} from {gate}, after {place.tick_offset} TICKs"
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class FailureRate(Estimate):
-    """An `Estimate`, with the `fewest_faults` faults on which the decoder was seen to fail."""
-
-    faults: tuple[Fault, ...] = ()
-
-    def __str__(self) -> str:
-        if not self.reliable:
-            return f"between {self.low:.2e} and {self.high:.2e} per shot. Unreliable: {self.reason}"
-        probes = f", with {self.probes:,} probes for a floor" if self.method == "annealing" else ""
-        return (
-            f"{self.rate:.2e} per shot (95% interval {self.low:.2e} to {self.high:.2e}), "
-            f"by {self.method}{probes}"
-        )
 
 
 def estimate_failure_rate(
@@ -102,7 +57,7 @@ def estimate_with_progress(
     seconds: float,
     relative_error: float,
     seed: int | None,
-    report: Callable[[Estimate], None],
+    report: Callable[[FailureRate], None],
 ) -> FailureRate:
     """Calls `report` with the estimate after each replica."""
     seconds = check_number("seconds", seconds, 0.001, math.inf)
@@ -115,7 +70,7 @@ def estimate_with_progress(
     replicas = run_replicas(estimator, seconds, relative_error, seed, report=report)
     witnesses = [replica.witness for replica in replicas if replica.witness is not None]
     faults = _located(circuit, estimator.source.model, min(witnesses, key=len, default=()))
-    return FailureRate(**vars(combine(replicas)), faults=faults)
+    return dataclasses.replace(combine(replicas), faults=faults)
 
 
 def run_replicas(
@@ -125,7 +80,7 @@ def run_replicas(
     seed: int | None,
     *,
     counting: bool = True,
-    report: Callable[[Estimate], None] = lambda _: None,
+    report: Callable[[FailureRate], None] = lambda _: None,
 ) -> list[Replica]:
     """Runs replicas until their estimate is finished or the time is up."""
     rng = np.random.default_rng(seed)

@@ -23,6 +23,7 @@ from vibe_sinter.collection.runner import Pool, RunSummary, collect
 from vibe_sinter.collection.workers.dask_pool import DaskPool
 from vibe_sinter.collection.workers.local_pool import LocalPool, available_cpus
 from vibe_sinter.figures import parse_figures
+from vibe_sinter.figures.spec import check_distinct_names
 
 if TYPE_CHECKING:
     import pandas
@@ -91,15 +92,11 @@ class Study:
 def load_study(sources: Iterable[Source], custom_decoders: Mapping[str, Any] | None) -> Study:
     """Checks the figures too, so that no mistake in them waits until the sampling is over."""
     experiments = [load_experiment(source, custom_decoders=custom_decoders) for source in sources]
-    names: collections.Counter[str] = collections.Counter()
+    specs = []
     for experiment in experiments:
         with located(experiment.name):
-            names.update(
-                s.name.lower() for s in parse_figures(experiment.figures, experiment.points)
-            )
-    for name, count in names.items():
-        if count > 1:
-            raise ValueError(f"Two figures are named {name!r}, so one would overwrite the other.")
+            specs += parse_figures(experiment.figures, experiment.points)
+    check_distinct_names(specs)
     return Study(experiments, distinct_points(p for each in experiments for p in each.points))
 
 

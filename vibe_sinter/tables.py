@@ -87,7 +87,7 @@ def footprint_table(
 
 
 def _shared_labels(curve: Curve) -> dict[str, Any]:
-    first, *others = (label_cells(point.record.metadata) for point in curve.points)
+    first, *others = (label_cells(point.metadata) for point in curve.points)
     return {"rounds": curve.first.round_rule} | {
         f"metadata_{key}" if key in (*_NEED_COLUMNS, "rounds") else key: value
         for key, value in first.items()

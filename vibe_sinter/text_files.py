@@ -1,4 +1,4 @@
-"""The one place where a user's file becomes text."""
+"""Where a user's file becomes text, and where the package's own files are."""
 
 import codecs
 from pathlib import Path
@@ -49,3 +49,9 @@ def encoding_of(start: bytes) -> str:
     if zeros == [True, False, True, False]:
         return "utf-16-be"
     return "utf-8"
+
+
+def bundled(name: str) -> Path:
+    """A folder that comes with the package: inside it in a wheel, beside it in a checkout."""
+    package = Path(__file__).resolve().parent
+    return package / name if (package / name).is_dir() else package.parent / name

@@ -8,12 +8,11 @@ from collections.abc import Iterable, Sequence
 from benchmarks.paper.footprints import MIN_SIZES, Side
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
 from vibe_sinter.analysis.footprint.curves import Curve, footprint_curves
-from vibe_sinter.analysis.footprint.fit import ABOVE_THRESHOLD
+from vibe_sinter.analysis.footprint.fit import NoFit
 from vibe_sinter.analysis.measurements import Measurement, grouped
-from vibe_sinter.analysis.rates import Interval
-from vibe_sinter.analysis.records import Estimated, Record
 from vibe_sinter.circuits import FAMILIES
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS
+from vibe_sinter.rare.failure_rate import FailureRate
 from vibe_sinter.storage.estimates import StoredEstimate
 
 PAPER_DECODERS = ("vibelsd", "vibelsd-64")
@@ -63,7 +62,9 @@ class Evidence:
         return footprint_curves(point for point in own if point.p == p)
 
     def above_threshold(self, family: str, noise: str, p: float) -> bool:
-        return any(c.refusal == ABOVE_THRESHOLD for c in self.curves(family, noise, p, "vibelsd"))
+        return any(
+            c.refusal is NoFit.ABOVE_THRESHOLD for c in self.curves(family, noise, p, "vibelsd")
+        )
 
     def clusters(self, decoder: str) -> Clusters | None:
         """The counts for the paper's cluster figure."""
@@ -72,7 +73,7 @@ class Evidence:
 
     def estimate_of(self, point: Measurement) -> StoredEstimate | None:
         """The replicas at this point, whether or not its rate comes from them."""
-        labels = point.variant.decoder, point.record.metadata
+        labels = point.variant.decoder, point.metadata
         return next((e for e in self._estimates if (e.decoder, e.json_metadata) == labels), None)
 
 
@@ -104,13 +105,12 @@ def _added(x: Measurement, z: Measurement) -> Measurement:
         for a, b in ((first.low, second.low), (first.high, second.high))
     )
     share = best / (first.best + second.best)
-    rate = Interval(best - share * low, best, min(1, best + share * high))
-    record = Record(x.variant.decoder, {}, estimate=Estimated(rate))
-    return dataclasses.replace(x, basis="X+Z", observables=2, record=record)
+    rate = FailureRate(rate=best, low=best - share * low, high=min(1, best + share * high))
+    return dataclasses.replace(x, basis="X+Z", observables=2, shots=0, errors=0, estimate=rate)
 
 
 def _is_current(point: Measurement) -> bool:
-    return bool(point.record.metadata.get("circuit", 1) == CIRCUIT_REVISIONS.get(point.family, 1))
+    return bool(point.metadata.get("circuit", 1) == CIRCUIT_REVISIONS.get(point.family, 1))
 
 
 def _one_revision(points: Sequence[Measurement]) -> list[Measurement]:

@@ -5,8 +5,8 @@ import math
 
 import sinter
 
-from vibe_sinter.analysis.rates import Interval
-from vibe_sinter.analysis.records import Estimated, Record
+from vibe_sinter.analysis.measurements import Measurement
+from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.storage.identity import strong_id_of
 
 DEFAULTS = {"c": "superdense", "b": "X", "noise": "si1000", "p": 0.001, "rev": 1}
@@ -52,5 +52,6 @@ def exact_curve(distances=(3, 5, 7), errors=1000, slope=0.55, **labels):
 def estimate(d, rate=None, spread=1.2, doubt="", **labels):
     """By default, on the true line. Its 95% interval is a factor of `spread` to each side."""
     rate, labelled = rate or shot_rate(d), row(d, **labels)
-    found = Estimated(Interval(rate / spread, rate, rate * spread), doubt)
-    return Record(labelled.decoder, labelled.json_metadata, estimate=found)
+    why = Doubt(Cause.MARKED_IN_TABLE, (doubt,)) if doubt else None
+    found = FailureRate(rate=rate, low=rate / spread, high=rate * spread, doubt=why)
+    return Measurement(labelled.decoder, labelled.json_metadata, estimate=found)

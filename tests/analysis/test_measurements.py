@@ -20,7 +20,7 @@ def test_like_rows_add_up_without_their_discards():
         row(3, 7, 50, counts={"lsd_calls": 1}),
     ]
     (point,) = measurements_of(rows)
-    assert (point.shots, point.errors, point.record.counts) == (130, 12, {"lsd_calls": 3})
+    assert (point.shots, point.errors, point.counts) == (130, 12, {"lsd_calls": 3})
     assert measurements_of([row(3, 0, 10, discards=10)]) == []
 
 

@@ -16,8 +16,8 @@ from vibe_sinter.collection.runner import collect
 from vibe_sinter.collection.schedule import remaining
 from vibe_sinter.collection.schedule.planner import Planner
 from vibe_sinter.collection.workers.worker import Batch, Replicated, Sampled
-from vibe_sinter.rare.combining import Estimate
 from vibe_sinter.rare.estimator import Estimator
+from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.rare.replicas import Replica
 from vibe_sinter.storage import estimates
 from vibe_sinter.storage.folder import Results
@@ -38,9 +38,9 @@ def simulate(monkeypatch):
     def simulate(points, rate, *, claimed=None, settles=True, workers=1, time_limit=math.inf):
         def combine(replicas):
             error, best = 0.5 / math.sqrt(len(replicas)), claimed or rate
-            reason = "" if settles and len(replicas) >= 8 else "unsettled"
+            doubt = None if settles and len(replicas) >= 8 else Doubt(Cause.DIED_OUT)
             bounds = {"low": best / 2, "high": best * 2, "relative_error": error}
-            return Estimate(rate=best, **bounds, reason=reason, method="annealing")
+            return FailureRate(rate=best, **bounds, doubt=doubt, method="annealing")
 
         monkeypatch.setattr(estimates, "combine", combine)
         random, planner = np.random.default_rng(0), Planner(points, Results())
@@ -91,7 +91,7 @@ def test_under_auto_shots_limit_the_counting_alone(simulate):
 @pytest.mark.parametrize(("claimed", "is_done"), [(2e-6, True), (1e-9, False)])
 def test_an_estimate_that_the_counts_refute_does_not_end_the_point(monkeypatch, claimed, is_done):
     bounds = {"low": claimed / 2, "high": claimed * 2, "relative_error": 0.1}
-    estimate = Estimate(rate=claimed, **bounds, reason="", method="annealing")
+    estimate = FailureRate(rate=claimed, **bounds, method="annealing")
     monkeypatch.setattr(estimates, "combine", lambda replicas: estimate)
     [point] = points_of("auto", relative_error=0.2)
     stored = estimates.StoredEstimate.of(point, Replica(seed=1, seconds=9))

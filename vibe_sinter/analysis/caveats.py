@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Iterable, Iterator
 
-from vibe_sinter.analysis.measurements import Measurement, each_once
+from vibe_sinter.analysis.measurements import Measurement, each_once, text_of
 from vibe_sinter.analysis.rates import lost_rate, per_round
-from vibe_sinter.analysis.records import text_of
 from vibe_sinter.storage.legacy import predates_observables
 
+UNRELIABLE = "unreliable estimate: "
 _MANY_OBSERVABLES = 1000
 _NOTICEABLE = 1.05
 
@@ -15,7 +15,18 @@ _log = logging.getLogger(__name__)
 
 
 def caveats(point: Measurement) -> Iterator[str]:
-    labels = point.record.metadata
+    yield from _risks(point)
+    if len(point.libraries) > 1:
+        yield f"mixes {' and '.join(sorted(point.libraries))}"
+    if point.doubt:
+        yield f"{UNRELIABLE}{point.doubt}"
+    if point.has_rate and (point.rounds or 1) > 1 and is_lost(point):
+        yield "no better than a guess, so the rate per round says nothing"
+
+
+def _risks(point: Measurement) -> Iterator[str]:
+    """The caveats that could make a number wrong."""
+    labels = point.metadata
     for key in point.odd_keys:
         yield f"{key} = {labels[key]!r} makes no sense, and counts as missing"
     if predates_observables(labels):
@@ -27,28 +38,21 @@ def caveats(point: Measurement) -> Iterator[str]:
         yield "the rate per round assumes one observable: give the label 'observables'"
     if point.variant.outdated:
         yield f"from revision {point.variant.revision} of {point.variant.decoder}, an earlier one"
-    if len(point.record.libraries) > 1:
-        yield f"mixes {' and '.join(sorted(point.record.libraries))}"
-    if point.doubt:
-        yield f"unreliable estimate: {point.doubt}"
-    if point.has_rate and (point.rounds or 1) > 1 and is_lost(point):
-        yield "no better than a guess, so the rate per round says nothing"
 
 
 def warn_of_caveats(points: Iterable[Measurement]) -> None:
-    """Logs those that could make a number wrong, once each. The rest show in figures and tables."""
+    """Logs each that could make a number wrong, once. The rest show in figures and tables."""
     found: dict[str, list[Measurement]] = {}
     for point in each_once(points):
-        for caveat in caveats(point):
-            if not caveat.startswith(("mixes", "unreliable", "no better")):
-                found.setdefault(caveat, []).append(point)
+        for caveat in _risks(point):
+            found.setdefault(caveat, []).append(point)
     for caveat, (first, *others) in list(found.items())[:10]:
         more = f" and {len(others)} more" if others else ""
         _log.warning("%s%s: %s.", _describe(first), more, caveat)
 
 
 def is_lost(point: Measurement) -> bool:
-    best = point.record.estimate.rate.best if point.record.estimate else point.errors / point.shots
+    best = point.estimate.rate if point.estimate else point.errors / point.shots
     return best >= lost_rate(point.observables or 1)
 
 
@@ -62,6 +66,6 @@ def _depends_on_observables(point: Measurement) -> bool:
 
 
 def _describe(point: Measurement) -> str:
-    labels = point.record.metadata
+    labels = point.metadata
     shown = (f"{key}={text_of(labels[key])}" for key in ("c", "d", "p") if key in labels)
     return f"{','.join(shown)} {point.variant.decoder}".lstrip()

@@ -37,7 +37,7 @@ class Clusters:
 def clusters_of(point: Measurement) -> Clusters | None:
     """None unless the point was sampled with `count_clusters` and LSD ran at least once."""
     sizes = {}
-    for key, calls in point.record.counts.items():
+    for key, calls in point.counts.items():
         if (size := re.fullmatch("lsd_cluster=([0-9]{1,9})", key)) and calls > 0:
             sizes[int(size[1])] = calls
     return Clusters(point.shots, dict(sorted(sizes.items()))) if sizes else None

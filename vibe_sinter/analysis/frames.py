@@ -7,10 +7,15 @@ from typing import Any
 
 import pandas
 
-from vibe_sinter.analysis.caveats import caveats
-from vibe_sinter.analysis.measurements import Measurement, each_once, failures_by_observable
-from vibe_sinter.analysis.rates import Interval
-from vibe_sinter.analysis.records import KNOWN_KEYS, Estimated, Record, text_of
+from vibe_sinter.analysis.caveats import UNRELIABLE, caveats
+from vibe_sinter.analysis.measurements import (
+    KNOWN_KEYS,
+    Measurement,
+    each_once,
+    failures_by_observable,
+    text_of,
+)
+from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 
 _ENDS = ("", "_low", "_high")
 _RATE_COLUMNS = [f"rate_per_{per}{end}" for per in ("shot", "round", "layer") for end in _ENDS]
@@ -24,7 +29,7 @@ _RENAMED = "metadata_"  # before a key that has the name of another column
 
 def frame_of(points: Iterable[Measurement]) -> pandas.DataFrame:
     points = each_once(points)
-    labels = [label_cells(point.record.metadata) for point in points]
+    labels = [label_cells(point.metadata) for point in points]
     results = [_result_cells(point) for point in points]
     has_layers = any(point.layers for point in points)
     columns = [column for column in _RESULT_COLUMNS if has_layers or "layer" not in column]
@@ -69,17 +74,16 @@ def _is_result(column: str) -> bool:
 
 
 def _result_cells(point: Measurement) -> dict[str, Any]:
-    record = point.record
-    sampled = record.shots + record.discards
+    sampled = point.shots + point.discards
     cells: dict[str, Any] = {
-        "decoder": record.decoder,
+        "decoder": point.decoder,
         "shots": sampled,
-        "failures": record.errors,
-        "discards": record.discards,
-        "seconds_per_shot": record.seconds / sampled if sampled else math.nan,
+        "failures": point.errors,
+        "discards": point.discards,
+        "seconds_per_shot": point.seconds / sampled if sampled else math.nan,
         "method": "estimated" if point.estimated else "counted",
         "reliable": not point.doubt,
-        "library": ", ".join(sorted(record.libraries)),
+        "library": ", ".join(sorted(point.libraries)),
         "note": "; ".join(caveats(point)),
     }
     for per in filter(point.pieces, ("shot", "round", "layer")):
@@ -89,7 +93,7 @@ def _result_cells(point: Measurement) -> dict[str, Any]:
     return cells | {f"{_BY_OBSERVABLE}{i}": n for i, n in failures_by_observable(point).items()}
 
 
-def records_in(frame: pandas.DataFrame) -> list[Record]:
+def rows_in(frame: pandas.DataFrame) -> list[Measurement]:
     """Columns that the user has added count as labels, unless they hold floats."""
     if missing := [name for name in ("decoder", "shots", "failures") if name not in frame]:
         raise ValueError(
@@ -103,23 +107,23 @@ def records_in(frame: pandas.DataFrame) -> list[Record]:
         if column in loaded or frame[column].dtype.kind != "f"
     ]
     # Two tables that overlap would otherwise count the same shots twice.
-    rows = {repr(row): row for row in _rows(frame)}
-    return [_record(row, labels) for row in rows.values()]
+    rows = {repr(row): row for row in _cells(frame)}
+    return [_measurement(row, labels) for row in rows.values()]
 
 
-def _rows(frame: pandas.DataFrame) -> Iterator[dict[Any, Any]]:
+def _cells(frame: pandas.DataFrame) -> Iterator[dict[Any, Any]]:
     for row in frame.to_dict("records"):
         yield {
             key: cell for key, cell in row.items() if pandas.isna(cell) is not True and cell != ""
         }
 
 
-def _record(row: Mapping[Any, Any], labels: Sequence[Any]) -> Record:
+def _measurement(row: Mapping[Any, Any], labels: Sequence[Any]) -> Measurement:
     try:
         shots, errors, discards = (int(row.get(c, 0)) for c in ("shots", "failures", "discards"))
         if not 0 <= errors <= shots - discards <= shots:
             raise ValueError("its failures and discards do not fit in its shots")
-        return Record(
+        return Measurement(
             str(row["decoder"]),
             {str(column): row[column] for column in labels if column in row},
             shots=shots - discards,
@@ -139,9 +143,10 @@ def _record(row: Mapping[Any, Any], labels: Sequence[Any]) -> Record:
         raise ValueError(f"Cannot read the row {row}: {cause}.") from None
 
 
-def _estimate(row: Mapping[Any, Any]) -> Estimated:
+def _estimate(row: Mapping[Any, Any]) -> FailureRate:
     low, high = row["rate_per_shot_low"], row["rate_per_shot_high"]
     if row.get("reliable", True):
-        return Estimated(Interval(low, row["rate_per_shot"], high))
-    doubt = str(row.get("note", "")).rpartition("unreliable estimate: ")[2]
-    return Estimated(Interval(low, low, high), doubt or "reason unknown")
+        return FailureRate(rate=row["rate_per_shot"], low=low, high=high)
+    words = str(row.get("note", "")).rpartition(UNRELIABLE)[2]  # only to be shown again
+    doubt = Doubt(Cause.MARKED_IN_TABLE, (words or "reason unknown",))
+    return FailureRate(rate=low, low=low, high=high, doubt=doubt)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from scipy import optimize, special
 
 from vibe_sinter.checks import check_integer, check_number
+from vibe_sinter.rare.combining import clopper_pearson
 
 # An interval holds every hypothesis whose likelihood is within this factor of the best.
 RATE_FACTOR = 1000.0
@@ -50,10 +51,9 @@ def lost_rate(observables: int) -> float:
 
 
 def exact_interval(hits: int, trials: int) -> Interval:
-    """Clopper and Pearson's 95% interval, which holds its coverage down to no hits at all."""
-    low = special.betaincinv(hits, trials - hits + 1, 0.025) if hits else 0
-    high = special.betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1
-    return Interval(float(low), hits / trials, float(high))
+    """Clopper and Pearson's, at 95%."""
+    low, high = clopper_pearson(hits, trials)
+    return Interval(low, hits / trials, high)
 
 
 def binomial_interval(hits: int, trials: int, factor: float = RATE_FACTOR) -> Interval:

@@ -11,15 +11,20 @@ import sinter
 
 from vibe_sinter.analysis import rates
 from vibe_sinter.analysis.measurements import (
+    KNOWN_KEYS,
+    LONG_NAMES,
     Measurement,
     Variant,
     grouped,
     has_real_size,
+    text_of,
 )
 from vibe_sinter.analysis.rates import Interval
-from vibe_sinter.analysis.records import KNOWN_KEYS, Estimated, Record, records_of, text_of
 from vibe_sinter.analysis.round_rules import round_rules
 from vibe_sinter.circuits import FAMILIES
+from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
+from vibe_sinter.storage import provenance
+from vibe_sinter.storage.estimates import StoredEstimate
 from vibe_sinter.storage.folder import Results
 from vibe_sinter.storage.identity import is_hash
 from vibe_sinter.storage.legacy import predates_observables
@@ -28,17 +33,16 @@ _LARGEST_LABEL = 10**9
 _WHOLE_LABELS = {"d": 1, "r": 1, "q": 1, "observables": 0, "layers": 0, "layer_rounds": 0}  # least
 
 
-def measurements_of(source: Results | Iterable[sinter.TaskStats | Record]) -> list[Measurement]:
+def measurements_of(
+    source: Results | Iterable[sinter.TaskStats | Measurement],
+) -> list[Measurement]:
     """Adds up rows with the same decoder and metadata, in an order that the rows' doesn't affect.
 
     A point that fits two round rules in use (d = 5 with 5 rounds, under "d" and "5") is listed
     once for each.
     """
-    parsed = _parse_all([each for each in records_of(source) if each.shots or each.estimate])
-    totals = [
-        dataclasses.replace(first, record=_total([point.record for point in alike]))
-        for first, alike in grouped(parsed, lambda point: point).items()
-    ]
+    parsed = _parse_all([each for each in rows_of(source) if each.shots or each.estimate])
+    totals = [_total(alike) for alike in grouped(parsed, lambda point: point).values()]
     points = []
     for logical, kind in grouped(totals, lambda point: bool(point.logic)).items():
         sizes = [(p.distance, p.layer_rounds if logical else p.rounds) for p in kind]
@@ -50,63 +54,100 @@ def measurements_of(source: Results | Iterable[sinter.TaskStats | Record]) -> li
     )
 
 
-def _total(records: Sequence[Record]) -> Record:
-    counts: collections.Counter[str] = collections.Counter()
-    for record in records:
-        counts.update(record.counts)
-    shots, errors = sum(r.shots for r in records), sum(r.errors for r in records)
-    return dataclasses.replace(
-        records[0],
-        shots=shots,
-        errors=errors,
-        discards=sum(record.discards for record in records),
-        seconds=math.fsum(record.seconds for record in records),
-        counts=counts,
-        libraries=frozenset().union(*(record.libraries for record in records)),
-        estimate=_estimate_to_use([r.estimate for r in records if r.estimate], errors, shots),
+def rows_of(source: Results | Iterable[sinter.TaskStats | Measurement]) -> list[Measurement]:
+    """One for each count and each estimate, with its labels not yet read."""
+    if isinstance(source, Results):
+        return rows_of(source.counts) + [_of_estimate(each) for each in source.estimates]
+    return [row if isinstance(row, Measurement) else _of_count(row) for row in source]
+
+
+def _of_count(row: sinter.TaskStats) -> Measurement:
+    return Measurement(
+        row.decoder,
+        _as_labels(row.json_metadata),
+        shots=row.shots - row.discards,
+        errors=row.errors,
+        discards=row.discards,
+        seconds=row.seconds,
+        counts=row.custom_counts,
+        libraries=frozenset(provenance.libraries(row)),
     )
 
 
-def _estimate_to_use(estimates: list[Estimated], errors: int, shots: int) -> Estimated | None:
+def _of_estimate(stored: StoredEstimate) -> Measurement:
+    found = stored.estimate
+    if found.reliable and not 0 < found.low <= found.rate <= found.high:
+        found = dataclasses.replace(found, doubt=Doubt(Cause.NO_FAILURE))
+    labels = _as_labels(stored.json_metadata)
+    return Measurement(stored.decoder, labels, libraries=stored.libraries, estimate=found)
+
+
+def _as_labels(metadata: Any) -> dict[str, Any]:
+    if not isinstance(metadata, dict):
+        return {} if metadata is None else {"metadata": metadata}
+    names: dict[str, str] = {
+        long: short for short, long in LONG_NAMES.items() if short not in metadata
+    }
+    return {names.get(str(key), str(key)): value for key, value in metadata.items()}
+
+
+def _total(rows: Sequence[Measurement]) -> Measurement:
+    counts: collections.Counter[str] = collections.Counter()
+    for row in rows:
+        counts.update(row.counts)
+    shots, errors = sum(r.shots for r in rows), sum(r.errors for r in rows)
+    return dataclasses.replace(
+        rows[0],
+        shots=shots,
+        errors=errors,
+        discards=sum(row.discards for row in rows),
+        seconds=math.fsum(row.seconds for row in rows),
+        counts=counts,
+        libraries=frozenset().union(*(row.libraries for row in rows)),
+        estimate=_estimate_to_use([r.estimate for r in rows if r.estimate], errors, shots),
+    )
+
+
+def _estimate_to_use(estimates: list[FailureRate], errors: int, shots: int) -> FailureRate | None:
     """Counts assume nothing, so they stand unless an estimate is tighter and agrees with them."""
 
-    def spread(rate: Interval) -> float:
+    def spread(rate: Interval | FailureRate) -> float:
         return rate.high / rate.low if rate.low else math.inf
 
-    best = min(estimates, key=lambda e: (bool(e.doubt), spread(e.rate), e), default=None)
+    best = min(estimates, key=lambda e: (not e.reliable, spread(e), e.low, e.rate), default=None)
     if best is None or not shots:
         return best
     counted, wide = rates.exact_interval(errors, shots), rates.binomial_interval(errors, shots)
-    if best.rate.high < wide.low or best.rate.low > wide.high:
+    if best.high < wide.low or best.low > wide.high:
         return None
-    if best.doubt:
-        bounds = best.rate._replace(high=min(best.rate.high, counted.high))
-        return None if errors or bounds.high < bounds.low else best._replace(rate=bounds)
-    return best if spread(best.rate) < spread(counted) else None
+    if not best.reliable:
+        high = min(best.high, counted.high)
+        return None if errors or high < best.low else dataclasses.replace(best, high=high)
+    return best if spread(best) < spread(counted) else None
 
 
-def _parse_all(records: list[Record]) -> list[Measurement]:
+def _parse_all(rows: list[Measurement]) -> list[Measurement]:
     """A user's circuit file is known by a hash, which differs at each point of a curve.
 
     So the hash sets a row apart only from rows that would otherwise be added to it.
     """
-    plain = [_parse(record, keep_hash=False) for record in records]
+    plain = [_parse(row, keep_hash=False) for row in rows]
     # Rows that no run of ours wrote give themselves away by their sizes.
     unlike_ours = {
         point.family
         for point in plain
-        if "rev" not in point.record.metadata and point.distance and point.qubits
+        if "rev" not in point.metadata and point.distance and point.qubits
         if not has_real_size(point)
     }
     points = []
     for alike in grouped(plain, lambda point: point).values():
-        hashed = [_parse(point.record, keep_hash=True) for point in alike]
+        hashed = [_parse(point, keep_hash=True) for point in alike]
         points += hashed if len({point.variant for point in hashed}) > 1 else alike
     return [_with_origin(point, unlike_ours) for point in points]
 
 
 def _with_origin(point: Measurement, unlike_ours: set[str]) -> Measurement:
-    labels = point.record.metadata
+    labels = point.metadata
     if point.family not in FAMILIES or point.logic:
         return point
     if is_hash(labels.get("circuit")) or ("rev" not in labels and point.family in unlike_ours):
@@ -114,8 +155,8 @@ def _with_origin(point: Measurement, unlike_ours: set[str]) -> Measurement:
     return dataclasses.replace(point, observables=point.observables or 1)
 
 
-def _parse(record: Record, *, keep_hash: bool) -> Measurement:
-    labels = record.metadata
+def _parse(row: Measurement, *, keep_hash: bool) -> Measurement:
+    labels = row.metadata
     p = _number(labels.get("p"), 0, 1)
     whole = {key: _whole(labels.get(key), least) for key, least in _WHOLE_LABELS.items()}
     unread = [key for key, value in {"p": p, **whole}.items() if value is None]
@@ -130,13 +171,13 @@ def _parse(record: Record, *, keep_hash: bool) -> Measurement:
     in_name = text_of(labels.get("c")).split(",")  # a file's name can give both `c` and labels
     other = {key: value for key, value in other.items() if f"{key}={text_of(value)}" not in in_name}
     details = labels.get("settings"), labels.get("rev"), other
-    return Measurement(
+    return dataclasses.replace(
+        row,
         family=text_of(labels.get("c")),
         noise=text_of(labels.get("noise")),
         basis=text_of(labels.get("b")),
         logic=text_of(labels.get("logic")),
-        round_rule="",
-        variant=Variant(record.decoder, *map(text_of, details)),
+        variant=Variant(row.decoder, *map(text_of, details)),
         distance=whole["d"],
         rounds=whole["r"],
         layers=whole["layers"],
@@ -144,8 +185,8 @@ def _parse(record: Record, *, keep_hash: bool) -> Measurement:
         p=p,
         qubits=whole["q"],
         observables=whole["observables"],
-        record=record,
         odd_keys=tuple(odd),
+        other_keys=tuple(sorted(other)),
     )
 
 

@@ -12,8 +12,8 @@ from typing import BinaryIO, cast
 
 import numpy as np
 import stim
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.cli import decoders
 from vibe_sinter.plugin.base import Answers, Decoder
 from vibe_sinter.plugin.plausibility import doubt_about_rates, hides_observables
@@ -21,8 +21,6 @@ from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
 from vibe_sinter.plugin.shot_files import FORMATS, batch_size, packed, read_bits, write_predictions
 from vibe_sinter.plugin.shot_formats import ShotShape, as_text
-
-Bits = NDArray[np.uint8]
 
 _log = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ import stim
 from vibe_sinter.analysis.rates import per_round
 from vibe_sinter.checks import check_choice, check_integer
 from vibe_sinter.cli import decoders, studies
-from vibe_sinter.estimating import FailureRate, estimate_with_progress
+from vibe_sinter.estimating import estimate_with_progress
 from vibe_sinter.plugin.estimator import Problem
 from vibe_sinter.plugin.registry import DECODERS
-from vibe_sinter.rare.combining import Estimate
+from vibe_sinter.rare.failure_rate import FailureRate
 from vibe_sinter.text_files import read_text
 
 _MAX_MEGABYTES = 500
@@ -76,7 +76,7 @@ def _read(path: Path) -> Problem:
     raise ValueError(f"{path} is neither a Stim circuit nor a detector error model: {reason}.")
 
 
-def _report(estimate: Estimate) -> None:
+def _report(estimate: FailureRate) -> None:
     error = f" ± {estimate.relative_error:.0%}" if estimate.relative_error < 10 else ""
     state = "" if estimate.reliable else ", not yet reliable"
     print(

@@ -1,14 +1,13 @@
 """`vibe-sinter plot`: draws experiments' figures, or default figures for bare results."""
 
 import argparse
-import collections
-import contextlib
 import logging
 from collections.abc import Sequence
 
 from vibe_sinter.analysis.footprint.curves import has_footprint
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.cli.selection import add_source_arguments, chosen_points, read_selections
+from vibe_sinter.cli.text_tables import say
 from vibe_sinter.figures import draw_figures, parse_figures
 from vibe_sinter.figures.defaults import (
     default_figures,
@@ -17,6 +16,7 @@ from vibe_sinter.figures.defaults import (
     why_nothing,
 )
 from vibe_sinter.figures.qubit_table import QUBITS_NOTE, qubits_table
+from vibe_sinter.figures.spec import check_distinct_names
 
 _log = logging.getLogger(__name__)
 
@@ -43,17 +43,15 @@ def run(arguments: argparse.Namespace) -> int:
             if missing := why_footprint_is_missing(name, points):
                 _log.warning("%s", missing)
         jobs.append((name, specs, points))
-    names = collections.Counter(spec.name.lower() for _, specs, _ in jobs for spec in specs)
-    for name in (name for name in names if names[name] > 1):
-        raise ValueError(f"Two figures are named {name!r}, so one would overwrite the other.")
+    check_distinct_names(spec for _, specs, _ in jobs for spec in specs)
 
     for name, specs, points in jobs:
         for spec in specs:
-            _say("\n".join(map(str, draw_figures([spec], points, arguments.out / "figures"))))
+            say("\n".join(map(str, draw_figures([spec], points, arguments.out / "figures"))))
             if arguments.table and spec.kind == "footprint":
-                _say(_table(spec.name, list(filter(spec.selects, points))))
+                say(_table(spec.name, list(filter(spec.selects, points))))
         if arguments.table and not any(spec.kind == "footprint" for spec in specs):
-            _say(_table(name, points))
+            say(_table(name, points))
     return 0
 
 
@@ -63,8 +61,3 @@ def _table(name: str, points: Sequence[Measurement]) -> str:
         return f"No table of qubits for {name}: {reason if points else 'it has no results'}."
     no_fit = f"Nothing is fitted: {reason}.\n" if reason else ""
     return f"\n{qubits_table(points)}\n{QUBITS_NOTE}\n{no_fit}"
-
-
-def _say(text: str) -> None:
-    with contextlib.suppress(BrokenPipeError):  # `| head` still wants the figures drawn
-        print(text, flush=True)

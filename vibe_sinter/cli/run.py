@@ -1,7 +1,6 @@
 """`vibe-sinter run`: sample experiments, print their rates and draw their figures."""
 
 import argparse
-import contextlib
 import logging
 import math
 import sys
@@ -11,7 +10,7 @@ from pathlib import Path
 from vibe_sinter import running
 from vibe_sinter.analysis.loading import read_points
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
-from vibe_sinter.cli.text_tables import rate_table
+from vibe_sinter.cli.text_tables import rate_table, say
 from vibe_sinter.collection.config.experiment import Experiment
 from vibe_sinter.figures import draw_figures
 from vibe_sinter.figures.defaults import default_figures, why_footprint_is_missing, why_nothing
@@ -51,21 +50,16 @@ def run(arguments: argparse.Namespace) -> int:
         return 128 + signals[0]
 
     files = [COUNTS_NAME, ESTIMATES_NAME] if summary.results.estimates else [COUNTS_NAME]
-    _say(rate_table(summary.results))
-    _say(f"\n{summary.points_done} of {len(study.points)} points have met their budgets.")
-    _say(f"Results: {', '.join(str(arguments.out / name) for name in files)}")
+    say(rate_table(summary.results))
+    say(f"\n{summary.points_done} of {len(study.points)} points have met their budgets.")
+    say(f"Results: {', '.join(str(arguments.out / name) for name in files)}")
     print(errors, end="", file=sys.stderr)
     if not arguments.no_figures:
         for experiment in study.experiments:
             results = select_results(experiment.points, summary.results)
             for path in draw_experiment(experiment, results, arguments.out / "figures"):
-                _say(f"Figure: {path}")
+                say(f"Figure: {path}")
     return 1 if summary.failed or summary.lacked_workers else 0
-
-
-def _say(text: str) -> None:
-    with contextlib.suppress(BrokenPipeError):  # `| head` still wants the figures drawn
-        print(text, flush=True)
 
 
 def draw_experiment(experiment: Experiment, results: Results, folder: Path) -> Iterator[Path]:

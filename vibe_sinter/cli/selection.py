@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vibe_sinter.analysis.caveats import warn_of_caveats
-from vibe_sinter.analysis.loading import bundled_results
+from vibe_sinter.analysis.loading import bundled_results, where, with_keys
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.records import Record, records_of, where, with_keys
-from vibe_sinter.analysis.tabulating import measurements_of
+from vibe_sinter.analysis.tabulating import measurements_of, rows_of
 from vibe_sinter.cli.studies import add_decoder_argument, custom_decoders
 from vibe_sinter.collection.config.experiment import Experiment, bundled_experiments
 from vibe_sinter.running import load_study
@@ -84,15 +83,15 @@ def read_selections(arguments: argparse.Namespace) -> list[Selection]:
 
 
 def chosen_points(arguments: argparse.Namespace, results: Results) -> list[Measurement]:
-    records: Sequence[Record] = with_keys(records_of(results), _key_mapping(arguments.key))
+    rows = with_keys(rows_of(results), _key_mapping(arguments.key))
     for term in arguments.where:
         if not (parts := re.fullmatch(r"([^=]+?)\s*(!?)==?(.+)", term.strip())):
             raise ValueError(f"--where takes KEY=VALUES or KEY!=VALUES, as in d=3,5, not {term!r}.")
         values = [value.strip() for value in parts[3].split(",")]
         if "," in parts[3]:
             values.append(parts[3].strip())  # a label may hold commas itself
-        records = where(records, parts[1], values, keep=not parts[2])
-    points = measurements_of(records)
+        rows = where(rows, parts[1], values, keep=not parts[2])
+    points = measurements_of(rows)
     warn_of_caveats(points)
     return points
 

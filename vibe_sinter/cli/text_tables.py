@@ -1,5 +1,6 @@
 """Plain-text tables of points, rates and times."""
 
+import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 
 from vibe_sinter.analysis.caveats import caveats
@@ -84,7 +85,7 @@ def _notes(point: Measurement) -> Iterator[str]:
         yield "estimated, not counted"
     if (point.observables or 1) > 1 and (point.rounds or point.layers):
         yield f"{point.observables} observables, taken to fail independently"
-    if point.record.discards:
+    if point.discards:
         yield "shots and rates are of those that postselection kept"
     by_observable = failures_by_observable(point)
     if by_observable:
@@ -101,3 +102,8 @@ def _rate_cell(point: Measurement, per: str, interval: bool) -> str:
     if not point.has_rate:
         return f"{low:.1e} to {high:.1e}" if low else f"< {high:.1e}"
     return f"{best:.2e} ({low:.2e} to {high:.2e})" if interval else f"{best:.2e}"
+
+
+def say(text: str) -> None:
+    with contextlib.suppress(BrokenPipeError):  # `| head` still wants the figures drawn
+        print(text, flush=True)

@@ -9,11 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Floats
 from vibe_sinter.figures import canvas, fonts
-
-Floats = NDArray[np.float64]
 
 MAX_NAMES = 24  # with more, a panel is all names, so they go in the legend
 _POINTS = 8

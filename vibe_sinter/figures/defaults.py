@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from vibe_sinter.analysis.footprint.curves import has_footprint
-from vibe_sinter.analysis.measurements import Measurement, grouped
-from vibe_sinter.analysis.records import text_of
+from vibe_sinter.analysis.measurements import Measurement, grouped, text_of
 from vibe_sinter.figures.panels import panel_of
 from vibe_sinter.figures.spec import FigureSpec
 
@@ -48,12 +47,12 @@ def why_no_footprint(points: Sequence[Measurement]) -> str:
         return "a footprint needs memory circuits with qubits 'q' and rounds 'r' in their metadata"
     if len({point.qubits for point in sized}) == 1:
         return "every circuit has the same number of qubits"
-    if any("circuit=" in point.variant.other for point in sized):
+    if any("circuit" in point.other_keys for point in sized):
         return (
             "several circuits have the same labels, as after a file is edited, so each stands "
             "alone. Name the experiment file to get only the current ones"
         )
-    labels = [{"decoder": point.variant.decoder, **point.record.metadata} for point in sized]
+    labels = [{"decoder": point.variant.decoder, **point.metadata} for point in sized]
     keys = sorted(
         {key for own in labels for key in own} - {"d", "r", "q", "circuit", "observables"}
     )

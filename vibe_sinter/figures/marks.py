@@ -106,8 +106,8 @@ def _note_caveats(drawn: Drawn, point: Measurement, per: str) -> None:
     if point.variant.outdated:
         decoder = names.DECODERS.get(point.variant.decoder, point.variant.decoder)
         drawn.notes[f"Rev {point.variant.revision} is an earlier revision of {decoder}."] = None
-    if len(point.record.libraries) > 1:
-        drawn.notes[f"Some points mix {' and '.join(sorted(point.record.libraries))}."] = None
+    if len(point.libraries) > 1:
+        drawn.notes[f"Some points mix {' and '.join(sorted(point.libraries))}."] = None
     if (point.observables or 1) > 1 and per != "shot":
         drawn.notes["Several observables are taken to fail independently."] = None
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from vibe_sinter.analysis.clusters import clusters_of
 from vibe_sinter.analysis.footprint.curves import has_footprint
-from vibe_sinter.analysis.measurements import Measurement, each_once, grouped
-from vibe_sinter.analysis.records import Record, text_of
+from vibe_sinter.analysis.measurements import Measurement, each_once, grouped, text_of
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.figures import names
 from vibe_sinter.figures.spec import FigureSpec, allows
@@ -81,7 +80,7 @@ def panels_of(spec: FigureSpec, points: Iterable[Measurement]) -> Panels:
     panels = {panel: own for panel, own in by_panel.items() if panel is not None}
     drawn = [point for own in panels.values() for point in own]
     if spec.kind == "rates":
-        present = {(text_of(point.record.metadata.get("c")), point.noise) for point in drawn}
+        present = {(text_of(point.metadata.get("c")), point.noise) for point in drawn}
         named = itertools.product(spec.families, spec.noise)
         panels |= {
             Panel(family=c, noise=noise): [] for c, noise in named if (c, noise) not in present
@@ -129,9 +128,9 @@ def pages_of(spec: FigureSpec, panels: Panels) -> list[Panels]:
 def warn_of_layouts(specs: Sequence[FigureSpec], planned: Sequence[Identity]) -> None:
     """Says now what drawing would find once the points are sampled."""
 
-    def stand_in(point: Identity) -> Record:
+    def stand_in(point: Identity) -> Measurement:
         counted = point.metadata.get("settings", {}).get("count_clusters")
-        return Record(
+        return Measurement(
             point.decoder, point.metadata, 1, counts={"lsd_cluster=1": int(bool(counted))}
         )
 

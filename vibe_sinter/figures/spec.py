@@ -1,8 +1,9 @@
 """The `[[figure]]` tables of an experiment file, checked and typed."""
 
+import collections
 import dataclasses
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from vibe_sinter.analysis.published import SOURCES
@@ -57,7 +58,7 @@ class FigureSpec:
 
     def selects(self, point: "Measurement") -> bool:
         return (
-            allows(self.families, str(point.record.metadata.get("c")))
+            allows(self.families, str(point.metadata.get("c")))
             and allows(self.distances, point.distance)
             and allows(self.bases, point.basis)
             and allows(self.noise, point.noise)
@@ -186,3 +187,9 @@ def _text(key: str, value: object) -> str:
 def _choice(key: str, value: object, allowed: list[str]) -> str:
     folds = isinstance(value, str) and value not in allowed
     return check_choice(key, str(value).lower() if folds else value, allowed)
+
+
+def check_distinct_names(specs: Iterable[FigureSpec]) -> None:
+    for name, count in collections.Counter(spec.name.lower() for spec in specs).items():
+        if count > 1:
+            raise ValueError(f"Two figures are named {name!r}, so one would overwrite the other.")

@@ -132,12 +132,9 @@ def error_model_of(circuit: stim.Circuit) -> stim.DetectorErrorModel:
 
     Gauge detectors, which sinter refuses, become errors of probability 0.5, with a warning.
     """
-    try:
+    with contextlib.suppress(ValueError):
         return _derive_model(circuit, allow_gauge_detectors=False)
-    except ValueError as error:
-        if "non-deterministic detectors" not in str(error):
-            raise
-    model = _derive_model(circuit, allow_gauge_detectors=True)
+    model = _derive_model(circuit, allow_gauge_detectors=True)  # any other fault is raised here
     warnings.warn(
         "The circuit has detectors that are random even without noise. They are taken as gauge "
         "detectors. If none was meant, Stim's circuit.detector_error_model() will name them.",

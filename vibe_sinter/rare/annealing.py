@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from vibe_sinter.rare.fault_sets import FaultSets, Integers
-from vibe_sinter.rare.kernels import Floats
+from vibe_sinter.arrays import Floats, Integers
+from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.oracle import Oracle
 
 _HOT_RATE = 0.03  # of failure, where annealing starts

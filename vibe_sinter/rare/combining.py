@@ -8,55 +8,17 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import special
 
+from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.rare.replicas import PLAIN_SHARE, Found, Replica
 
 LEAST_REPLICAS = 8
 LEAST_FAILURES = 10
-DISAGREEMENT = "the two ends disagree"
 
 _TAIL = 0.025  # on each side of a 95% interval
 _LEAST_ANCESTORS = 12.0
 _LEAST_EFFECTIVE_REPLICAS = 4.0
 _MOST_ERROR = 0.4
 _SURPRISE = 0.02  # annealing is overruled by a count of failing probes that is less likely
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Estimate:
-    """A failure rate per shot.
-
-    Attributes:
-        rate: the estimate. If it is not reliable, this is only a guess.
-        low, high: a 95% interval. If the estimate is not reliable, these are bounds: `high` then
-            rests on plain shots alone, and may be far above the rate.
-        relative_error: the standard error over the rate. It is infinite if it is unknown.
-        reason: why the estimate is not reliable, or "".
-        method: "counting" or "annealing".
-        fewest_faults: the size of the smallest failing set seen, if any was.
-        replicas: how many independent runs it rests on.
-        probes: how many times they looked at the cold end. Rarer floors go unseen.
-        seconds: their total time.
-    """
-
-    rate: float
-    low: float
-    high: float
-    relative_error: float
-    reason: str
-    method: str
-    fewest_faults: int | None = None
-    replicas: int = 0
-    probes: int = 0
-    seconds: float = 0.0
-    _is_hopeless: bool = dataclasses.field(default=False, repr=False)
-
-    @property
-    def reliable(self) -> bool:
-        return not self.reason
-
-    def is_finished(self, relative_error: float) -> bool:
-        """Whether it is reliable and this precise, or more replicas would be of no use."""
-        return self._is_hopeless or (self.reliable and self.relative_error <= relative_error)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,7 +34,7 @@ class Join:
     is_surprising: bool
 
 
-def combine(replicas: Iterable[Replica]) -> Estimate:
+def combine(replicas: Iterable[Replica]) -> FailureRate:
     """Counts if that is the more precise. Of replicas with one seed, only the first is used."""
     runs = list({replica.seed: replica for replica in reversed(list(replicas))}.values())[::-1]
     estimate = counted = _counted(runs)
@@ -83,8 +45,7 @@ def combine(replicas: Iterable[Replica]) -> Estimate:
             estimate = annealed
     is_unseen = not any(run.failures or run.found or run.annealed for run in runs)
     if is_unseen and any(run.has_no_hot_end for run in runs):
-        reason = "the decoder was never seen to fail, even with the noise turned far up"
-        estimate = dataclasses.replace(estimate, reason=reason, _is_hopeless=True)
+        estimate = dataclasses.replace(estimate, doubt=Doubt(Cause.NEVER_FAILS))
     sizes = [len(run.witness) for run in runs if run.witness is not None]
     return dataclasses.replace(
         estimate,
@@ -118,21 +79,27 @@ def join_of(runs: Sequence[Replica]) -> Join:
     return Join(min([cut, *surprising]), bool(surprising))
 
 
-def _counted(runs: Sequence[Replica]) -> Estimate:
-    """With the Clopper-Pearson interval."""
+def clopper_pearson(hits: int, trials: int) -> tuple[float, float]:
+    """The 95% interval of a probability, which holds its coverage down to no hits at all."""
+    low = special.betaincinv(hits, trials - hits + 1, _TAIL) if hits else 0
+    high = special.betaincinv(hits + 1, trials - hits, 1 - _TAIL) if hits < trials else 1
+    return float(low), float(high)
+
+
+def _counted(runs: Sequence[Replica]) -> FailureRate:
     shots, failures = sum(run.shots for run in runs), sum(run.failures for run in runs)
-    passes = shots - failures
-    return Estimate(
+    low, high = clopper_pearson(failures, shots)
+    return FailureRate(
         rate=failures / max(shots, 1),
-        low=float(special.betaincinv(failures, passes + 1, _TAIL)) if failures else 0.0,
-        high=float(special.betaincinv(failures + 1, passes, 1 - _TAIL)) if passes else 1.0,
-        relative_error=math.sqrt(passes / shots / failures) if failures else math.inf,
-        reason="" if failures >= LEAST_FAILURES else f"only {failures} of {shots:,} shots failed",
+        low=low,
+        high=high,
+        relative_error=math.sqrt((shots - failures) / shots / failures) if failures else math.inf,
+        doubt=Doubt(Cause.FEW_FAILURES, (failures, shots)) if failures < LEAST_FAILURES else None,
         method="counting",
     )
 
 
-def _annealed(runs: Sequence[Replica], counted: Estimate) -> Estimate:
+def _annealed(runs: Sequence[Replica], counted: FailureRate) -> FailureRate:
     join = join_of(runs)
     probes = max(1, sum(run.probes for run in runs))
     cold = [found for found in _pooled(runs) if found.decade >= join.cut]
@@ -147,13 +114,14 @@ def _annealed(runs: Sequence[Replica], counted: Estimate) -> Estimate:
     relative = math.sqrt(hot_error**2 + cold_error**2 + unseen) / rate if rate else math.inf
 
     populations = sum(run.population > 0 for run in runs)
+    doubt: Doubt | None
     if join.is_surprising and rate > 2 * whole_hot_rate:
-        reason = _disagreement("small sets of faults", rate, whole_hot_rate)
+        doubt = Doubt(Cause.DISAGREEMENT, ("small sets of faults", rate, whole_hot_rate))
     elif whole_hot_rate and counted.low > 3 * rate:
-        reason = _disagreement("plain shots", counted.rate, rate)
+        doubt = Doubt(Cause.DISAGREEMENT, ("plain shots", counted.rate, rate))
     else:
-        reason = _doubt(runs, relative)
-    if not reason:
+        doubt = _doubt(runs, relative)
+    if not doubt:
         # Replicas are skewed like a lognormal, and the Cornish-Fisher term for that lifts the top.
         spread = float(special.stdtrit(populations - 1, 1 - _TAIL)) * relative
         low, high = rate * math.exp(-spread), rate * math.exp(spread + 2 * relative**2)
@@ -162,44 +130,32 @@ def _annealed(runs: Sequence[Replica], counted: Estimate) -> Estimate:
         low = max(counted.low, hot_rate * _TAIL, _least_rate(cold_rate, cold_error))
         high = max(low, min(counted.high, _most_rate(runs)))
         rate = min(max(rate, counted.rate, low), high)
-    return Estimate(
+    return FailureRate(
         rate=min(rate, 1.0),
         low=min(low, 1.0),
         high=min(high, 1.0),
         relative_error=relative if populations > 1 else math.inf,
-        reason=reason,
+        doubt=doubt,
         method="annealing",
     )
 
 
-def _disagreement(what: str, cold_rate: float, hot_rate: float) -> str:
-    return (
-        f"{DISAGREEMENT}: {what} give about {cold_rate:.1e} a shot and annealing "
-        f"{hot_rate:.1e}, so the decoder has a floor that annealing misses"
-    )
-
-
-def _doubt(runs: Sequence[Replica], relative_error: float) -> str:
-    """Why the annealed populations cannot be trusted, or ""."""
+def _doubt(runs: Sequence[Replica], relative_error: float) -> Doubt | None:
+    """Why the annealed populations cannot be trusted."""
     annealed = [run for run in runs if run.population]
     if not annealed and any(run.has_no_hot_end for run in runs):
-        return "turning the noise up does not make the decoder fail often, so it cannot be annealed"
+        return Doubt(Cause.NO_HOT_END)
     if len(annealed) < LEAST_REPLICAS:
-        return f"only {len(annealed)} of the {LEAST_REPLICAS} annealed replicas needed are done"
+        return Doubt(Cause.FEW_REPLICAS, (len(annealed), LEAST_REPLICAS))
     alive = [run for run in annealed if any(part.rate for part in run.annealed)]
     if not alive:
-        return "every population died out"
+        return Doubt(Cause.DIED_OUT)
     shares = np.array([run.population * sum(part.rate for part in run.annealed) for run in alive])
     squares = np.square(shares / shares.sum())
     ancestors = 1 / (squares / [run.ancestors for run in alive]).sum()
     if ancestors < _LEAST_ANCESTORS or 1 / squares.sum() < _LEAST_EFFECTIVE_REPLICAS:
-        return (
-            f"the populations collapsed: the rate rests on about {ancestors:.0f} hot failures "
-            f"in {1 / squares.sum():.0f} of the {len(annealed)} replicas"
-        )
-    if relative_error > _MOST_ERROR:
-        return f"its standard error is still {relative_error:.0%}"
-    return ""
+        return Doubt(Cause.COLLAPSED, (ancestors, 1 / squares.sum(), len(annealed)))
+    return Doubt(Cause.IMPRECISE, (relative_error,)) if relative_error > _MOST_ERROR else None
 
 
 def _hot_rate(runs: Sequence[Replica], below: float) -> tuple[float, float]:

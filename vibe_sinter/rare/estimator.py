@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from vibe_sinter.arrays import Floats, Integers
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.rare.annealing import Plan, Population, anneal, make_plan
-from vibe_sinter.rare.combining import DISAGREEMENT, LEAST_FAILURES, combine, join_of
-from vibe_sinter.rare.fault_sets import FaultSets, Integers
-from vibe_sinter.rare.kernels import Floats
+from vibe_sinter.rare.combining import LEAST_FAILURES, combine, join_of
+from vibe_sinter.rare.failure_rate import Cause
+from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.oracle import Decode, Oracle, OutOfTime
 from vibe_sinter.rare.probing import ROUND, Prober
 from vibe_sinter.rare.replicas import Annealed, Found, Replica
@@ -252,7 +253,7 @@ def _counting_is_cheaper(
     rate = max(counted if seen >= 3 else 0.0, known.rate if known.method == "annealing" else 0.0)
     per_second = rate * shots / max(elapsed, 1e-9)
     annealed = [replica for replica in earlier if replica.population]
-    if not annealed or known.reason.startswith(DISAGREEMENT):
+    if not annealed or (known.doubt and known.doubt.cause is Cause.DISAGREEMENT):
         return per_second * seconds >= LEAST_FAILURES / 2
     # A replica is about as precise as a count of its ancestors. A count assumes less, so wins ties.
     ancestors = sum(replica.ancestors for replica in annealed)

@@ -4,10 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from vibe_sinter.arrays import Integers, Mask
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Floats, Integers
 from vibe_sinter.decoding.jit import entry
-
-Integers = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 
 class Lists(NamedTuple):

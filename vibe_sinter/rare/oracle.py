@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vibe_sinter.rare.fault_sets import FaultSets, Integers, Mask
-from vibe_sinter.rare.source import Bits, FaultSource
+from vibe_sinter.arrays import Bits, Integers, Mask
+from vibe_sinter.rare.fault_sets import FaultSets
+from vibe_sinter.rare.source import FaultSource
 
 Decode = Callable[[Bits], Bits]
 """Bit-packed detection events, a row to a shot, to bit-packed predictions."""

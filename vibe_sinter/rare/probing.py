@@ -7,8 +7,8 @@ shot is, so a failing probe counts as 1 / visibility failures.
 
 import numpy as np
 
+from vibe_sinter.arrays import Floats
 from vibe_sinter.rare.fault_sets import FaultSets
-from vibe_sinter.rare.kernels import Floats
 from vibe_sinter.rare.replicas import PLAIN_SHARE
 from vibe_sinter.rare.source import FaultSource
 

@@ -8,12 +8,11 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits, Floats, Integers
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.rare import kernels
-from vibe_sinter.rare.fault_sets import FaultSets, Integers
-from vibe_sinter.rare.kernels import Floats, Lists, Urns
-
-Bits = NDArray[np.uint8]
+from vibe_sinter.rare.fault_sets import FaultSets
+from vibe_sinter.rare.kernels import Lists, Urns
 
 _EVERYWHERE = 0  # the place that holds every column; detector d is place d + 1
 

@@ -14,7 +14,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from vibe_sinter.rare.combining import Estimate, combine
+from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.failure_rate import FailureRate
 from vibe_sinter.rare.replicas import Replica
 from vibe_sinter.storage.counts import texts_in
 from vibe_sinter.storage.identity import Identity, check_same_point
@@ -44,7 +45,7 @@ class StoredEstimate:
         return cls(point.strong_id, point.decoder, dict(point.metadata), replicas)
 
     @functools.cached_property
-    def estimate(self) -> Estimate:
+    def estimate(self) -> FailureRate:
         """The rate per shot, from all the replicas."""
         return combine(self.replicas)
 

@@ -7,7 +7,13 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from vibe_sinter.analysis.footprint.fit import MAX_QUBITS, FitRefused, FootprintFit, fit_curve
+from vibe_sinter.analysis.footprint.fit import (
+    MAX_QUBITS,
+    FitRefused,
+    FootprintFit,
+    NoFit,
+    fit_curve,
+)
 from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
 from vibe_sinter.analysis.measurements import Measurement, grouped, has_real_size
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Interval
@@ -40,7 +46,7 @@ class Curve:
 
     points: tuple[Measurement, ...]
     fit: FootprintFit | None
-    refusal: str = ""
+    refusal: NoFit | None = None
 
     @property
     def first(self) -> Measurement:

@@ -1,6 +1,7 @@
 """Footprint fits: the log of the rate per round as a straight line in the root of the qubits."""
 
 import dataclasses
+import enum
 import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -11,30 +12,32 @@ from scipy import special
 
 from vibe_sinter.analysis.caveats import is_lost
 from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
-from vibe_sinter.analysis.footprint.regression import Counts, Floats, Line, fit_line
+from vibe_sinter.analysis.footprint.regression import Counts, Line, fit_line
 from vibe_sinter.analysis.loading import read_points
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, SIGMAS_95, Interval, per_round, sigmas_of
+from vibe_sinter.arrays import Floats
 from vibe_sinter.checks import check_number
 
 MAX_QUBITS = 1e12  # an interval that ends here has no end
 
 
+class NoFit(enum.StrEnum):
+    TOO_FEW_SIZES = "fewer than two distances have usable failures"
+    ABOVE_THRESHOLD = "above threshold"
+    UNRESOLVED = "no clear fall with distance"
+    NOT_STRAIGHT = "the points are far from a line"
+
+
 class FitRefused(ValueError):
     """The points cannot support a footprint. `reason` is short enough for a table."""
 
-    def __init__(self, reason: str) -> None:
+    def __init__(self, reason: NoFit) -> None:
         super().__init__(reason)
         self.reason = reason
 
     def __str__(self) -> str:
         return f"No footprint fit: {self.reason}."
-
-
-TOO_FEW_SIZES = "fewer than two distances have usable failures"
-ABOVE_THRESHOLD = "above threshold"
-UNRESOLVED = "no clear fall with distance"
-NOT_STRAIGHT = "the points are far from a line"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,7 +125,7 @@ def fit_footprint(
     fit = _fit(points, factor)
     if fit._line.rejected:
         if fit._line.fall < min(2, sigmas_of(factor)) * math.sqrt(fit.dispersion):
-            raise FitRefused(NOT_STRAIGHT)
+            raise FitRefused(NoFit.NOT_STRAIGHT)
         warnings.warn(
             "These points are far from a line, so do not trust the fit beyond them. "
             "footprint_table refuses such a line.",
@@ -142,7 +145,7 @@ def fit_curve(points: Sequence[Measurement], factor: float = FOOTPRINT_FACTOR) -
     if fit._line.rejected and len(sizes) > 3:
         fit = _fit([point for point in points if (point.qubits or 0) > sizes[0]], factor)
     if fit._line.rejected:
-        raise FitRefused(NOT_STRAIGHT)
+        raise FitRefused(NoFit.NOT_STRAIGHT)
     return fit
 
 
@@ -151,16 +154,16 @@ def _fit(points: Sequence[Measurement], factor: float) -> FootprintFit:
     usable = [point for point in points if not point.doubt and not is_lost(point)]
     sizes = tuple(sorted({point.qubits or 0 for point in usable if point.has_rate}))
     if len(sizes) < 2:
-        raise FitRefused(TOO_FEW_SIZES)
+        raise FitRefused(NoFit.TOO_FEW_SIZES)
     if any(is_lost(p) and p.rate().low > 0.25 and (p.qubits or 0) > sizes[-1] for p in points):
-        raise FitRefused(ABOVE_THRESHOLD)
+        raise FitRefused(NoFit.ABOVE_THRESHOLD)
     line = fit_line(Counts(*np.array([_as_count(point) for point in usable]).T))
     if line.fall <= 0:
-        raise FitRefused(ABOVE_THRESHOLD)
+        raise FitRefused(NoFit.ABOVE_THRESHOLD)
     if line.fall < sigmas:
-        raise FitRefused(UNRESOLVED)
+        raise FitRefused(NoFit.UNRESOLVED)
     if line.slope >= 0:
-        raise FitRefused(NOT_STRAIGHT)
+        raise FitRefused(NoFit.NOT_STRAIGHT)
     dispersion = max(1.0, line.plain_deviance / max(len(sizes) - 2, 1))
     return FootprintFit(sizes, dispersion, line, tuple(usable), factor)
 

@@ -10,10 +10,9 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from vibe_sinter.arrays import Floats
 
 SCATTER_SCALE = 0.25  # of a half-normal prior, in the logarithm of the rate
 POWER_SCALE = 0.15  # of a normal prior about 1

@@ -15,7 +15,7 @@ from vibe_sinter.collection.config.decoders import CustomDecoders, choose_decode
 from vibe_sinter.collection.config.toml_values import axis, check_table, check_whole, located
 from vibe_sinter.collection.points import METHODS, Budget, Point, distinct_points
 from vibe_sinter.storage.legacy import with_todays_names
-from vibe_sinter.text_files import read_text
+from vibe_sinter.text_files import bundled, read_text
 
 FORMAT = 1
 MAX_MEGABYTES = 1
@@ -41,12 +41,7 @@ class Experiment:
 
 
 def bundled_experiments() -> dict[str, Path]:
-    """The experiments that come with the package: inside it in a wheel, beside it in a checkout."""
-    package = Path(__file__).resolve().parents[2]
-    folder = package / "experiments"
-    if not folder.is_dir():
-        folder = package.parent / "experiments"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(bundled("experiments").glob("*.toml"))}
 
 
 def load_experiment(source: Source, *, custom_decoders: CustomDecoders | None = None) -> Experiment:
@@ -95,8 +90,8 @@ def _find(path: Path) -> Path:
         return path
     if path.suffix or len(path.parts) != 1:
         raise ValueError(f"There is no experiment file {path}.")
-    bundled = bundled_experiments()
-    return bundled[check_choice("experiment", path.name, bundled)]
+    known = bundled_experiments()
+    return known[check_choice("experiment", path.name, known)]
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

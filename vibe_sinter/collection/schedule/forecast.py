@@ -13,9 +13,8 @@ import numpy as np
 import sinter
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Floats
 from vibe_sinter.collection.points import Budget, Point
-
-Floats = NDArray[np.float64]
 
 # Without data, the rate per round is _THRESHOLD_RATE * (p / threshold)^(_HOOK_DISCOUNT * faults).
 _TYPICAL_THRESHOLD = 0.004

@@ -17,8 +17,9 @@ from typing import NamedTuple
 import numpy as np
 import sinter
 
+from vibe_sinter.arrays import Floats
 from vibe_sinter.collection.points import Point
-from vibe_sinter.collection.schedule.forecast import Floats, volume
+from vibe_sinter.collection.schedule.forecast import volume
 from vibe_sinter.collection.schedule.remaining import (
     REPLICA_FAILURES,
     PointState,
