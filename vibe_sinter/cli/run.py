@@ -9,8 +9,9 @@ from pathlib import Path
 
 from vibe_sinter import running
 from vibe_sinter.analysis.loading import read_points
+from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
-from vibe_sinter.cli.text_tables import rate_table, say
+from vibe_sinter.cli.text_tables import points_table, say
 from vibe_sinter.collection.config.experiment import Experiment
 from vibe_sinter.figures import draw_figures
 from vibe_sinter.figures.defaults import default_figures, why_footprint_is_missing, why_nothing
@@ -50,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 128 + signals[0]
 
     files = [COUNTS_NAME, ESTIMATES_NAME] if summary.results.estimates else [COUNTS_NAME]
-    say(rate_table(summary.results))
+    say(points_table(measurements_of(summary.results), intervals=False))
     say(f"\n{summary.points_done} of {len(study.points)} points have met their budgets.")
     say(f"Results: {', '.join(str(arguments.out / name) for name in files)}")
     print(errors, end="", file=sys.stderr)

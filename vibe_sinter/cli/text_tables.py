@@ -5,10 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from vibe_sinter.analysis.caveats import caveats
 from vibe_sinter.analysis.measurements import Measurement, each_once, failures_by_observable
-from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.collection.points import Point
 from vibe_sinter.figures.names import joined, printable
-from vibe_sinter.storage.folder import Results
 
 POINT_HEADINGS = ("circuit", "basis", "noise", "decoder", "d", "rounds", "p")
 TEXT_COLUMNS = 4  # of POINT_HEADINGS; every later column is a number
@@ -39,11 +37,6 @@ def format_duration(seconds: float) -> str:
             count = seconds / length
             return f"{count:.1f} {unit}" if count < 1000 else f"{count:.1e} {unit}"
     return f"{seconds:.1f} s"
-
-
-def rate_table(results: Results) -> str:
-    """A line for each point that has results."""
-    return points_table(measurements_of(results), intervals=False)
 
 
 def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:

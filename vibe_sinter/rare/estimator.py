@@ -5,6 +5,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -85,26 +86,9 @@ class Estimator:
             self._seconds_per_set = self._plan.seconds_per_set if self._plan else 0.0
             self._is_prepared = True
 
-    def run(
-        self,
-        seed: int,
-        *,
-        seconds: float = 60.0,
-        earlier: Sequence[Replica] = (),
-        counting: bool = True,
-        limit: float = math.inf,
-    ) -> Replica:
-        """One replica. A seed gives the same one again, unless it has to shrink to fit the time.
-
-        Args:
-            seconds: it shrinks to take about this long, if it can.
-            earlier: the replicas so far. They choose its size and method, and not its samples.
-            counting: whether to use plain sampling if that is cheaper.
-            limit: after this many seconds it drops what it has not finished.
-        """
-        return self.examine(
-            seed, seconds=seconds, earlier=earlier, counting=counting, limit=limit
-        ).replica
+    def run(self, seed: int, **options: Any) -> Replica:
+        """As `examine`, without the failing sets."""
+        return self.examine(seed, **options).replica
 
     def examine(
         self,
@@ -115,7 +99,14 @@ class Estimator:
         counting: bool = True,
         limit: float = math.inf,
     ) -> Run:
-        """Like `run`, but keeps the failing sets, for `weighted_failures`."""
+        """One replica. A seed gives the same one again, unless it has to shrink to fit the time.
+
+        Args:
+            seconds: it shrinks to take about this long, if it can.
+            earlier: the replicas so far. They choose its size and method, and not its samples.
+            counting: whether to use plain sampling if that is cheaper.
+            limit: after this many seconds it drops what it has not finished.
+        """
         start = time.monotonic()
         self.oracle.deadline = start + limit
         streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4))

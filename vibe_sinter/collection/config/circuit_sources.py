@@ -14,8 +14,9 @@ from vibe_sinter import circuits
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.circuits.noise.models import check_noise
 from vibe_sinter.collection.config import circuit_files
+from vibe_sinter.collection.config.decoders import ChosenDecoder
 from vibe_sinter.collection.config.toml_values import axis, check_whole, located
-from vibe_sinter.collection.points import CIRCUIT_REVISIONS
+from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Budget, Point
 from vibe_sinter.text_files import read_text
 
 _FAMILY_KEYS = ("families", "distances", "rounds", "bases", "logic")
@@ -31,6 +32,13 @@ class Source:
     adds_noise: bool = False
     detectors: int | None = None
     former_metadata: dict[str, Any] | None = None
+
+    def point(self, decoder: ChosenDecoder, budget: Budget) -> Point:
+        former = self.former_metadata and self.former_metadata | decoder.metadata
+        both = dataclasses.replace(
+            self, metadata=self.metadata | decoder.metadata, former_metadata=former
+        )
+        return Point(decoder.name, sampler=decoder.sampler, budgets=(budget,), **vars(both))
 
 
 def sources_of(grid: dict[str, Any], folder: Path) -> Iterator[Source]:

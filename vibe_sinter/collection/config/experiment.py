@@ -155,20 +155,7 @@ def _expand_grid(
     points: list[Point] = []
     for whole in circuit_sources.sources_of(grid, folder):
         for source in (_postselected(whole, rule) for rule in rules):
-            former = source.former_metadata
-            points += (
-                Point(
-                    decoder=decoder.name,
-                    metadata=source.metadata | decoder.metadata,
-                    sampler=decoder.sampler,
-                    budgets=(budget,),
-                    circuit_text=source.circuit_text,
-                    adds_noise=source.adds_noise,
-                    detectors=source.detectors,
-                    former_metadata=former and former | decoder.metadata,
-                )
-                for decoder in decoders
-            )
+            points += (source.point(decoder, budget) for decoder in decoders)
             _check_point_count(len(points))
     return points
 

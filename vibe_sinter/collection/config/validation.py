@@ -7,7 +7,6 @@ from collections.abc import Iterable
 
 from vibe_sinter import circuits
 from vibe_sinter.collection.points import Point, circuit_of
-from vibe_sinter.plugin.estimator import check_estimable
 
 
 @dataclasses.dataclass
@@ -62,6 +61,8 @@ def _obstacle_to_estimating(point: Point) -> str | None:
     postselected = _is_postselected(point)
     if not postselected and (point.circuit_text is None or "logic" in point.metadata):
         return None  # the models of our own circuits are exact
+    from vibe_sinter.plugin.estimator import check_estimable  # slow to import
+
     try:
         check_estimable(circuit_of(point), postselected=postselected)
     except ValueError as error:

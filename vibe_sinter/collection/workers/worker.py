@@ -20,7 +20,6 @@ from vibe_sinter import messages
 from vibe_sinter.collection.config.postselection import postselected_task
 from vibe_sinter.collection.libraries import library_of
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Point, circuit_of
-from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.plugin.sampler import CompiledDecoderSampler
 from vibe_sinter.rare.replicas import Replica
 
@@ -209,6 +208,8 @@ def _compile(work: Work) -> object:
     if isinstance(work, Batch):
         task = postselected_task(circuit_of(point), point.metadata.get("postselect", {}))
         return _Counter(point.sampler.compiled_sampler_for_task(task))
+    from vibe_sinter.plugin.estimator import make_estimator  # slow, and counting has no use for it
+
     estimator = make_estimator(circuit_of(point), point.sampler.decoder)
     estimator.prepare()  # as set-up, which no budget pays for
     return estimator
