@@ -95,7 +95,8 @@ def collect(
         timed_out = run.planner.has_work and not should_stop()
         if timed_out:
             run.warn_of_wasted_time()
-        results = select_results(points, read_folder(folder))
+    # Once the rows are combined, so that a resumed run reads the very same totals.
+    results = select_results(points, read_folder(folder))
     return RunSummary(
         results, run.planner.points_done, run.failed, timed_out and not run.had_workers
     )
