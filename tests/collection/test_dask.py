@@ -26,6 +26,10 @@ from vibe_sinter.storage.counts import read_counts
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+QUIET = {  # as docs/clusters.md advises
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+}
 STUDY = """
 [[grid]]
 families = "surface"
@@ -44,7 +48,7 @@ class Cluster:
     def start(self, *words):
         process = subprocess.Popen(
             [sys.executable, "-m", "dask", *words, *LOOPBACK],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            env=os.environ | QUIET | {"PYTHONPATH": os.pathsep.join(sys.path)},
             cwd=self.folder,
         )
         self.processes.append(process)

@@ -22,10 +22,14 @@ def as_lists(sets):
     return [sorted(sets.faults[sets.owners == index]) for index in range(sets.count)]
 
 
-def parities(sets):
+def multiplicities(sets):
     counts = np.zeros((sets.count, len(PRIORS)), dtype=int)
     np.add.at(counts, (sets.owners, sets.faults), 1)
-    return counts % 2
+    return counts
+
+
+def parities(sets):
+    return multiplicities(sets) % 2
 
 
 def test_fault_sets_behave_like_lists():
@@ -87,7 +91,11 @@ def test_weighted_probes_give_the_chance_of_every_number_of_errors(scale):
     priors = PRIORS * scale
     prober = Prober(source_of(priors))
     sets = prober.draw(4000, np.random.default_rng(2))
-    weights, errors = 1 / prober.visibility(sets), parities(sets).sum(axis=1)
+    # Weighing is slow, and most probes repeat a set.
+    _, firsts, copies = np.unique(multiplicities(sets), True, True, axis=0)
+    distinct = sets.where(np.isin(np.arange(sets.count), firsts))
+    weights = 1 / prober.visibility(distinct)[firsts.argsort().argsort()][copies.ravel()]
+    errors = parities(sets).sum(axis=1)
     exact = np.ones(1)
     for prior in priors:
         exact = np.convolve(exact, [1 - prior, prior])
