@@ -52,6 +52,6 @@ def exact_curve(distances=(3, 5, 7), errors=1000, slope=0.55, **labels):
 def estimate(d, rate=None, spread=1.2, doubt="", **labels):
     """By default, on the true line. Its 95% interval is a factor of `spread` to each side."""
     rate, labelled = rate or shot_rate(d), row(d, **labels)
-    why = Doubt(Cause.MARKED_IN_TABLE, (doubt,)) if doubt else None
+    why = Doubt(Cause.QUOTED, (doubt,)) if doubt else None
     found = FailureRate(rate=rate, low=rate / spread, high=rate * spread, doubt=why)
     return Measurement(labelled.decoder, labelled.json_metadata, estimate=found)

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import pickle
 import subprocess
 import sys
 
@@ -105,3 +106,11 @@ def test_a_damaged_replica_is_refused(change, cause):
 def test_combining_does_not_load_numba():
     code = "import sys, vibe_sinter.rare.combining; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_an_unreliable_rate_stays_so_through_a_pickle_with_or_without_its_doubt():
+    estimate = combine([Replica(seed=1, seconds=1, shots=100, failures=2)])
+    assert pickle.loads(pickle.dumps(estimate)) == estimate
+    del vars(estimate)["doubt"]  # as version 0.2.0 saved it
+    loaded = pickle.loads(pickle.dumps(estimate))
+    assert (loaded.reliable, loaded.reason) == (False, "only 2 of 100 shots failed")

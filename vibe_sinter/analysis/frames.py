@@ -148,5 +148,5 @@ def _estimate(row: Mapping[Any, Any]) -> FailureRate:
     if row.get("reliable", True):
         return FailureRate(rate=row["rate_per_shot"], low=low, high=high)
     words = str(row.get("note", "")).rpartition(UNRELIABLE)[2]  # only to be shown again
-    doubt = Doubt(Cause.MARKED_IN_TABLE, (words or "reason unknown",))
+    doubt = Doubt(Cause.QUOTED, (words or "reason unknown",))
     return FailureRate(rate=low, low=low, high=high, doubt=doubt)

@@ -3,7 +3,7 @@
 import dataclasses
 import enum
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import stim
 
@@ -28,7 +28,7 @@ class Cause(enum.StrEnum):
         "the two ends disagree: {} give about {:.1e} a shot and annealing {:.1e}, so the decoder "
         "has a floor that annealing misses"
     )
-    MARKED_IN_TABLE = "{}"
+    QUOTED = "{}"  # from a saved result that kept only the words
 
 
 class Doubt(NamedTuple):
@@ -102,6 +102,11 @@ class FailureRate:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reason", str(self.doubt or ""))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from version 0.2.0 has only the words of its doubt."""
+        quoted = Doubt(Cause.QUOTED, (state["reason"],)) if state["reason"] else None
+        vars(self).update({"doubt": quoted} | state)
 
     @property
     def reliable(self) -> bool:
