@@ -1,10 +1,12 @@
 """Failure rates per shot and per round, and their intervals."""
 
+import functools
 import math
 import sys
 from typing import NamedTuple
 
-from scipy import optimize, special
+import scipy  # its optimize loads on first use, which most commands never reach
+from scipy import special
 
 from vibe_sinter.checks import check_integer, check_number
 from vibe_sinter.rare.combining import clopper_pearson
@@ -56,6 +58,7 @@ def exact_interval(hits: int, trials: int) -> Interval:
     return Interval(low, hits / trials, high)
 
 
+@functools.lru_cache(maxsize=8192, typed=True)  # each target and comparison asks again
 def binomial_interval(hits: int, trials: int, factor: float = RATE_FACTOR) -> Interval:
     """The probability behind `hits` in `trials`. With no hits, `high` is an upper bound.
 
@@ -77,7 +80,7 @@ def binomial_interval(hits: int, trials: int, factor: float = RATE_FACTOR) -> In
 
     def end(limit: float) -> float:
         return float(
-            special.expit(optimize.brentq(lambda x: log_likelihood(x) - level, peak, limit))
+            special.expit(scipy.optimize.brentq(lambda x: log_likelihood(x) - level, peak, limit))
         )
 
     return Interval(end(-700) if hits else 0.0, best, end(700) if hits < trials else 1.0)
@@ -107,7 +110,7 @@ def count_ratio(
     peak = math.log(min(max(best, 1e-100), 1e100))
 
     def end(limit: float) -> float:
-        return math.exp(optimize.bisect(beyond_level, peak, limit, xtol=1e-9))
+        return math.exp(scipy.optimize.bisect(beyond_level, peak, limit, xtol=1e-9))
 
     return Interval(end(-300) if hits else 0.0, best, end(300) if other_hits else math.inf)
 
