@@ -1,104 +1,121 @@
-"""The examples in the README and the docs run, and their links lead somewhere."""
+"""Every example in the README and the docs runs, and every link leads somewhere."""
 
-import os
+import functools
+import json
 import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import sinter
+from reader import ROOT, Reader, check_benchmark, recipe, shrunk
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def shell(command, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    return subprocess.check_output(
-        ["bash", "-ec", command],
-        cwd=folder,
-        env=os.environ | {"PATH": path},
-        text=True,
-        timeout=300,
-    )
+@pytest.fixture(scope="module")
+def followed(tmp_path_factory):
+    @functools.cache
+    def follow(page):
+        with Reader(tmp_path_factory.mktemp(page.stem)) as reader:
+            reader.follow(page)
+        return reader
 
-
-def recipe(target):
-    """The target's own commands, for the environment that runs the tests."""
-    flags = "--dry-run --no-print-directory --assume-old=.venv/installed"
-    return shell(f"make {flags} {target}", ROOT).strip().replace(".venv/bin/", "")
-
-
-@pytest.fixture
-def checkout(tmp_path):
-    """The committed results, without their figures, and what draws them."""
-    for name in ("benchmarks", "docs", "experiments", "results"):
-        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("figures"))
-    shutil.copy(ROOT / "README.md", tmp_path)
-    return tmp_path
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        *(f"docs/{name}.md" for name in ("decoders", "circuits", "logic", "rare-events")),
-    ],
-)
-def test_python_examples_run(page, tmp_path):
-    examples = blocks(page, "python")
-    assert examples
-    (tmp_path / "example.py").write_text("\n".join(examples))
-    shell("python example.py", tmp_path)
-
-
-def test_the_sinter_line_collects(tmp_path):
-    (block,) = (block for block in blocks("README.md", "sh") if "sinter collect" in block)
-    shutil.copytree(ROOT / "circuits", tmp_path / "circuits", ignore=shutil.ignore_patterns("all"))
-    shell(block.replace("source .venv/bin/activate", ""), tmp_path)
-    rows = sinter.read_stats_from_csv_files(tmp_path / "stats.csv")
-    assert len(rows) == 2 * len(list(tmp_path.glob("circuits/*.stim"))) > 0
-
-
-def test_make_quick_ends_with_a_table_results_and_figures(tmp_path):
-    printed = shell(recipe("quick") + " --time 8s", tmp_path)
-    paths = re.findall(r"^(?:Results|Figure): (.*)$", printed, re.MULTILINE)
-    assert {Path(path).suffix for path in paths} == {".csv", ".png", ".pdf"}
-    assert all(path.startswith("out/") and (tmp_path / path).stat().st_size for path in paths)
-    assert "superdense" in printed
-
-
-def test_make_figures_draws_every_figure_and_counts_every_row(checkout):
-    shell(recipe("figures"), checkout)
-    drawn, kept = ({p.name for p in root.glob("results/figures/*")} for root in (checkout, ROOT))
-    assert drawn == kept
-    # Rows would drop out of this total if a decoder's revision rose without new samples.
-    rows = sinter.read_stats_from_csv_files(checkout / "results" / "stats.csv")
-    assert f"| {sum(row.shots for row in rows):,} " in (checkout / "docs/paper.md").read_text(
-        "utf-8"
-    )
-
-
-def test_make_collect_adds_to_the_results(checkout):
-    path = checkout / "results" / "stats.csv"
-    (removed, *kept) = sorted(sinter.read_stats_from_csv_files(path), key=lambda row: row.seconds)
-    path.write_text("\n".join([sinter.CSV_HEADER, *map(str, kept), ""]))
-    shell(recipe("collect TIME=10s"), checkout)
-    shots = {row.strong_id: row.shots for row in sinter.read_stats_from_csv_files(path)}
-    assert removed.strong_id in shots
-    assert all(shots[row.strong_id] >= row.shots for row in kept)
+    return follow
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_and_make_targets_exist(page):
-    text = page.read_text("utf-8")
-    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
-    for target in re.findall(r"(?:`|^)make ([a-z]+)", text, re.MULTILINE):
+def test_the_examples_run(page, followed):
+    followed(page)
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "python\nimport vibe_sinter\nvibe_sinter.memory_circuit('none', distance=3)",
+        "sh\nvibe-sinter status absent.toml",
+        "sh\npython benchmarks/speed.py absent",
+        "toml\n[[grid]]\nfamilies = 'surface'",
+        "bash\ntrue",
+    ],
+)
+def test_a_faulty_example_is_noticed(block, tmp_path):
+    (tmp_path / "page.md").write_text(f"```{block}\n```\n")
+    with Reader(tmp_path) as reader, pytest.raises((AssertionError, ValueError)):
+        reader.follow(tmp_path / "page.md")
+
+
+def test_budgets_shrink_and_other_numbers_stay():
+    before = 'shots = 1e8, "seconds": 60, --max_shots 10_000, failures=5, distance=99999'
+    assert (
+        shrunk(before) == 'shots = 1000, "seconds": 0.2, --max_shots 32, failures=5, distance=99999'
+    )
+
+
+def test_the_readme_gives_a_table_figures_and_sinter_rows(followed):
+    reader = followed(ROOT / "README.md")
+    paths = re.findall(r"^(?:Results|Figure): (.*)$", reader.printed, re.MULTILINE)
+    assert {Path(path).suffix for path in paths} == {".csv", ".png", ".pdf"}
+    assert all(path.startswith("out/") and (reader.folder / path).stat().st_size for path in paths)
+    assert "superdense" in reader.printed
+    rows = sinter.read_stats_from_csv_files(reader.folder / "stats.csv")
+    assert len(rows) == 2 * len(list(reader.folder.glob("circuits/*.stim"))) > 0
+
+
+def test_the_tutorial_ends_with_every_size_sampled_and_a_figure(followed):
+    reader = followed(ROOT / "docs" / "tutorial.md")
+    assert reader.names["results"].q.tolist() == [2 * d * d - 1 for d in range(3, 15, 2)]
+    assert (reader.folder / "footprint.png").stat().st_size
+
+
+def test_make_figures_draws_every_figure_and_counts_every_row(followed):
+    folder = followed(ROOT / "docs" / "paper.md").folder
+    drawn, kept = ({p.name for p in root.glob("results/figures/*.p??")} for root in (folder, ROOT))
+    assert drawn == kept
+    assert recipe("figures").endswith("python -m benchmarks.paper\n")
+    rows = sinter.read_stats_from_csv_files(ROOT / "results" / "stats.csv")
+    assert f"| {sum(row.shots for row in rows):,} " in (ROOT / "docs/paper.md").read_text("utf-8")
+
+
+def test_make_collect_resumes_from_the_results_and_loses_none(tmp_path):
+    def shots(root):
+        rows = sinter.read_stats_from_csv_files(root / "results" / "stats.csv")
+        return {row.strong_id: row.shots for row in rows}
+
+    with Reader(tmp_path) as reader:
+        reader.shell("make collect TIME=1s")
+    assert re.search(r"^[1-9]\d* of \d+ points have met", reader.printed, re.MULTILINE)
+    assert "Results: results/stats.csv" in reader.printed
+    after = shots(tmp_path)
+    assert all(after[point] >= count for point, count in shots(ROOT).items())
+
+
+def text_of(page):
+    if page.suffix == ".ipynb":
+        cells = json.loads(page.read_text("utf-8"))["cells"]
+        return "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
+    return page.read_text("utf-8")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", text_of(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted(ROOT.glob("notebooks/*.ipynb"))], ids=lambda page: page.name
+)
+def test_links_and_the_commands_in_the_text_exist(page):
+    text = text_of(page)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), (path, anchor)
+    for target in re.findall(r"`make ([a-z]+)", text):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+    for program, sections in re.findall(r"`python (benchmarks/\S+\.py)([^`]*)`", text):
+        check_benchmark(program, sections.split())
+
+
+def test_the_readme_lists_every_page_and_docs_holds_no_program():
+    readme = text_of(ROOT / "README.md")
+    assert not [page for page in PAGES[1:] if f"](docs/{page.name})" not in readme]
+    assert not list((ROOT / "docs").rglob("*.py"))

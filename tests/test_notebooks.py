@@ -9,6 +9,7 @@ import vibe_sinter
 
 nbformat = pytest.importorskip("nbformat")
 nbclient = pytest.importorskip("nbclient")
+jupyter_client = pytest.importorskip("jupyter_client")
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
@@ -48,16 +49,29 @@ def test_notebook_is_saved_without_outputs_and_uses_only_public_names(path):
             assert node.attr in vibe_sinter.__all__
 
 
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    """One for all the notebooks, so that the libraries are imported once."""
+    manager = jupyter_client.AsyncKernelManager()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MPLBACKEND", raising=False)
+        patch.setenv("IPYTHONDIR", str(tmp_path_factory.mktemp("ipython")))
+        yield manager
+    if manager.has_kernel:
+        nbclient.util.run_sync(manager.shutdown_kernel)(now=True)
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook_runs_prints_and_draws(path, tmp_path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+def test_notebook_runs_prints_and_draws(path, tmp_path, kernel):
     settings, expected = SMALL[path.stem]
     notebook = nbformat.read(path, as_version=4)
     (parameters,) = (c for c in notebook.cells if "parameters" in c.metadata.get("tags", ()))
     parameters.source += f"\n{settings}"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(f"%reset -f\n%cd -q {tmp_path}"))
 
-    nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
+    client = nbclient.NotebookClient(notebook, km=kernel, timeout=600)
+    client.execute()
+    client.kc.stop_channels()
 
     outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
     texts = [each.get("text") or each.get("data", {}).get("text/plain", "") for each in outputs]

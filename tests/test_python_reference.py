@@ -1,4 +1,4 @@
-"""docs/python.md gives every public name with its real signature, and its examples run."""
+"""docs/python.md gives every public name with its real signature."""
 
 import inspect
 import operator
@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 import stim
-from matplotlib import pyplot
 
 import vibe_sinter
 
@@ -31,14 +31,19 @@ def test_a_signature_is_the_real_one(name):
     assert LISTED[name] == signature_of(name)
 
 
-def test_the_page_lists_the_columns_of_both_tables_and_its_example_runs():
-    pyplot.switch_backend("agg")
-    _, example = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)  # the first needs a wheel
-    names = {"vibe_sinter": vibe_sinter}
-    exec(example, names)
-    pyplot.close("all")
-    columns = {*names["needs"], *names["ours"]} - {*names["ours"].attrs["labels"]}
+@pytest.fixture(scope="module")
+def points():
+    return vibe_sinter.load_results().query("c == 'surface' and p == 0.001 and noise == 'uniform'")
+
+
+def test_the_page_lists_the_columns_of_both_tables(points):
+    columns = {*vibe_sinter.footprint_table(points), *points} - {*points.attrs["labels"]}
     assert not [c for c in columns if f"`{re.sub('_(low|high)$', '', c)}`" not in PAGE]
+
+
+def test_a_repeated_row_counts_once_within_a_table_and_twice_across_two(points):
+    joined, listed = map(vibe_sinter.load_results, (pandas.concat([points] * 2), [points] * 2))
+    assert (joined.shots.sum(), listed.shots.sum()) == (points.shots.sum(), 2 * points.shots.sum())
 
 
 def test_heralded_erasure_decodes_as_it_is():
