@@ -42,6 +42,7 @@ class Family:
         lattice: distance to the colour code's layout; None if it is no colour code.
         bases: the memory bases that it has.
         min_rounds: the fewest rounds that it allows.
+        distance_step: from one of its distances to the next. The first is 3.
         patch: distance to its round of checks, if it can run logical circuits.
         build_for_cz: replaces `build` where the circuit for CZ gates has other layers, or its
             detectors in another order. Users' stored shots and results depend on both.
@@ -53,8 +54,12 @@ class Family:
     lattice: Callable[[int], Lattice] | None
     bases: tuple[str, ...] = ("X", "Z")
     min_rounds: int = 1
+    distance_step: int = 2
     patch: Callable[[int], Patch] | None = None
     build_for_cz: Callable[[int, int, str], stim.Circuit] | None = None
+
+    def has_distance(self, distance: int) -> bool:
+        return distance >= 3 and (distance - 3) % self.distance_step == 0
 
 
 FAMILIES = {
@@ -158,7 +163,7 @@ def check_memory_arguments(
 ) -> None:
     """Raises the ValueError that `memory_circuit` would, without building anything."""
     chosen = _family(family)
-    _check_distance(distance, MAX_DISTANCE)
+    _check_distance(family, distance, MAX_DISTANCE)
     check_integer(
         f"rounds for {family}", _as_number(rounds, distance), chosen.min_rounds, MAX_ROUNDS
     )
@@ -186,7 +191,7 @@ def _as_number(rounds: int | str | None, distance: int) -> object:
 
 def count_qubits(family: str, distance: int) -> int:
     """Every qubit that the family's circuit uses, ancillas included. Builds nothing."""
-    return _family(family).count_qubits(_check_distance(distance, _MAX_COUNTED_DISTANCE))
+    return _family(family).count_qubits(_check_distance(family, distance, _MAX_COUNTED_DISTANCE))
 
 
 def lattice(family: str, distance: int) -> Lattice:
@@ -200,15 +205,21 @@ def lattice(family: str, distance: int) -> Lattice:
     if layout is None:
         allowed = ", ".join(name for name, other in FAMILIES.items() if other.lattice)
         raise ValueError(f"{family} is not a colour code. Allowed: {allowed}.")
-    return layout(_check_distance(distance, MAX_DISTANCE))
+    return layout(_check_distance(family, distance, MAX_DISTANCE))
 
 
 def _family(name: str) -> Family:
     return FAMILIES[check_choice("circuit family", name, FAMILIES)]
 
 
-def _check_distance(distance: int, limit: int) -> int:
-    whole = check_integer("distance (odd)", distance, 3, limit)
-    if whole % 2 == 0:
+def _check_distance(family: str, distance: int, limit: int) -> int:
+    chosen, whole = _family(family), check_integer("distance (odd)", distance, 3, limit)
+    if chosen.has_distance(whole):
+        return whole
+    if (step := chosen.distance_step) == 2:
         raise ValueError(f"distance must be odd (3, 5, 7, ... {limit}), not {distance!r}.")
-    return whole
+    lower, upper = range(3, min(whole + step, limit + 1), step)[-2:]
+    raise ValueError(
+        f"{family} has the distances 3, {3 + step}, {3 + 2 * step}, ..., and not {whole}. "
+        f"The nearest are {lower} and {upper}."
+    )
