@@ -12,7 +12,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, max_megabytes: int) -> str:
+def read_text(path: Path, max_megabytes: int, errors: str = "strict") -> str:
     """The file's text, with "\\n" line ends and no byte-order marks."""
     limit = max_megabytes * 10**6
     too_large = ValueError(f"{path} is larger than the limit of {max_megabytes} MB.")
@@ -26,7 +26,7 @@ def read_text(path: Path, max_megabytes: int) -> str:
                 raise too_large
     encoding = encoding_of(bytes(data[:4]))
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(

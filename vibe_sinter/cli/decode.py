@@ -17,10 +17,11 @@ from vibe_sinter.arrays import Bits
 from vibe_sinter.cli import decoders
 from vibe_sinter.plugin.base import Answers, Decoder
 from vibe_sinter.plugin.plausibility import doubt_about_rates, hides_observables
+from vibe_sinter.plugin.problems import read_problem
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
 from vibe_sinter.plugin.shot_files import FORMATS, batch_size, packed, read_bits, write_predictions
-from vibe_sinter.plugin.shot_formats import ShotShape, as_text
+from vibe_sinter.plugin.shot_formats import ShotShape
 
 _log = logging.getLogger(__name__)
 
@@ -64,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.events:
             source = files.enter_context(open(arguments.events, "rb"))
         truth = arguments.obs_in and files.enter_context(open(arguments.obs_in, "rb"))
-        dem = _read_model(arguments.dem or arguments.circuit, is_circuit=arguments.dem is None)
+        dem = _read_model(arguments, recipe)
         with decoders.printing_to_stderr():
             decoder = recipe.compile_decoder_for_dem(dem=dem)
         # Outputs are opened last, so that a bad model or path leaves an old file alone.
@@ -162,16 +163,13 @@ def _answer(answer: Callable[[Bits], Answers], events: Bits, shots_before: int) 
         raise ValueError(f"{place}{error}") from error
 
 
-def _read_model(path: Path, *, is_circuit: bool) -> stim.DetectorErrorModel:
-    with open(path, "rb") as file:
-        text = as_text(file).read()
-    if not text.strip():
-        raise ValueError(f"{path} is empty.")
-    try:
-        parsed = stim.Circuit(text) if is_circuit else stim.DetectorErrorModel(text)
-    except (ValueError, IndexError) as error:
-        expected = "a Stim circuit" if is_circuit else "a detector error model"
-        other = "a detector error model, use --dem" if is_circuit else "a circuit, use --circuit"
-        reason = str(error).rstrip(".")[:200]
-        raise ValueError(f"{path} is not {expected}: {reason}. For {other}.") from error
-    return error_model_of(parsed) if isinstance(parsed, stim.Circuit) else parsed
+def _read_model(arguments: argparse.Namespace, recipe: Decoder) -> stim.DetectorErrorModel:
+    path = arguments.dem or arguments.circuit
+    problem = read_problem(path, recipe.max_detectors)
+    if isinstance(problem, stim.Circuit):
+        if arguments.dem:
+            raise ValueError(f"{path} is not a detector error model. For a circuit, use --circuit.")
+        return error_model_of(problem)
+    if arguments.circuit:
+        raise ValueError(f"{path} is not a Stim circuit. For a detector error model, use --dem.")
+    return problem

@@ -15,6 +15,7 @@ import stim
 from vibe_sinter.checks import check_number
 from vibe_sinter.plugin.adapter import as_decoder
 from vibe_sinter.plugin.base import Decoder
+from vibe_sinter.plugin.problems import check_size
 
 SAMPLER_OPTIONS = ("min_confidence", "count_clusters", "count_observables")
 
@@ -63,6 +64,7 @@ class DecoderSampler(sinter.Sampler):
 
 class CompiledDecoderSampler(sinter.CompiledSampler):
     def __init__(self, options: DecoderSampler, task: sinter.Task) -> None:
+        check_size(task.circuit, options.decoder.max_detectors)
         dem = task.detector_error_model
         self._options = options
         self._task = task

@@ -17,11 +17,9 @@ from vibe_sinter.collection.config.labels import (
     labels_in_table,
 )
 from vibe_sinter.collection.config.toml_values import located
+from vibe_sinter.plugin.problems import MAX_MEGABYTES, check_size
 from vibe_sinter.storage.legacy import FIRST_LABELS, former_labels
 from vibe_sinter.text_files import read_text
-
-MAX_MEGABYTES = 50
-MAX_DETECTORS = 10**7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,8 +77,7 @@ def _described(name: str, text: str, table: dict[str, Any], stem: str | None) ->
         circuit = parse_circuit(text)
         if circuit.num_observables == 0:
             raise ValueError("The circuit has no OBSERVABLE_INCLUDE, so no shot could fail.")
-        if circuit.num_detectors > MAX_DETECTORS:
-            raise ValueError(f"The circuit has more than the limit of {MAX_DETECTORS} detectors.")
+        check_size(circuit)
         labels = labels_in_name(stem or "") | labels_in_table(table)
         if "q" not in labels:
             labels["q"] = max(1, len(gate_qubits(circuit)))

@@ -54,6 +54,13 @@ def labels_in_name(stem: str) -> dict[str, Any]:
     return labels | {"c": ",".join(name) or "circuit"}
 
 
+def rounds_in_name(stem: str) -> int | None:
+    """As a run would read them, for a command that needs no other label."""
+    terms = [term for term in stem.split(",") if term.partition("=")[0] in ("r", "rounds")]
+    rounds: int | None = checked_labels(labels_in_name(",".join(terms))).get("r")
+    return rounds
+
+
 def checked_labels(labels: Mapping[str, Any]) -> dict[str, Any]:
     return {key: _checked(key, value) for key, value in labels.items()}
 

@@ -1,0 +1,61 @@
+"""A user's circuit or error model: reading its file, and the sizes that every entry point takes."""
+
+from pathlib import Path
+from typing import TypeAlias
+
+import stim
+
+from vibe_sinter.text_files import read_text
+
+Problem: TypeAlias = stim.Circuit | stim.DetectorErrorModel
+
+MAX_MEGABYTES = 500
+MAX_DETECTORS = 10**7
+MAX_OBSERVABLES = 10**6
+MAX_MEASUREMENTS = 10**8
+MAX_INSTRUCTIONS = 10**9
+
+
+def read_problem(path: Path, max_detectors: float = MAX_DETECTORS) -> Problem:
+    """The circuit or the model in a file, whichever it holds, if that is within the limits."""
+    text = read_text(path, MAX_MEGABYTES, errors="replace")  # only a comment can hold such bytes
+    if not text.strip():
+        raise ValueError(f"{path} is empty.")
+    # A few texts, such as a lone `detector`, are valid as both.
+    kinds = [stim.Circuit, stim.DetectorErrorModel][:: -1 if path.suffix == ".dem" else 1]
+    reasons = []
+    for parse in kinds:
+        try:
+            problem: Problem = parse(text)
+        except (ValueError, IndexError) as error:
+            reasons.append(str(error).rstrip(".")[:200])
+        else:
+            check_size(problem, max_detectors)
+            return problem
+    raise ValueError(f"{path} is neither a Stim circuit nor a detector error model: {reasons[0]}.")
+
+
+def check_size(problem: Problem, max_detectors: float = MAX_DETECTORS) -> None:
+    """Unrolls no loop, so call it before Stim derives a model. A decoder has `max_detectors`."""
+    sizes = [
+        ("detectors", problem.num_detectors, min(max_detectors, MAX_DETECTORS)),
+        ("observables", problem.num_observables, MAX_OBSERVABLES),
+    ]
+    if isinstance(problem, stim.Circuit):
+        sizes.append(("measurements", problem.num_measurements, MAX_MEASUREMENTS))
+    sizes.append(("instructions, with its loops unrolled", _unrolled(problem), MAX_INSTRUCTIONS))
+    for what, count, limit in sizes:
+        if count > limit:
+            kind = "circuit" if isinstance(problem, stim.Circuit) else "model"
+            raise ValueError(f"The {kind} has {count:,} {what}; the limit is {limit:,.0f}.")
+
+
+def _unrolled(problem: Problem) -> int:
+    total, blocks = 0, [(problem, 1)]
+    while blocks:
+        block, times = blocks.pop()
+        total += times * len(block)
+        for item in block:
+            if isinstance(item, stim.CircuitRepeatBlock | stim.DemRepeatBlock):
+                blocks.append((item.body_copy(), times * item.repeat_count))
+    return total
