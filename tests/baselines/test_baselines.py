@@ -216,3 +216,19 @@ def test_each_decoder_states_the_size_that_it_refuses(name):
     limit = DECODERS[name].max_detectors
     with pytest.raises(ValueError, match=f"{limit:,}"):
         compiled(name, stim.DetectorErrorModel(f"detector D{limit}"))
+
+
+@pytest.mark.parametrize("basis", "XZ")
+@pytest.mark.parametrize("name", ["concat-mwpm", "chromobius"])
+def test_basis_and_colour_may_be_two_coordinates(name, basis):
+    dem, events, _ = experiment("tri_optimal", 5, 300, basis)
+    apart = stim.DetectorErrorModel()
+    for item in dem.flattened():
+        if item.type == "detector":
+            *place, mark = item.args_copy()
+            coordinates = [*place, 2 * (mark // 3), mark % 3]
+            item = stim.DemInstruction("detector", coordinates, item.targets_copy())
+        apart.append(item)
+    ours, theirs = (compiled(name, model).answer(events).predictions for model in (dem, apart))
+    assert ours.any()
+    assert (ours == theirs).all()

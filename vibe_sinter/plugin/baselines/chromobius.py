@@ -12,6 +12,7 @@ from vibe_sinter.plugin.baselines.requirements import (
     MAX_MATCHED_DETECTORS,
     check_size,
     colour_annotations,
+    has_basis_and_colour_apart,
 )
 
 
@@ -31,7 +32,9 @@ class _CompiledChromobius(CompiledDecoder):
         import chromobius
 
         check_size("chromobius", dem)
-        colour_annotations("chromobius", dem)
+        annotations = colour_annotations("chromobius", dem)
+        if has_basis_and_colour_apart(dem.get_detector_coordinates()):
+            dem = _annotated(dem, annotations)
         self._num_detectors = dem.num_detectors
         self._prediction_bytes = (dem.num_observables + 7) // 8
         try:
@@ -52,3 +55,12 @@ class _CompiledChromobius(CompiledDecoder):
         except ValueError as error:  # its message goes on to list every event
             reason = str(error).partition("\n")[0]
             raise ValueError(f"chromobius gave up on a shot. It reports: {reason}") from error
+
+
+def _annotated(
+    dem: stim.DetectorErrorModel, annotations: NDArray[np.int8]
+) -> stim.DetectorErrorModel:
+    """With the fourth coordinates that Chromobius reads."""
+    lines = [str(item) for item in dem.flattened() if item.type != "detector"]
+    lines += [f"detector(0, 0, 0, {mark}) D{index}" for index, mark in enumerate(annotations)]
+    return stim.DetectorErrorModel("\n".join(lines))

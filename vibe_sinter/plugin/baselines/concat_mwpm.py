@@ -17,7 +17,11 @@ from numpy.typing import NDArray
 from vibe_sinter.decoding.model import matrix_of_columns
 from vibe_sinter.decoding.shots import packed_shots
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
-from vibe_sinter.plugin.baselines.requirements import colour_annotations, unlikely_errors
+from vibe_sinter.plugin.baselines.requirements import (
+    COORDINATES,
+    colour_annotations,
+    unlikely_errors,
+)
 
 _Key = TypeVar("_Key")
 _Nodes = tuple[int, ...]
@@ -87,7 +91,8 @@ class _Sector:
         if share > _MAX_UNMATCHABLE:
             raise ValueError(
                 f"concat-mwpm does not suit this model: {share:.0%} of its errors, by probability, "
-                "flip too many detectors of one basis to be an edge for any colour."
+                "flip too many detectors of one basis to be an edge for any colour. Wrong "
+                f"coordinates can cause this: it needs {COORDINATES}."
             )
 
     def decode(self, events: NDArray[np.uint8]) -> NDArray[np.uint8]:
