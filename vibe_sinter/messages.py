@@ -3,10 +3,12 @@
 import contextlib
 import logging
 import sys
+import traceback
 from collections.abc import Iterator
 
 _PACKAGE = logging.getLogger("vibe_sinter")
 _COMPILING = logging.getLogger("vibe_sinter.compiling")
+_MOST_FRAMES = 12
 
 
 class _Printer(logging.Handler):
@@ -42,3 +44,19 @@ def shown(*, always: bool = False) -> contextlib.AbstractContextManager[None]:
     """Unless `always`, a program that has set up logging keeps its own way of showing them."""
     leave_alone = _PACKAGE.hasHandlers() and not always
     return handled_by(logging.NullHandler() if leave_alone else _Printer())
+
+
+def where_raised(error: BaseException) -> str:
+    """Lines to follow its message: the calls behind it that are in a user's code or a library."""
+    ours = {"vibe_sinter", "_frozen_importlib", *sys.stdlib_module_names}
+    frames = []
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if str(frame.f_globals.get("__name__")).partition(".")[0] not in ours:
+            file = frame.f_code.co_filename
+            if file.startswith("<"):  # cloudpickle drops the name of a script's file
+                file = frame.f_globals.get("__file__", file)
+            frames.append(traceback.FrameSummary(file, line, frame.f_code.co_name))
+    if len(frames) > _MOST_FRAMES:  # the first are the user's own, and the last is the cause
+        frames[_MOST_FRAMES // 2 : -_MOST_FRAMES // 2] = []
+    lines = "".join(traceback.format_list(frames)).rstrip()
+    return f"\nIt was raised here (most recent call last):\n{lines}" if lines else ""

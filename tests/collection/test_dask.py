@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -132,7 +133,8 @@ def test_batches_have_their_own_seeds_and_reuse_compiled_decoders(pool, tmp_path
 def test_a_refusal_comes_back_from_the_cluster(pool, tmp_path):
     refused = toy_point(refusal="No.")
     report = collect([refused, toy_point()], tmp_path, pool)
-    assert (report.failed, report.results.counts[0].shots) == ({refused: "No."}, 1000)
+    assert (list(report.failed), report.results.counts[0].shots) == ([refused], 1000)
+    assert re.match(r'No\.\n.*\n.*toys.py", line \d+, in compile_decoder', report.failed[refused])
 
 
 @pytest.mark.parametrize(

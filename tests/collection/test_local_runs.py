@@ -71,7 +71,7 @@ def test_points_that_kill_or_are_refused_are_reported_and_the_rest_finish(pool, 
     assert [(row.strong_id, row.shots) for row in report.results.counts] == [(good.strong_id, 1000)]
     assert report.failed.keys() == {deadly, refused}
     assert "A worker died" in report.failed[deadly]
-    assert report.failed[refused] == "No."
+    assert report.failed[refused].splitlines()[0] == "No."
 
 
 def test_the_time_limit_ends_a_run_even_if_a_decoder_is_stuck(pool, tmp_path, monkeypatch, caplog):

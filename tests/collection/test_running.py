@@ -71,7 +71,7 @@ def test_an_interrupt_keeps_the_rows_and_is_raised(tmp_path):
 
 
 def test_a_run_that_can_sample_nothing_raises(tmp_path):
-    with pytest.raises(ValueError, match=r"No\.\nCould not sample"):
+    with pytest.raises(ValueError, match=r"(?s)^No\.\n.*\nCould not sample"):
         run_experiment(study(ToyDecoder(refusal="No.")), out=tmp_path, workers=1)
 
 

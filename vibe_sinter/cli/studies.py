@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from vibe_sinter.messages import where_raised
+
 _FLAG = "--custom_decoders_module_function"
 
 
@@ -48,7 +50,8 @@ def custom_decoders(arguments: argparse.Namespace) -> dict[str, Any]:
         try:
             found = pkgutil.resolve_name(name)()
         except Exception as error:
-            raise ValueError(f"{_FLAG} {name}: {type(error).__name__}: {error}") from None
+            cause = f"{type(error).__name__}: {error}{where_raised(error)}"
+            raise ValueError(f"{_FLAG} {name}: {cause}") from None
         if not isinstance(found, Mapping):
             raise ValueError(f"{name} must return a dict of decoders by name, not {found!r}.")
         if shared := decoders.keys() & found.keys():

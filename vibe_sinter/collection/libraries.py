@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import logging
+import numbers
 import types
 from collections.abc import Iterable, Mapping
 
@@ -28,7 +29,10 @@ def warn_of_edited_decoders(points: Iterable[Point], stored: Mapping[str, set[st
         point.decoder
         for point in points
         if isinstance(point.sampler.decoder, AdaptedDecoder)
-        and stored.get(point.strong_id, set()) - {library_of(point)}
+        and not all(
+            f"{library_of(point)} ".startswith(f"{earlier} ")
+            for earlier in stored.get(point.strong_id, ())
+        )
     }
     for name in sorted(edited):
         _log.warning(
@@ -39,8 +43,12 @@ def warn_of_edited_decoders(points: Iterable[Point], stored: Mapping[str, set[st
 
 
 def _code_digest(kind: type) -> str:
-    """Covers its methods, and the functions and classes of the same module that they name."""
+    """Covers its methods, and the functions and classes of the same module that they name.
+
+    The global constants that they name have a digest of their own, which 0.2.0 did not write.
+    """
     seen: set[int] = set()
+    constants: dict[str, str] = {}
     digest = hashlib.sha256()
 
     def add_code(code: types.CodeType, names: dict[str, object]) -> None:
@@ -51,7 +59,9 @@ def _code_digest(kind: type) -> str:
             elif not isinstance(constant, frozenset):  # whose order varies between processes
                 digest.update(repr(constant).encode())
         for name in code.co_names:
-            add(names.get(name))
+            add(value := names.get(name))
+            if isinstance(value, str | numbers.Number) and not name.startswith("__"):
+                constants[name] = str(value)
 
     def add(item: object) -> None:
         if id(item) in seen or getattr(item, "__module__", None) != kind.__module__:
@@ -67,4 +77,5 @@ def _code_digest(kind: type) -> str:
                 add(member)
 
     add(kind)
-    return digest.hexdigest()[:8]
+    values = hashlib.sha256(ascii(constants).encode()).hexdigest()[:8] if constants else ""
+    return f"{digest.hexdigest()[:8]} {values}".rstrip()

@@ -65,9 +65,19 @@ def distinct_points(points: Iterable[Point]) -> tuple[Point, ...]:
     for point in points:
         first = by_id.setdefault(point.strong_id, point)
         if first is not point:
+            if _class_of(first) is not _class_of(point):
+                raise ValueError(
+                    f"Two decoders of different classes are both named {point.decoder}. Give each "
+                    'a name of its own: {"name": "mine", "decoder": decoder}.'
+                )
             budgets = tuple(dict.fromkeys(first.budgets + point.budgets))
             by_id[point.strong_id] = dataclasses.replace(first, budgets=budgets)
     return tuple(by_id.values())
+
+
+def _class_of(point: Point) -> type:
+    decoder = point.sampler.decoder
+    return type(getattr(decoder, "inner", decoder))
 
 
 # Decoders share circuits, which are small to keep and slow to make.

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import importlib.metadata
-import math
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ import stim
 from numpy.typing import NDArray
 
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder, installed_version
+from vibe_sinter.plugin.problems import MAX_DETECTORS
 
 
 def as_decoder(decoder: object) -> Decoder:
@@ -36,7 +36,7 @@ class AdaptedDecoder(Decoder):
 
     inner: Any
 
-    max_detectors = math.inf
+    max_detectors = MAX_DETECTORS
 
     def library_version(self) -> str | None:
         package = type(self.inner).__module__.partition(".")[0]
@@ -45,13 +45,17 @@ class AdaptedDecoder(Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         name = type(self.inner).__name__
+        kind = type(self.inner)
+        inherited = sinter.Decoder.decode_via_files  # which only tries to compile
+        has_files = getattr(kind, "decode_via_files", inherited) is not inherited
+        unwritten = sinter.Decoder.compile_decoder_for_dem
         if hasattr(self.inner, "compile_decoder_for_dem"):
             try:
                 return _Checked(name, self.inner.compile_decoder_for_dem(dem=dem), dem)
             except NotImplementedError:
-                pass
-        inherited = sinter.Decoder.decode_via_files  # which only tries to compile
-        if getattr(type(self.inner), "decode_via_files", inherited) is inherited:
+                if not has_files and getattr(kind, unwritten.__name__, None) is not unwritten:
+                    raise
+        if not has_files:
             raise ValueError(
                 f"{name} implements neither compile_decoder_for_dem nor decode_via_files."
             )

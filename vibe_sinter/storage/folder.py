@@ -6,17 +6,14 @@ import logging
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TypeVar
 
 import sinter
 
 from vibe_sinter.storage import provenance
 from vibe_sinter.storage.counts import merge_rows, read_counts
 from vibe_sinter.storage.estimates import SUFFIX, StoredEstimate, read_estimates
-from vibe_sinter.storage.identity import Identity, Stored, describe, id_without, is_ours
+from vibe_sinter.storage.identity import Identity, Row, Stored, describe, id_without, is_ours
 from vibe_sinter.storage.legacy import mend_rows
-
-Row = TypeVar("Row", bound=Stored)
 
 _log = logging.getLogger(__name__)
 
@@ -67,13 +64,25 @@ def select_results(
     """
     points = list(points)
     rows = merge_rows(mend_rows(points, results.counts))
-    older = _stand_in_ids(points, [*rows, *results.estimates]) if outdated else set()
+    estimates = _merged(mend_rows(points, results.estimates))
+    older = _stand_in_ids(points, [*rows, *estimates]) if outdated else set()
     return Results(
         _own(points, rows) + [row for row in rows if row.strong_id in older],
-        _own(points, results.estimates)
-        + [estimate for estimate in results.estimates if estimate.strong_id in older],
+        _own(points, estimates) + [each for each in estimates if each.strong_id in older],
         frozenset(older),
     )
+
+
+def _merged(estimates: Iterable[StoredEstimate]) -> list[StoredEstimate]:
+    """Mending can give two the same id."""
+    by_id: dict[str, StoredEstimate] = {}
+    for each in estimates:
+        if (first := by_id.setdefault(each.strong_id, each)) is not each:
+            by_seed = {replica.seed: replica for replica in first.replicas + each.replicas}
+            by_id[each.strong_id] = dataclasses.replace(
+                first, replicas=tuple(by_seed.values()), libraries=first.libraries | each.libraries
+            )
+    return list(by_id.values())
 
 
 def _own(points: Iterable[Identity], records: Iterable[Row]) -> list[Row]:

@@ -6,7 +6,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import sinter
 
@@ -27,12 +27,14 @@ class Identity:
         metadata: the row's `json_metadata`.
         former_metadata: what version 0.1.0 wrote for this point, if that differs.
         adds_noise: whether the noise that `metadata` names is added to a user's circuit.
+        former_settings: those that version 0.2.0 recorded of a user's decoder, if they were fewer.
     """
 
     decoder: str
     metadata: Mapping[str, Any]
     former_metadata: Mapping[str, Any] | None = dataclasses.field(default=None, repr=False)
     adds_noise: bool = False
+    former_settings: Mapping[str, Any] | None = dataclasses.field(default=None, repr=False)
 
     @functools.cached_property
     def strong_id(self) -> str:
@@ -72,6 +74,9 @@ class Stored(Protocol):
 
     @property
     def json_metadata(self) -> Any: ...
+
+
+Row = TypeVar("Row", bound=Stored)
 
 
 def describe(stored: Stored) -> str:

@@ -1,25 +1,26 @@
-"""Everything that is known about what version 0.1.0 wrote, so that its files still open.
+"""Everything that is known about what earlier versions wrote, so that their files still open.
 
-It labelled a user's circuit in another way. Each point works out those labels too, and finds its
-old rows by them.
+Version 0.1.0 labelled a user's circuit in another way, and 0.2.0 recorded fewer settings of a
+user's decoder. Each point works out those labels too, and finds its old rows by them.
 """
 
+import collections
+import dataclasses
 import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import sinter
 import stim
 
-from vibe_sinter.storage.identity import Identity, id_without, is_hash, is_ours, strong_id_of
+from vibe_sinter.storage.identity import Identity, Row, id_without, is_hash, is_ours, strong_id_of
 
-FIRST_LABELS = ("c", "d", "r", "b", "noise", "p", "q")  # all that it knew
+FIRST_LABELS = ("c", "d", "r", "b", "noise", "p", "q")  # all that 0.1.0 knew
 
 _log = logging.getLogger(__name__)
 
 
 def former_labels(stem: str, table: Mapping[str, Any], circuit: stim.Circuit) -> dict[str, Any]:
-    """Those that it gave a circuit file with this name, and with `table` in the experiment."""
+    """Those that 0.1.0 gave a circuit file with this name, and with `table` in the experiment."""
     labels: dict[str, Any] = {"r": 1}
     name = []
     for term in stem.split(","):
@@ -46,37 +47,63 @@ def _mentioned_qubits(circuit: stim.Circuit) -> set[int]:
     return used
 
 
-def mend_rows(
-    points: Iterable[Identity], rows: Iterable[sinter.TaskStats]
-) -> list[sinter.TaskStats]:
-    """Gives today's labels to rows that it sampled for `points`, at any revision."""
-    mended = {
-        id_without(("rev",), point.decoder, point.former_metadata): point
-        for point in reversed(list(points))
-        if point.former_metadata is not None
-    }
+def mend_rows(points: Iterable[Identity], rows: Iterable[Row]) -> list[Row]:
+    """Gives today's labels to what was sampled for `points`, at any revision."""
+    heirs = _heirs(list(points))
 
-    def mend(row: sinter.TaskStats) -> sinter.TaskStats:
-        if not (mended and is_ours(row)):
+    def mend(row: Row) -> Row:
+        if not (heirs and is_ours(row)):
             return row
-        point = mended.get(id_without(("rev",), row.decoder, row.json_metadata))
-        if point is None:
+        found = heirs.get(id_without(("rev",), row.decoder, row.json_metadata), [])
+        if found:
+            _warn_of_mending(found)
+        if not found or (len(found) > 1 and found[0].former_settings is not None):
             return row
-        if point.adds_noise and point.metadata["noise"] == "si1000":
-            _log.warning(
-                "The earliest rows of %s may have too much waiting noise, if a layer of it mixes "
-                "measurements with detectors or feedback, or has several MR instructions. If so, "
-                "sample it afresh in another folder.",
-                point.metadata["c"],
-            )
-        labels = {**point.metadata, "rev": row.json_metadata["rev"]}
-        return row.with_edits(json_metadata=labels, strong_id=strong_id_of(row.decoder, labels))
+        labels = {**found[0].metadata, "rev": row.json_metadata["rev"]}
+        changes = {"json_metadata": labels, "strong_id": strong_id_of(row.decoder, labels)}
+        return dataclasses.replace(row, **changes)  # type: ignore[type-var]
 
     return [mend(row) for row in rows]
 
 
+def _heirs(points: list[Identity]) -> dict[str, list[Identity]]:
+    """By the id of former labels, without their revision: the points that would have had them."""
+    heirs = collections.defaultdict(list)
+    for point in points:
+        former = point.former_metadata
+        if point.former_settings is not None:  # 0.1.0 took no decoder of a user's
+            former = {key: value for key, value in point.metadata.items() if key != "settings"}
+            former |= {"settings": point.former_settings} if point.former_settings else {}
+        if former is not None:
+            heirs[id_without(("rev",), point.decoder, former)].append(point)
+    for point in points if heirs else ():
+        heirs.pop(id_without(("rev",), point.decoder, point.metadata), None)
+    return heirs
+
+
+def _warn_of_mending(heirs: list[Identity]) -> None:
+    point = heirs[0]
+    if point.former_settings is not None:
+        _log.warning(
+            "Stored results of %s do not record its %s. %s",
+            point.decoder,
+            ", ".join(sorted(point.metadata["settings"].keys() - point.former_settings.keys())),
+            "They are taken to be this decoder's. If it has changed since, use another folder."
+            if len(heirs) == 1
+            else "They could be from any of its variants here, so they count for none. To keep "
+            "them, run the variant that sampled them alone, before the others.",
+        )
+    elif point.adds_noise and point.metadata["noise"] == "si1000":
+        _log.warning(
+            "The earliest rows of %s may have too much waiting noise, if a layer of it mixes "
+            "measurements with detectors or feedback, or has several MR instructions. If so, "
+            "sample it afresh in another folder.",
+            point.metadata["c"],
+        )
+
+
 def with_todays_names(figure: dict[str, Any], points: Iterable[Identity]) -> dict[str, Any]:
-    """It left `distance=5` in a circuit's name, and a figure may select it so."""
+    """Version 0.1.0 left `distance=5` in a circuit's name, and a figure may select it so."""
     formers = ((p.former_metadata["c"], p.metadata["c"]) for p in points if p.former_metadata)
     renamed = {former: name for former, name in formers if former != name}
     chosen = figure.get("families")
@@ -87,5 +114,5 @@ def with_todays_names(figure: dict[str, Any], points: Iterable[Identity]) -> dic
 
 
 def predates_observables(metadata: Mapping[str, Any]) -> bool:
-    """It wrote such rows for users' circuits, with r = 1 where none was given."""
+    """Version 0.1.0 wrote such rows for users' circuits, with r = 1 where none was given."""
     return is_hash(metadata.get("circuit")) and "rev" in metadata and "observables" not in metadata

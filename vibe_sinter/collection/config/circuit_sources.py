@@ -38,7 +38,13 @@ class Source:
         both = dataclasses.replace(
             self, metadata=self.metadata | decoder.metadata, former_metadata=former
         )
-        return Point(decoder.name, sampler=decoder.sampler, budgets=(budget,), **vars(both))
+        return Point(
+            decoder.name,
+            sampler=decoder.sampler,
+            budgets=(budget,),
+            former_settings=decoder.former_settings,
+            **vars(both),
+        )
 
 
 def sources_of(grid: dict[str, Any], folder: Path) -> Iterator[Source]:

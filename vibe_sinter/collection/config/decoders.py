@@ -1,13 +1,13 @@
 """One entry of a grid's `decoders`: a name, a table with settings, or an object from Python."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import cloudpickle
 
 from vibe_sinter.checks import check_choice, check_integer
+from vibe_sinter.collection.config.decoder_state import plain_settings, settings_of
 from vibe_sinter.plugin.adapter import AdaptedDecoder
 from vibe_sinter.plugin.registry import DECODERS, default_settings, make_sampler
 from vibe_sinter.plugin.sampler import SAMPLER_OPTIONS, DecoderSampler
@@ -17,11 +17,12 @@ CustomDecoders = Mapping[str, Any]
 
 @dataclasses.dataclass(frozen=True)
 class ChosenDecoder:
-    """`metadata` is the decoder's part of a point's."""
+    """`metadata` is the decoder's part of a point's, and `former_settings` is as in `Point`."""
 
     name: str
     sampler: DecoderSampler
     metadata: dict[str, Any]
+    former_settings: dict[str, Any] | None = None
 
 
 def choose_decoder(entry: object, custom: CustomDecoders) -> ChosenDecoder:
@@ -89,23 +90,10 @@ def _from_object(name: object, given: Any, options: dict[str, Any]) -> ChosenDec
             "compile_decoder_for_dem."
         ) from None
     revision = check_integer(f"{name}.revision", getattr(own, "revision", 1), 0, 10**9)
-    settings = _plain_attributes(own) | {key: value for key, value in options.items() if value}
-    return ChosenDecoder(name, sampler, _metadata(revision, settings))
-
-
-def _plain_attributes(decoder: object) -> dict[str, Any]:
-    """Its public numbers and words, so that two settings of one class never share a row."""
-    names = [*getattr(decoder, "__dict__", ()), *getattr(decoder, "__slots__", ())]
-    found = {}
-    for key in names:
-        value = getattr(decoder, key, None)
-        if hasattr(value, "dtype") and getattr(value, "ndim", None) == 0:
-            value = value.item()  # type: ignore[union-attr]
-        if not key.startswith("_") and key != "revision" and isinstance(value, str | int | float):
-            found[key] = (
-                str(value) if isinstance(value, float) and not math.isfinite(value) else value
-            )
-    return found
+    chosen = {key: value for key, value in options.items() if value}
+    settings, former = settings_of(own) | chosen, plain_settings(own) | chosen
+    metadata = _metadata(revision, settings)
+    return ChosenDecoder(name, sampler, metadata, None if former == settings else former)
 
 
 def _metadata(revision: int, settings: dict[str, Any]) -> dict[str, Any]:

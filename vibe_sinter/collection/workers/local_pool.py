@@ -32,11 +32,12 @@ def available_cpus() -> int:
 class _Worker:
     def __init__(self) -> None:
         self.connection, theirs = multiprocessing.connection.Pipe()
+        folders = [entry for entry in sys.path if isinstance(entry, str)]  # Python skips the others
         with theirs:
             program = "from vibe_sinter.collection.workers.worker import serve; serve()"
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-c", program, str(theirs.fileno())],
-                env=_ONE_THREAD | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=_ONE_THREAD | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(folders)},
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.PIPE,
                 process_group=0,  # Ctrl-C is for the parent to handle

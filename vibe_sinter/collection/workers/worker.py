@@ -126,7 +126,7 @@ def run_pickled(pickled: bytes, notify: Callable[[Notice], object]) -> Outcome:
         except Exception as error:
             return Failed(
                 f"A worker could not load the decoder ({type(error).__name__}: {error}). Is its "
-                "module installed for every worker?"
+                f"module installed for every worker?{messages.where_raised(error)}"
             )
         return run_work(work)
 
@@ -153,7 +153,7 @@ def run_work(work: Work) -> Outcome:
         except Exception as error:
             _cache.clear()
             kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
-            return Failed(f"{kind}{error}")
+            return Failed(f"{kind}{error}{messages.where_raised(error)}")
 
 
 def free_decoder() -> bool:
