@@ -17,7 +17,7 @@ from vibe_sinter.arrays import Bits
 from vibe_sinter.cli import decoders
 from vibe_sinter.plugin.base import Answers, Decoder
 from vibe_sinter.plugin.plausibility import doubt_about_rates, hides_observables
-from vibe_sinter.plugin.problems import read_problem
+from vibe_sinter.plugin.problems import WrongKind, read_problem
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
 from vibe_sinter.plugin.shot_files import FORMATS, batch_size, packed, read_bits, write_predictions
@@ -164,12 +164,10 @@ def _answer(answer: Callable[[Bits], Answers], events: Bits, shots_before: int) 
 
 
 def _read_model(arguments: argparse.Namespace, recipe: Decoder) -> stim.DetectorErrorModel:
-    path = arguments.dem or arguments.circuit
-    problem = read_problem(path, recipe.max_detectors)
-    if isinstance(problem, stim.Circuit):
-        if arguments.dem:
-            raise ValueError(f"{path} is not a detector error model. For a circuit, use --circuit.")
-        return error_model_of(problem)
-    if arguments.circuit:
-        raise ValueError(f"{path} is not a Stim circuit. For a detector error model, use --dem.")
-    return problem
+    kind = stim.DetectorErrorModel if arguments.dem else stim.Circuit
+    try:
+        problem = read_problem(arguments.dem or arguments.circuit, recipe.max_detectors, kind)
+    except WrongKind as error:
+        other = "a circuit, use --circuit" if arguments.dem else "a detector error model, use --dem"
+        raise ValueError(f"{error} For {other}.") from None
+    return error_model_of(problem) if isinstance(problem, stim.Circuit) else problem

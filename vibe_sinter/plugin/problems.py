@@ -14,25 +14,32 @@ MAX_DETECTORS = 10**7
 MAX_OBSERVABLES = 10**6
 MAX_MEASUREMENTS = 10**8
 MAX_INSTRUCTIONS = 10**9
+_KINDS = {stim.Circuit: "a Stim circuit", stim.DetectorErrorModel: "a detector error model"}
 
 
-def read_problem(path: Path, max_detectors: float = MAX_DETECTORS) -> Problem:
-    """The circuit or the model in a file, whichever it holds, if that is within the limits."""
+class WrongKind(ValueError):
+    """Stim cannot parse the file as what was asked for."""
+
+
+def read_problem(
+    path: Path, max_detectors: float = MAX_DETECTORS, kind: type[Problem] | None = None
+) -> Problem:
+    """The circuit or model in a file, if that is within the limits. `kind` insists on one."""
     text = read_text(path, MAX_MEGABYTES, errors="replace")  # only a comment can hold such bytes
     if not text.strip():
         raise ValueError(f"{path} is empty.")
-    # A few texts, such as a lone `detector`, are valid as both.
-    kinds = [stim.Circuit, stim.DetectorErrorModel][:: -1 if path.suffix == ".dem" else 1]
-    reasons = []
-    for parse in kinds:
+    reasons = {}
+    for parse in [kind] if kind else _KINDS:
         try:
             problem: Problem = parse(text)
         except (ValueError, IndexError) as error:
-            reasons.append(str(error).rstrip(".")[:200])
+            reasons[parse] = str(error).rstrip(".")[:200]
         else:
             check_size(problem, max_detectors)
             return problem
-    raise ValueError(f"{path} is neither a Stim circuit nor a detector error model: {reasons[0]}.")
+    what = f"not {_KINDS[kind]}" if kind else f"neither {' nor '.join(_KINDS.values())}"
+    likeliest = kind or (stim.DetectorErrorModel if path.suffix == ".dem" else stim.Circuit)
+    raise WrongKind(f"{path} is {what}: {reasons[likeliest]}.")
 
 
 def check_size(problem: Problem, max_detectors: float = MAX_DETECTORS) -> None:
