@@ -41,9 +41,9 @@ def test_the_page_lists_the_columns_of_both_tables(points):
     assert not [c for c in columns if f"`{re.sub('_(low|high)$', '', c)}`" not in PAGE]
 
 
-def test_a_repeated_row_counts_once_within_a_table_and_twice_across_two(points):
+def test_a_repeated_row_counts_once_within_a_table_and_across_two(points):
     joined, listed = map(vibe_sinter.load_results, (pandas.concat([points] * 2), [points] * 2))
-    assert (joined.shots.sum(), listed.shots.sum()) == (points.shots.sum(), 2 * points.shots.sum())
+    assert joined.shots.sum() == listed.shots.sum() == points.shots.sum()
 
 
 def test_heralded_erasure_decodes_as_it_is():

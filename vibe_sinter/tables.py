@@ -25,26 +25,32 @@ _log = logging.getLogger(__name__)
 
 
 def load_results(
-    source: Source | None = None, *, keys: Mapping[str, str] | None = None
+    source: Source | None = None,
+    *,
+    keys: Mapping[str, str] | None = None,
+    ignore: str | Iterable[str] = (),
 ) -> pandas.DataFrame:
     """A row for each point, counted or estimated.
 
     Args:
         source: a results folder, a sinter CSV file, a file of estimates, `sinter.TaskStats`, a
-            table from this function, or a list of any of those. By default, the project's own.
+            table from this function or its CSV file, or a list of any of those. By default, the
+            project's own. A sample that several of them hold counts once, or is refused.
         keys: where the metadata has other names than ours, such as `{"p": "error_rate"}`.
+        ignore: labels to leave out, so that rows with different values join one curve. Rows that
+            differ in nothing else keep the label, and are not added together.
 
     Returns:
         The metadata keys, `decoder`, `shots`, `failures`, `discards`, `rate_per_shot`,
         `rate_per_round`, `seconds_per_shot`, `method` ("counted" or "estimated"), `reliable`,
-        `library` and `note`. Logical circuits add `rate_per_layer`. Each rate has a 95% interval,
-        in columns that end in `_low` and `_high`, and is NaN where it is unknown.
+        `library`, `note` and `sample_marks`. Logical circuits add `rate_per_layer`. Each rate has a
+        95% interval, in columns that end in `_low` and `_high`, and is NaN where it is unknown.
 
     Raises:
         ValueError: a file is missing or damaged, or two hold the same samples.
     """
     with messages.shown():
-        return frame_of(read_points(bundled_results() if source is None else source, keys))
+        return frame_of(read_points(bundled_results() if source is None else source, keys, ignore))
 
 
 def footprint_table(

@@ -48,7 +48,7 @@ def warn_of_caveats(points: Iterable[Measurement]) -> None:
             found.setdefault(caveat, []).append(point)
     for caveat, (first, *others) in list(found.items())[:10]:
         more = f" and {len(others)} more" if others else ""
-        _log.warning("%s%s: %s.", _describe(first), more, caveat)
+        _log.warning("%s%s: %s.", describe(first), more, caveat)
 
 
 def is_lost(point: Measurement) -> bool:
@@ -65,7 +65,7 @@ def _depends_on_observables(point: Measurement) -> bool:
     return is_lost(point) or one > _NOTICEABLE * many
 
 
-def _describe(point: Measurement) -> str:
+def describe(point: Measurement) -> str:
     labels = point.metadata
     shown = (f"{key}={text_of(labels[key])}" for key in ("c", "d", "p") if key in labels)
     return f"{','.join(shown)} {point.variant.decoder}".lstrip()

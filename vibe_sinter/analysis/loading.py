@@ -1,6 +1,7 @@
 """Reads results from wherever a user has them, filters their rows, and maps their keys to ours."""
 
 import dataclasses
+import logging
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,11 +10,18 @@ from typing import TYPE_CHECKING, Any, Union
 
 import sinter
 
-from vibe_sinter.analysis.caveats import warn_of_caveats
-from vibe_sinter.analysis.measurements import KNOWN_KEYS, LONG_NAMES, Measurement, text_of
-from vibe_sinter.analysis.tabulating import measurements_of, rows_of
+from vibe_sinter.analysis.caveats import describe, warn_of_caveats
+from vibe_sinter.analysis.measurements import KNOWN_KEYS, LONG_NAMES, Measurement, grouped, text_of
+from vibe_sinter.analysis.overlaps import check_not_grown
+from vibe_sinter.analysis.table_rows import measurement_of
+from vibe_sinter.analysis.tabulating import labels_of, measurements_of, rows_of
 from vibe_sinter.checks import check_choice
+from vibe_sinter.storage.copies import check_lookalikes, check_origins
+from vibe_sinter.storage.counts import earlier_totals, texts_in
+from vibe_sinter.storage.estimates import SUFFIX
 from vibe_sinter.storage.folder import Results, read_folder
+from vibe_sinter.storage.provenance import origins
+from vibe_sinter.storage.table_csv import table_delimiter
 from vibe_sinter.text_files import bundled
 
 if TYPE_CHECKING:
@@ -22,16 +30,22 @@ if TYPE_CHECKING:
 _One = Union[str, os.PathLike[str], sinter.TaskStats, Results, "pandas.DataFrame"]
 Source = Union[_One, Iterable[_One]]  # noqa: UP007 (the bar can't join a name in quotes)
 
+_NEVER_IGNORED = ("d", "r", "q", "p", "observables", "logic", "layers", "layer_rounds", "circuit")
+
+_log = logging.getLogger(__name__)
+
 
 def bundled_results(*others: Path) -> Results:
     """The project's own, with any `others`."""
-    return read_folder(bundled("results"), *others)
+    return read_files([bundled("results"), *others])
 
 
-def read_points(source: Source, keys: Mapping[str, str] | None = None) -> list[Measurement]:
+def read_points(
+    source: Source, keys: Mapping[str, str] | None = None, ignore: str | Iterable[str] = ()
+) -> list[Measurement]:
     """Warns of anything that could make their rates wrong, unless a table's notes already say."""
     rows = _rows(source)
-    points = measurements_of(rows if keys is None else with_keys(rows, keys))
+    points = measurements_of(ignoring(rows if keys is None else with_keys(rows, keys), ignore))
     if not _is_frame(source):
         warn_of_caveats(points)
     return points
@@ -40,22 +54,48 @@ def read_points(source: Source, keys: Mapping[str, str] | None = None) -> list[M
 def _rows(source: Source) -> list[Measurement]:
     several = isinstance(source, Iterable) and not isinstance(source, str | bytes | Mapping)
     parts = list(source) if several and not _is_frame(source) else [source]  # type: ignore[arg-type]
-    # Files are read together, which finds samples that two of them share.
-    paths = [part for part in parts if isinstance(part, str | os.PathLike)]
-    rows = rows_of(read_folder(*paths)) if paths else []
+    paths, stats, rows = [], [], []
     for part in parts:
         if _is_frame(part):
             from vibe_sinter.analysis.frames import rows_in
 
             rows += rows_in(part)
-        elif isinstance(part, Results | sinter.TaskStats):
-            rows += rows_of(part if isinstance(part, Results) else [part])
-        elif not isinstance(part, str | os.PathLike):
+        elif isinstance(part, Results):
+            rows += rows_of(part)
+        elif isinstance(part, sinter.TaskStats):
+            stats.append(part)
+        elif isinstance(part, str | os.PathLike):
+            paths.append(Path(part))
+        else:
             raise ValueError(
                 "Results are a folder, a file, sinter.TaskStats, a table from load_results or a "
                 f"list of those, not a {type(part).__name__}."
             )
-    return rows
+    stored = read_files(paths, beside=rows)
+    _check_stats(stats, stored.counts)
+    return rows_of(stored) + rows + rows_of(stats)
+
+
+def read_files(paths: Sequence[Path], beside: Sequence[Measurement] = ()) -> Results:
+    """Reads them together, which finds samples that two share, or that one shares with a table."""
+    stored = read_folder(*paths)
+    if (beside or stored.table_rows) and not all(map(origins, stored.counts)):
+        files = (path for path in paths if path.is_dir() or path.is_file())  # a pipe is used up
+        texts = dict(texts_in((path for path in files if path.suffix.lower() != SUFFIX), ".csv"))
+        sheets = {path: text for path, text in texts.items() if not table_delimiter(text)}
+        check_not_grown([*beside, *map(measurement_of, stored.table_rows)], earlier_totals(sheets))
+    return stored
+
+
+def _check_stats(stats: Sequence[sinter.TaskStats], stored: Sequence[sinter.TaskStats]) -> None:
+    """Holds them to the rules for files. Equal batches are usual, but not a point's only ones."""
+    name = "The list of sinter.TaskStats"
+    for row in stats:
+        check_origins({name: [row]})
+    check_lookalikes({name: stats, "the files": stored})
+    by_point = grouped(stats, lambda row: row.strong_id).values()
+    twice = [row for row, *others in by_point if others and all(row == other for other in others)]
+    check_lookalikes({name: twice, "its own repeated rows": twice})
 
 
 def _is_frame(source: object) -> bool:
@@ -77,6 +117,39 @@ def with_keys(rows: Sequence[Measurement], keys: Mapping[str, str]) -> list[Meas
         return kept | {ours: labels[key] for ours, key in sources.items() if key in labels}
 
     return [dataclasses.replace(each, metadata=relabelled(each.metadata)) for each in rows]
+
+
+def ignoring(rows: Sequence[Measurement], ignore: str | Iterable[str]) -> list[Measurement]:
+    """Without these labels, except in the rows that nothing else would tell apart."""
+    names = (
+        list(ignore) if isinstance(ignore, Iterable) and not isinstance(ignore, str) else [ignore]
+    )
+    if not (names and rows):
+        return list(rows)
+    keys = [_present_key(rows, name) for name in names]
+    if needed := [key for key in keys if key in _NEVER_IGNORED]:
+        raise ValueError(f"The label {needed[0]} cannot be ignored: rates and sizes rest on it.")
+    pairs = [(row, _without(row, keys)) for row in rows]
+    kept, clashes = [], []
+    for alike in grouped(pairs, lambda pair: labels_of(pair[1])).values():
+        differ = len({labels_of(whole) for whole, _ in alike}) > 1
+        kept += [whole if differ else bare for whole, bare in alike]
+        clashes += [alike[0][0]] * differ
+    if clashes:
+        more = f" and {len(clashes) - 1} more" if len(clashes) > 1 else ""
+        _log.warning(
+            "%s%s: several rows differ only in %s, so they keep it. Select one of its values.",
+            *(describe(clashes[0]), more, ", ".join(keys)),
+        )
+    return kept
+
+
+def _without(row: Measurement, keys: Sequence[str]) -> Measurement:
+    labels = {key: value for key, value in row.metadata.items() if key not in keys}
+    if isinstance(name := labels.get("c"), str):  # a label from a file's name is in `c` too
+        terms = {f"{key}={text_of(row.metadata.get(key))}" for key in keys}
+        labels["c"] = ",".join(term for term in name.split(",") if term not in terms) or "circuit"
+    return dataclasses.replace(row, metadata=labels)
 
 
 def where(

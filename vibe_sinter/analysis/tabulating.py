@@ -19,8 +19,10 @@ from vibe_sinter.analysis.measurements import (
     has_real_size,
     text_of,
 )
+from vibe_sinter.analysis.overlaps import without_repeats
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.round_rules import round_rules
+from vibe_sinter.analysis.table_rows import measurement_of
 from vibe_sinter.circuits import FAMILIES
 from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.storage import provenance
@@ -38,11 +40,11 @@ def measurements_of(
 ) -> list[Measurement]:
     """Adds up rows with the same decoder and metadata, in an order that the rows' doesn't affect.
 
-    A point that fits two round rules in use (d = 5 with 5 rounds, under "d" and "5") is listed
-    once for each.
+    A sample counts once. A point that fits two round rules in use (d = 5 with 5 rounds, under "d"
+    and "5") is listed once for each.
     """
     parsed = _parse_all([each for each in rows_of(source) if each.shots or each.estimate])
-    totals = [_total(alike) for alike in grouped(parsed, lambda point: point).values()]
+    totals = list(map(_total, without_repeats(grouped(parsed, lambda point: point).values())))
     points = []
     for logical, kind in grouped(totals, lambda point: bool(point.logic)).items():
         sizes = [(p.distance, p.layer_rounds if logical else p.rounds) for p in kind]
@@ -57,8 +59,14 @@ def measurements_of(
 def rows_of(source: Results | Iterable[sinter.TaskStats | Measurement]) -> list[Measurement]:
     """One for each count and each estimate, with its labels not yet read."""
     if isinstance(source, Results):
-        return rows_of(source.counts) + [_of_estimate(each) for each in source.estimates]
+        estimates = map(_of_estimate, source.estimates)
+        return [*rows_of(source.counts), *estimates, *map(measurement_of, source.table_rows)]
     return [row if isinstance(row, Measurement) else _of_count(row) for row in source]
+
+
+def labels_of(row: Measurement) -> Measurement:
+    """Equal for rows that would be one point, or would be but for the hash of a user's circuit."""
+    return _parse(row, keep_hash=False)
 
 
 def _of_count(row: sinter.TaskStats) -> Measurement:

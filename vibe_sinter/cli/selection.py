@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vibe_sinter.analysis.caveats import warn_of_caveats
-from vibe_sinter.analysis.loading import bundled_results, where, with_keys
+from vibe_sinter.analysis.loading import bundled_results, ignoring, read_files, where, with_keys
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.tabulating import measurements_of, rows_of
 from vibe_sinter.cli.studies import add_decoder_argument, custom_decoders
 from vibe_sinter.collection.config.experiment import Experiment, bundled_experiments
 from vibe_sinter.running import load_study
 from vibe_sinter.storage.estimates import SUFFIX
-from vibe_sinter.storage.folder import Results, read_folder, select_results
+from vibe_sinter.storage.folder import Results, select_results
 
 _log = logging.getLogger(__name__)
 
@@ -33,8 +33,8 @@ def add_source_arguments(parser: argparse.ArgumentParser, count: str, out_help: 
         "sources",
         nargs=count,
         metavar="SOURCE",
-        help="an experiment (a path, or the name of a bundled one), a sinter .csv file, a .jsonl "
-        "file of estimates, or a folder of those files",
+        help="an experiment (a path, or the name of a bundled one), a .csv file from sinter or "
+        "from `table`, a .jsonl file of estimates, or a folder of results",
     )
     parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help=out_help)
     parser.add_argument(
@@ -52,6 +52,13 @@ def add_source_arguments(parser: argparse.ArgumentParser, count: str, out_help: 
         help="read metadata from a key of another name, as in p=error_rate; can be repeated",
     )
     parser.add_argument(
+        "--ignore",
+        action="append",
+        default=[],
+        metavar="KEY",
+        help="leave out a label, so that its rows join one curve; can be repeated",
+    )
+    parser.add_argument(
         "--bundled", action="store_true", help="add the results that come with vibe-sinter"
     )
     add_decoder_argument(parser)
@@ -66,7 +73,7 @@ def read_selections(arguments: argparse.Namespace) -> list[Selection]:
 
     def read(*paths: Path) -> Results:
         if not arguments.bundled:
-            return read_folder(*paths)
+            return read_files(paths)
         return bundled_results(*(path for path in paths if path.exists() or path in files))
 
     stored = read(arguments.out) if any(each.points for each in experiments) else Results()
@@ -82,6 +89,15 @@ def read_selections(arguments: argparse.Namespace) -> list[Selection]:
     return selections
 
 
+def all_results(selections: Sequence[Selection]) -> Results:
+    """Experiments share points, which must count once."""
+    found = [selection.results for selection in selections]
+    counts = {row.strong_id: row for results in found for row in results.counts}
+    estimates = {each.strong_id: each for results in found for each in results.estimates}
+    table_rows = [row for results in found for row in results.table_rows]
+    return Results([*counts.values()], [*estimates.values()], table_rows=table_rows)
+
+
 def chosen_points(arguments: argparse.Namespace, results: Results) -> list[Measurement]:
     rows = with_keys(rows_of(results), _key_mapping(arguments.key))
     for term in arguments.where:
@@ -91,7 +107,7 @@ def chosen_points(arguments: argparse.Namespace, results: Results) -> list[Measu
         if "," in parts[3]:
             values.append(parts[3].strip())  # a label may hold commas itself
         rows = where(rows, parts[1], values, keep=not parts[2])
-    points = measurements_of(rows)
+    points = measurements_of(ignoring(rows, arguments.ignore))
     warn_of_caveats(points)
     return points
 

@@ -7,11 +7,14 @@ import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import sinter
 
 from vibe_sinter.storage.identity import describe
 from vibe_sinter.storage.provenance import origins
+
+Place = TypeVar("Place", Path, str)  # a file, or words for where else rows came from
 
 _TIMING_SCATTER = 0.05  # between independent runs, as a fraction of the time
 _BEYOND_CHANCE = 1e-5
@@ -20,9 +23,9 @@ _SECONDS_STEPS = (1, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 _log = logging.getLogger(__name__)
 
 
-def check_origins(files: Mapping[Path, Sequence[sinter.TaskStats]]) -> None:
+def check_origins(files: Mapping[Place, Sequence[sinter.TaskStats]]) -> None:
     """Refuses rows that share an origin, in one file or in two."""
-    homes: dict[str, Path] = {}
+    homes: dict[str, Place] = {}
     for path, rows in files.items():
         for row in rows:
             for origin, count in origins(row).items():
@@ -37,7 +40,7 @@ def check_origins(files: Mapping[Path, Sequence[sinter.TaskStats]]) -> None:
                 homes[origin] = path
 
 
-def check_lookalikes(files: Mapping[Path, Sequence[sinter.TaskStats]]) -> None:
+def check_lookalikes(files: Mapping[Place, Sequence[sinter.TaskStats]]) -> None:
     """For rows with no origin: refuses files that agree beyond chance, and doubts close calls."""
     if len(files) < 2:
         return
@@ -59,7 +62,7 @@ def check_lookalikes(files: Mapping[Path, Sequence[sinter.TaskStats]]) -> None:
             )
 
 
-def same_samples(first: Path, second: Path) -> ValueError:
+def same_samples(first: Path | str, second: Path | str) -> ValueError:
     return ValueError(
         f"{first} and {second} hold the same samples, which would count twice. "
         "Keep copies in another folder."

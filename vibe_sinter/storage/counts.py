@@ -4,7 +4,7 @@ import collections
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import sinter
@@ -25,9 +25,13 @@ def read_counts(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
     A folder stands for the `.csv` files directly in it, except those that hold some other kind of
     table. A file that is named twice counts once, and a copy of one is refused.
     """
+    return counts_in(dict(texts_in(map(Path, paths), ".csv")))
+
+
+def counts_in(texts: Mapping[Path, str]) -> list[sinter.TaskStats]:
     files: dict[Path, list[sinter.TaskStats]] = {}
     homes: dict[str, Path] = {}
-    for path, text in dict(texts_in(map(Path, paths), ".csv")).items():
+    for path, text in texts.items():
         files[path] = parse_file(path, text).rows
         if files[path] and homes.setdefault(text, path) != path:
             raise same_samples(homes[text], path)
@@ -35,6 +39,16 @@ def read_counts(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
     merged = merge_rows(row for rows in files.values() for row in rows)
     check_lookalikes(files)
     return merged
+
+
+def earlier_totals(texts: Mapping[Path, str]) -> Iterator[sinter.TaskStats]:
+    """What each file held of each point, before each further row of that point was added."""
+    for text in texts.values():
+        totals: dict[str, sinter.TaskStats] = {}
+        for row in parse_sheet(text).rows:
+            if (total := totals.get(row.strong_id)) is not None:
+                yield total
+            totals[row.strong_id] = row if total is None else _total([total, row])
 
 
 def parse_file(path: Path, text: str) -> Sheet:

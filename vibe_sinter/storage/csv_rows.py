@@ -1,6 +1,7 @@
 """Sinter's CSV format: read as people and their spreadsheets save it, and written plainly."""
 
 import collections
+import contextlib
 import csv
 import dataclasses
 import decimal
@@ -9,6 +10,7 @@ import io
 import json
 import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import sinter
@@ -17,8 +19,9 @@ from vibe_sinter.storage.identity import strong_id_of
 
 COLUMNS = tuple(name.strip() for name in sinter.CSV_HEADER.split(","))
 HEADER = ",".join(COLUMNS) + "\n"
+DELIMITERS = ",;\t|"
 _REQUIRED = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
-_NUMBER = re.compile(r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+_NUMBER = re.compile(r"\+?([0-9]+\.?[0-9]*|\.[0-9]+)([eE](?:[-+]?[0-9]{1,2}|-[0-9]{3}))?")
 _MAX_COUNT = 10**18
 
 
@@ -58,10 +61,16 @@ def format_row(row: sinter.TaskStats) -> str:
 
 def parse_sheet(text: str) -> Sheet:
     """Raises ValueError, naming the line, for anything unreadable but a cut last line."""
-    # Custom counts can pass the default limit of 128 KiB, which is a setting of the whole process.
+    with long_cells(text):
+        return _parse_lines(text)
+
+
+@contextlib.contextmanager
+def long_cells(text: str) -> Iterator[None]:
+    """Custom counts can pass the csv module's limit, which is a setting of the whole process."""
     usual_limit = csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     try:
-        return _parse_lines(text)
+        yield
     finally:
         csv.field_size_limit(usual_limit)
 
@@ -100,7 +109,7 @@ def _parse_lines(text: str) -> Sheet:
 def _parse_header(line: str) -> _Header | None:
     if "{" in line or not re.search(r"shots.*errors|errors.*shots", line, re.IGNORECASE):
         return None
-    delimiter = max(",;\t|", key=line.count)
+    delimiter = max(DELIMITERS, key=line.count)
     names = [re.sub(r"[ -]", "_", cell.lower()) for cell in _split(line, delimiter)]
     if len(set(names) & set(COLUMNS)) < 2:
         return None
@@ -128,7 +137,9 @@ def _parse_row(line: str, header: _Header) -> sinter.TaskStats:
     cells = dict(zip(header.names, values, strict=False))
     if missing := [name for name in _REQUIRED if not cells.get(name)]:
         raise ValueError(f"There is no value for {', '.join(missing)}.")
-    shots, errors, discards = (_count(name, cells[name], header) for name in _REQUIRED[:3])
+    shots, errors, discards = (
+        parse_count(name, cells[name], header.delimiter) for name in _REQUIRED[:3]
+    )
     if errors + discards > shots:
         raise ValueError(f"{errors} errors and {discards} discards exceed {shots} shots.")
     strong_id = cells["strong_id"]
@@ -138,7 +149,7 @@ def _parse_row(line: str, header: _Header) -> sinter.TaskStats:
         shots=shots,
         errors=errors,
         discards=discards,
-        seconds=float(_number("seconds", cells["seconds"], header)),
+        seconds=float(parse_number("seconds", cells["seconds"], header.delimiter)),
         decoder=cells["decoder"],
         strong_id=strong_id.lower() if len(strong_id) == 64 else strong_id,
         json_metadata=_json("json_metadata", cells["json_metadata"]),
@@ -172,8 +183,8 @@ def _may_be_cut(line: str, header: _Header) -> bool:
     return last.startswith("{") and (line.count('"') % 2 == 1 or not last.endswith("}"))
 
 
-def _number(name: str, text: str, header: _Header) -> decimal.Decimal:
-    plain = text if header.delimiter == "," else text.replace(",", ".")
+def parse_number(name: str, text: str, delimiter: str) -> decimal.Decimal:
+    plain = text if delimiter == "," else text.replace(",", ".")
     if len(plain) > 40 or not _NUMBER.fullmatch(plain):
         raise ValueError(
             f"{name} is {text[:40]!r}. Expected a number from 0 up, with no thousands separators."
@@ -181,14 +192,14 @@ def _number(name: str, text: str, header: _Header) -> decimal.Decimal:
     return decimal.Decimal(plain)
 
 
-def _count(name: str, text: str, header: _Header) -> int:
+def parse_count(name: str, text: str, delimiter: str) -> int:
     if text.isascii() and text.isdigit() and len(text) <= 18:
         return int(text)
     if re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", text):
         raise ValueError(
             f"{name} is {text!r}, which may be thousands or a decimal. Remove the separator."
         )
-    number = _number(name, text, header)
+    number = parse_number(name, text, delimiter)
     if number > _MAX_COUNT or number != math.floor(number):
         raise ValueError(f"{name} is {text!r}. Expected a whole number up to {_MAX_COUNT:.0e}.")
     return int(number)

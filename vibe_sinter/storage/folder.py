@@ -10,10 +10,11 @@ from pathlib import Path
 import sinter
 
 from vibe_sinter.storage import provenance
-from vibe_sinter.storage.counts import merge_rows, read_counts
+from vibe_sinter.storage.counts import counts_in, merge_rows, texts_in
 from vibe_sinter.storage.estimates import SUFFIX, StoredEstimate, read_estimates
 from vibe_sinter.storage.identity import Identity, Row, Stored, describe, id_without, is_ours
 from vibe_sinter.storage.legacy import mend_rows
+from vibe_sinter.storage.table_csv import Cells, parse_table, table_delimiter
 
 _log = logging.getLogger(__name__)
 
@@ -24,14 +25,16 @@ class Results:
 
     Attributes:
         outdated: the ids that stand in for points with nothing from their decoder's revision.
+        table_rows: those of exported tables, which have no ids, and so belong to no experiment.
     """
 
     counts: list[sinter.TaskStats] = dataclasses.field(default_factory=list)
     estimates: list[StoredEstimate] = dataclasses.field(default_factory=list)
     outdated: frozenset[str] = frozenset()
+    table_rows: list[Cells] = dataclasses.field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.counts or self.estimates)
+        return bool(self.counts or self.estimates or self.table_rows)
 
     def libraries(self) -> dict[str, set[str]]:
         """For each id, the versions of its decoder's library that are known to have answered."""
@@ -44,12 +47,16 @@ class Results:
 
 
 def read_folder(*paths: str | os.PathLike[str]) -> Results:
-    """Reads folders, sinter CSV files and files of estimates. Warns of mixed library versions."""
+    """Reads folders, and files of counts, estimates or tables. Warns of mixed library versions."""
     sources = [Path(path) for path in paths]
     of_estimates = [path for path in sources if path.suffix.lower() == SUFFIX and not path.is_dir()]
+    texts = dict(texts_in((path for path in sources if path not in of_estimates), ".csv"))
+    tables = {path: mark for path, text in texts.items() if (mark := table_delimiter(text))}
+    named = [path for path in tables if path in map(Path.resolve, sources)]
     results = Results(
-        read_counts(*(path for path in sources if path not in of_estimates)),
+        counts_in({path: text for path, text in texts.items() if path not in tables}),
         read_estimates(*of_estimates, *filter(Path.is_dir, sources)),
+        table_rows=[row for path in named for row in parse_table(path, texts[path], tables[path])],
     )
     _warn_of_mixed_libraries(results)
     return results

@@ -6,6 +6,7 @@ shots that each version of a decoder's library answered.
 """
 
 import secrets
+from collections.abc import Iterable
 
 import sinter
 
@@ -15,6 +16,10 @@ _LIBRARY = "library="
 
 def origins(row: sinter.TaskStats) -> dict[str, int]:
     return {key: count for key, count in row.custom_counts.items() if key.startswith(_ORIGIN)}
+
+
+def origins_in(keys: Iterable[str]) -> set[str]:
+    return {key for key in keys if key.startswith(_ORIGIN)}
 
 
 def libraries(row: sinter.TaskStats) -> set[str]:

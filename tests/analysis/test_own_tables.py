@@ -1,0 +1,177 @@
+"""Tables come back from CSV, no route counts a sample twice, and a label can be ignored."""
+
+import csv
+import io
+import re
+
+import pandas
+import pytest
+import sinter
+from analysis.made_up import estimate, exact_curve, row
+
+from vibe_sinter import footprint_table, load_results
+from vibe_sinter.analysis.frames import frame_of, write_csv
+from vibe_sinter.analysis.tabulating import measurements_of
+from vibe_sinter.cli.main import main
+from vibe_sinter.storage.csv_rows import HEADER, format_row
+
+
+def stats(shots=1000, errors=17, marks="", seconds=0.123456, **labels):
+    counts = {f"origin={mark}": 1 for mark in marks}
+    return row(3, errors, shots, counts=counts, **labels).with_edits(seconds=seconds)
+
+
+def saved(path, *rows):
+    path.write_text(HEADER + "".join(map(format_row, rows)))
+    return path
+
+
+def exported(table):
+    write_csv(table, text := io.StringIO())
+    return text.getvalue()
+
+
+def by_spreadsheet(text, delimiter=",", digits=15):
+    """As one that shows so many digits saves it. With semicolons, it has decimal commas."""
+
+    def shown(cell):
+        if re.fullmatch(r"\d+\.\d+(e-\d+)?|\de-\d+", cell):
+            return f"{float(cell):.{digits}G}".replace(".", "," if delimiter == ";" else ".")
+        return cell.upper() if cell in ("True", "False") else cell
+
+    lines = [list(map(shown, line)) for line in csv.reader(io.StringIO(text))]
+    csv.writer(out := io.StringIO(), delimiter=delimiter).writerows(
+        [["Mine"], [], *lines, [""] * 9]
+    )
+    return "\ufeff" + out.getvalue()
+
+
+@pytest.fixture(scope="module")
+def table():
+    own = {"c": "=1+1", "note": 'a;"b",\nc', "eta": 0.5, "tag": "007", "on": True, "discards": 9}
+    rows = [
+        *exact_curve(counts={"origin=1234e5": 1}),
+        *exact_curve(circuit="1234567812345678", observables=2, settings={"seed": 1}, **own),
+        row(9, 7, counts={"failed_observable=1": 7}, r=None, chi=-4),
+        estimate(17),
+        estimate(21, spread=30, doubt="collapsed"),
+    ]
+    return frame_of(measurements_of(rows))
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        exported,
+        pandas.DataFrame.to_csv,
+        lambda table: table.to_csv(sep=";", decimal=",", index=False),
+        lambda table: by_spreadsheet(exported(table)),
+        lambda table: by_spreadsheet(table.to_csv(), ";"),
+        lambda table: by_spreadsheet(exported(table), "\t"),
+        lambda table: exported(table) + exported(table[:4]),
+        lambda table: exported(table.rename(columns=str.upper)),
+    ],
+)
+def test_an_export_comes_back_whole(table, tmp_path, write):
+    (path := tmp_path / "table.csv").write_text(write(table), "utf-8")
+    pandas.testing.assert_frame_equal(load_results(path), table, rtol=1e-12, atol=0)
+    assert load_results([path, table]).shots.tolist() == table.shots.tolist()
+
+
+def test_the_commands_read_an_export_only_by_name(table, tmp_path, capsys):
+    (path := tmp_path / "table.csv").write_text(exported(table))
+    assert main(["table", str(path), "--format", "csv"]) == 0
+    assert capsys.readouterr().out == exported(table)
+    assert load_results(saved(tmp_path / "stats.csv", stats()).parent).shots.tolist() == [1000]
+
+
+def test_labels_that_are_one_number_stay_two(tmp_path):
+    load_results([stats(version="1.1"), stats(version="1.10")]).to_csv(tmp_path / "table.csv")
+    assert load_results(tmp_path / "table.csv").version.tolist() == ["1.1", "1.10"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("9;x;1.000;17;counted;;;", "line 2: shots is '1.000', which may be thousands"),
+        ("1.000;x;1000;17;counted;;;", "line 2: q is '1.000'"),
+        ("9;x;1000;;counted;;;", "no value for failures"),
+        ("9;x;1000;1", "4 cells under 8 columns"),
+        ('9;x;1000;17;"coun', "cut short"),
+        ("9;x;10;17;counted;;;", "do not fit in its shots"),
+        ("9;x;0;0;estimated;0,00;0,00;0,00", "Were they rounded"),
+        ("9;x;0;0;estimated;2%;1%;3%", "rate_per_shot is '2%'"),
+        ("9;x;0;0;guessed;0,2;0,1;0,3", "its method is 'guessed'"),
+    ],
+)
+def test_a_damaged_export_is_refused(tmp_path, line, message):
+    header = "q;decoder;shots;failures;method;rate_per_shot;rate_per_shot_low;rate_per_shot_high"
+    (tmp_path / "table.csv").write_text(f"{header}\n{line}")
+    with pytest.raises(ValueError, match=message):
+        load_results(tmp_path / "table.csv")
+
+
+@pytest.mark.parametrize("marks", ["", "a"])
+def test_a_table_beside_its_own_samples_counts_them_once(tmp_path, marks):
+    path = saved(tmp_path / "stats.csv", stats(marks=marks, note="a name of ours"))
+    table = load_results(path)
+    (tmp_path / "rounded.csv").write_text(by_spreadsheet(exported(table), digits=3), "utf-8")
+    rows = sinter.read_stats_from_csv_files(path)
+    older = table.drop(columns="sample_marks")
+    for other in (table.copy(), older, path, tmp_path, tmp_path / "rounded.csv", *rows):
+        assert load_results([table, other])[["shots", "failures"]].values.tolist() == [[1000, 17]]
+
+
+def test_task_stats_beside_their_file_or_themselves(tmp_path):
+    marked, plain = stats(marks="a"), stats()
+    for other in (marked, saved(tmp_path / "marked.csv", marked)):
+        assert load_results([marked, other]).shots.tolist() == [1000]
+    for source in ([plain, plain], [plain, saved(tmp_path / "plain.csv", plain)], marked + marked):
+        with pytest.raises(ValueError, match="the same samples"):
+            load_results(source)
+
+
+def test_a_table_from_before_its_file_grew(tmp_path, caplog):
+    earlier, later = load_results(stats(marks="a")), load_results(stats(3000, 40, "ab"))
+    assert load_results(pandas.concat([earlier, later])).failures.tolist() == [40]
+    assert "an earlier state" in caplog.text
+    with pytest.raises(ValueError, match="some of the same samples"):
+        load_results([later, stats(2000, 30, "bc")])
+    grown = saved(tmp_path / "stats.csv", stats(), stats(2000, 23))
+    with pytest.raises(ValueError, match="The file has grown"):
+        load_results([load_results(stats()), grown])
+    load_results([load_results(stats()), load_results(grown)])
+    assert "nothing shows whether they share samples" in caplog.text
+
+
+def test_independent_samples_add_up_even_if_their_counts_agree(caplog):
+    for pair in ((stats(marks="a"), stats(marks="b")), (stats(), stats(seconds=0.123789))):
+        assert load_results(map(load_results, pair)).shots.tolist() == [2000]
+    batches = [stats(errors=errors, seconds=0.002) for errors in (0, 0, 0, 1)]
+    assert load_results(batches).shots.tolist() == [4000]
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("name", ["mine", "mine,pad={}"])
+def test_an_ignored_label_joins_one_curve(tmp_path, capsys, name):
+    rows = [exact_curve([d], pad=d - 1, c=name.format(d - 1))[0] for d in (3, 5, 7)]
+    path = saved(tmp_path / "stats.csv", *rows)
+    joined = load_results(path, ignore="pad")
+    pandas.testing.assert_frame_equal(joined, load_results(exact_curve(c="mine")))
+    assert len(footprint_table(path, targets=1e-9)) == 3
+    assert footprint_table(joined, targets=1e-9).source.tolist() == ["extrapolated"]
+    assert main(["table", str(path), "--ignore", "pad", "--format", "csv"]) == 0
+    assert capsys.readouterr().out == exported(joined)
+
+
+def test_rows_that_differ_only_in_an_ignored_label_are_not_added(caplog):
+    table = load_results([row(3, 10, pad=0), row(3, 20, pad=2), row(5, 5, pad=4)], ignore=["pad"])
+    assert sorted(zip(table.failures, table["pad"].fillna(-1), strict=True)) == [
+        (5, -1),
+        (10, 0),
+        (20, 2),
+    ]
+    assert "differ only in pad" in caplog.text
+    for label, message in (("pda", "Did you mean 'pad'"), ("rounds", "r cannot be ignored")):
+        with pytest.raises(ValueError, match=message):
+            load_results(row(pad=0), ignore=label)
