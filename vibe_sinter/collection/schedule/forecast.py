@@ -42,7 +42,7 @@ _SIZE_STEP = 2.0  # in faults, or in e-folds of volume
 _NOISE_STEP = 1.2  # in e-folds of p
 _MAX_ANCHORS = 100  # the fit is cubic in these
 
-_GROUP_LABELS = ("c", "logic", "b", "noise", "settings", "postselect")
+_GROUP_LABELS = ("c", "logic", "b", "noise", "noise_strengths", "settings", "postselect")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,7 +73,9 @@ class Forecast:
 
 
 def volume(point: Point) -> int:
-    """Qubits times rounds: the size of the decoding problem."""
+    """Qubits times rounds: the size of the decoding problem. An error model has only detectors."""
+    if "q" not in point.metadata:
+        return max(1, point.detectors or 1)
     return int(point.metadata["q"] * point.metadata.get("r", 1))
 
 
