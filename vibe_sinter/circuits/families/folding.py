@@ -12,9 +12,8 @@ from collections.abc import Callable, Iterable
 import stim
 
 from vibe_sinter.circuits.builder import Builder
-from vibe_sinter.circuits.geometry import Face, Lattice, Position
-
-_OTHER = {"X": "Z", "Z": "X"}
+from vibe_sinter.circuits.flows import OTHER_BASIS, CxFlows
+from vibe_sinter.circuits.geometry import CxLayer, Face, Lattice, Position
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,40 +22,31 @@ class Fold:
 
     Attributes:
         qubits: every qubit.
-        layers: the CX layers, each as {control: target}.
+        layers: the CX layers.
         bases: each root, and the basis that it is measured in.
         colours: each root, and the colour of its face.
     """
 
     qubits: list[Position]
-    layers: list[dict[Position, Position]]
+    layers: list[CxLayer]
     bases: dict[Position, str]
     colours: dict[Position, int]
 
     @functools.cached_property
-    def _reversed_layers(self) -> list[dict[Position, Position]]:
-        return [{target: control for control, target in layer.items()} for layer in self.layers]
+    def flows(self) -> CxFlows:
+        return CxFlows(self.layers)
 
     def mirrored(self) -> "Fold":
         """The next round's fold: X and Z exchanged."""
-        bases = {root: _OTHER[basis] for root, basis in self.bases.items()}
-        return Fold(self.qubits, self._reversed_layers, bases, self.colours)
+        layers = [[(target, control) for control, target in layer] for layer in self.layers]
+        bases = {root: OTHER_BASIS[basis] for root, basis in self.bases.items()}
+        return Fold(self.qubits, layers, bases, self.colours)
 
     def roots(self, basis: str) -> list[Position]:
         return [root for root, own in self.bases.items() if own == basis]
 
-    def carry(
-        self, basis: str, support: Iterable[Position], *, unfold: bool = False
-    ) -> set[Position]:
-        """Where a product of `basis` Paulis ends up: X spreads to targets, Z to controls."""
-        layers = self.layers if basis == "X" else self._reversed_layers
-        carried = set(support)
-        for spread in reversed(layers) if unfold else layers:
-            carried ^= {spread[qubit] for qubit in carried if qubit in spread}
-        return carried
-
     def face(self, root: Position) -> set[Position]:
-        return self.carry(self.bases[root], [root], unfold=True)
+        return self.flows.carry(self.bases[root], [root], backwards=True)
 
 
 def lattice(fold_of: Callable[[int], Fold], distance: int) -> Lattice:
@@ -86,7 +76,7 @@ def build(
         builder.reset(memory_basis, others if first else [])
         builder.tick()
         for layer in [*reversed(before.layers), *fold.layers]:
-            builder.cx_layer(layer.items())
+            builder.cx_layer(layer)
         for basis in "XZ":
             builder.measure(basis, fold.roots(basis))
         builder.measure(memory_basis, others if last else [])
@@ -95,22 +85,20 @@ def build(
             results = builder.latest([root])
             if not first:
                 # The last round's resets flipped this check wherever a root under it read 1.
-                results ^= builder.latest(before.carry(basis, faces[root]) & roots, skip=1)
+                results ^= builder.latest(before.flows.carry(basis, faces[root]) & roots, skip=1)
             if not first or basis == memory_basis:
                 builder.detector(results, root, basis, fold.colours[root])
-        logical = fold.carry(memory_basis, fold.qubits)
+        logical = fold.flows.carry(memory_basis, fold.qubits)
         builder.include_in_observable(builder.latest(logical if last else logical & roots))
         for root in before.roots(memory_basis) if last else []:
-            results = builder.latest(fold.carry(memory_basis, faces[root]))
+            results = builder.latest(fold.flows.carry(memory_basis, faces[root]))
             builder.detector(results, root, memory_basis, fold.colours[root], time=1)
 
     builder.write_rounds(rounds, write_round, period=2)
     return builder.circuit()
 
 
-def cx_layer(
-    qubits: list[Position], moves: Iterable[tuple[Position, Position]]
-) -> dict[Position, Position]:
+def cx_layer(qubits: list[Position], moves: Iterable[tuple[Position, Position]]) -> CxLayer:
     """Those (control, target) pairs whose two qubits both exist."""
     present = set(qubits)
-    return {control: target for control, target in moves if {control, target} <= present}
+    return [(control, target) for control, target in moves if {control, target} <= present]

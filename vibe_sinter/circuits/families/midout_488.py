@@ -26,7 +26,7 @@ def fold(distance: int) -> folding.Fold:
     ]
     layers = [folding.cx_layer(qubits, pairs) for pairs in moves]
     # Every rung has a root, on its end in an even column.
-    rung_ends = [(x, y) for rung in layers[2].items() for x, y in rung if x % 2 == 0]
+    rung_ends = [(x, y) for rung in layers[2] for x, y in rung if x % 2 == 0]
     bases = {(x, y): "X" if y % 2 else "Z" for x, y in sorted(rung_ends + spurs)}
     colours = {(x, y): _COLOUR_BY_ROW[int(y) % 4] for x, y in bases}
     return folding.Fold(qubits, layers, bases, colours)
