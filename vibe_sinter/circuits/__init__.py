@@ -9,11 +9,13 @@ from vibe_sinter.circuits.families.registry import (
     resolve_rounds,
 )
 from vibe_sinter.circuits.logic.logical import logical_circuit, plan_logical_circuit
+from vibe_sinter.circuits.logic.named import NAMED_LOGIC
 from vibe_sinter.circuits.noise.channels import add_noise
 from vibe_sinter.circuits.noise.models import NOISE_MODELS, NoiseModel, check_noise
 
 __all__ = [
     "FAMILIES",
+    "NAMED_LOGIC",
     "NOISE_MODELS",
     "NoiseModel",
     "add_noise",

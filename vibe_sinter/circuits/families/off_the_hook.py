@@ -35,7 +35,8 @@ def patch(distance: int) -> Patch:
 
 
 def build(distance: int, rounds: int, memory_basis: str) -> stim.Circuit:
-    register = Register(patch(distance), 1)
+    code = patch(distance)
+    register = Register(code, code.in_a_row(1))
     register.reset(0, memory_basis)
     register.run_rounds([0], rounds, observed={})
     register.measure(0, memory_basis, observables=[0])

@@ -25,6 +25,10 @@ class PairedFace:
     def data(self) -> list[Position]:
         return self.data_of(self.left) + self.data_of(self.right)[::-1]
 
+    @property
+    def face(self) -> Face:
+        return Face(self.colour, tuple(self.data))
+
     def ancilla(self, basis: str) -> Position:
         """The ancilla that is prepared and measured in `basis`."""
         return self.left if basis == "X" else self.right
@@ -68,7 +72,7 @@ def data_layers(faces: list[PairedFace], basis: str) -> list[CxLayer]:
 
 
 def lattice(distance: int) -> Lattice:
-    return Lattice.of_faces([Face(f.colour, tuple(f.data)) for f in paired_faces(distance)])
+    return Lattice.of_faces([each.face for each in paired_faces(distance)])
 
 
 def count_qubits(distance: int) -> int:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import stim
 
@@ -17,12 +17,14 @@ from vibe_sinter.circuits.families import (
     off_the_hook,
     paired_layout,
     superdense,
+    superdense_surgery,
     surface,
     tri_optimal,
     xyz,
 )
 from vibe_sinter.circuits.geometry import Lattice
 from vibe_sinter.circuits.logic.patch import Patch
+from vibe_sinter.circuits.logic.surgery import Floor
 from vibe_sinter.circuits.noise.channels import add_noise
 from vibe_sinter.circuits.noise.models import NOISE_MODELS, Noise, NoiseModel, check_noise
 
@@ -44,6 +46,8 @@ class Family:
         min_rounds: the fewest rounds that it allows.
         distance_step: from one of its distances to the next. The first is 3.
         patch: distance to its round of checks, if it can run logical circuits.
+        floor: (distance, patches, those merged with the next) to their places and seams, if it can
+            run lattice surgery.
         build_for_cz: replaces `build` where the circuit for CZ gates has other layers, or its
             detectors in another order. Users' stored shots and results depend on both.
     """
@@ -56,6 +60,7 @@ class Family:
     min_rounds: int = 1
     distance_step: int = 2
     patch: Callable[[int], Patch] | None = None
+    floor: Callable[[int, int, Iterable[int]], Floor] | None = None
     build_for_cz: Callable[[int, int, str], stim.Circuit] | None = None
 
     def has_distance(self, distance: int) -> bool:
@@ -83,6 +88,7 @@ FAMILIES = {
         paired_layout.count_qubits,
         paired_layout.lattice,
         patch=superdense.patch,
+        floor=superdense_surgery.floor,
     ),
     "midout": Family(
         "Middle-out 6.6.6",

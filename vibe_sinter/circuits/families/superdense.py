@@ -16,7 +16,7 @@ from vibe_sinter.circuits.families.paired_layout import (
     data_layers,
     paired_faces,
 )
-from vibe_sinter.circuits.geometry import CxLayer, Face, Position, bottom_row
+from vibe_sinter.circuits.geometry import CxLayer, Position, bottom_row
 from vibe_sinter.circuits.logic.patch import Check, Patch, Step
 
 
@@ -37,11 +37,7 @@ def _servers(faces: list[PairedFace], basis: str) -> dict[Position, list[Positio
 def patch(distance: int) -> Patch:
     """Every round runs forwards here, where the memory's last runs backwards."""
     faces = paired_faces(distance)
-    checks = [
-        Check(basis, Face(face.colour, tuple(face.data)), face.ancilla(basis))
-        for face in faces
-        for basis in "XZ"
-    ]
+    checks = [Check(basis, face.face, face.ancilla(basis)) for face in faces for basis in "XZ"]
     return Patch([Step(checks, _layers(faces))], by_products=_servers(faces, "Z"))
 
 

@@ -2,9 +2,12 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from vibe_sinter.circuits.geometry import CxLayer, Face, Position, bottom_row
+from vibe_sinter.circuits.logic.surgery import Floor, Placement
+
+_GAP = 3  # between patches that are never merged, in x
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -69,3 +72,15 @@ class Patch:
                     even = is_main[face[known]] ^ bool(known % 2)
                     is_main |= {qubit: even ^ bool(i % 2) for i, qubit in enumerate(face)}
         return {qubit for qubit, main in is_main.items() if main}
+
+    def faces_between(self, side: Iterable[Position]) -> list[Face]:
+        """The faces whose product is the logical row times another side of the triangle."""
+        (corner,) = set(side).intersection(self.logical)
+        (colour,) = (face.colour for face in self.faces if corner in face.qubits)
+        return [face for face in self.faces if face.colour != colour]
+
+    def in_a_row(self, count: int) -> Floor:
+        """`count` patches side by side along x, with no seams."""
+        columns = [x for x, _ in self.qubits]
+        pitch = int(max(columns) - min(columns)) + _GAP
+        return Floor([Placement(index * pitch) for index in range(count)])

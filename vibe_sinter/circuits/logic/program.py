@@ -8,12 +8,20 @@ from collections.abc import Iterator
 
 import stim
 
+from vibe_sinter.circuits.flows import eliminate, set_bits
 from vibe_sinter.circuits.layers import check_circuit, layers_of, numbered_operations, where
 from vibe_sinter.circuits.logic import cliffords
-from vibe_sinter.circuits.operations import ANNOTATIONS, Block, Layer, Loop, operations_in
+from vibe_sinter.circuits.operations import (
+    ANNOTATIONS,
+    Block,
+    Layer,
+    Loop,
+    Operation,
+    operations_in,
+)
 
 _RESETS = {"R": "Z", "RX": "X", "MR": "Z", "MRX": "X"}
-_MEASUREMENTS = {"M": "Z", "MX": "X", "MR": "Z", "MRX": "X"}
+_MEASUREMENTS = {"M": "Z", "MX": "X", "MR": "Z", "MRX": "X", "MZZ": "Z", "MXX": "X"}
 _GATES = {*cliffords.ONE_QUBIT_GATES, "CX", "CZ"}
 _ALLOWED = {*_RESETS, *_MEASUREMENTS, *_GATES, *ANNOTATIONS} - {"MPAD"}
 
@@ -22,7 +30,9 @@ MAX_OBSERVABLES = 1024
 
 @dataclasses.dataclass
 class Measurement:
-    qubit: int
+    """Of one qubit, or of the product over two neighbours, the lower first."""
+
+    qubits: tuple[int, ...]
     basis: str
     inverted: bool
     observables: list[int] = dataclasses.field(default_factory=list)
@@ -30,19 +40,30 @@ class Measurement:
 
 @dataclasses.dataclass
 class LogicalLayer:
-    """Measurements, then gates, then resets, then rounds of checks. Qubits count from 0 up.
+    """Readouts, then gates, then resets, then rounds of checks, which run the merges.
+
+    Qubits count from 0 up.
 
     Attributes:
+        measurements: readouts and merges, in the order of their results.
         resets: the basis for each qubit.
         live: the qubits that hold a state after the layer, and so run the rounds.
-        observed: for a qubit, the observables that an X on it after the layer would flip.
+        observed: for a qubit and a basis, the observables that hold that Pauli after the layer.
     """
 
     measurements: list[Measurement] = dataclasses.field(default_factory=list)
     gates: list[tuple[str, tuple[int, ...]]] = dataclasses.field(default_factory=list)
     resets: dict[int, str] = dataclasses.field(default_factory=dict)
     live: list[int] = dataclasses.field(default_factory=list)
-    observed: dict[int, list[int]] = dataclasses.field(default_factory=dict)
+    observed: dict[tuple[int, str], list[int]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def readouts(self) -> list[Measurement]:
+        return [each for each in self.measurements if len(each.qubits) == 1]
+
+    @property
+    def merges(self) -> list[Measurement]:
+        return [each for each in self.measurements if len(each.qubits) == 2]
 
     @property
     def has_gate_time(self) -> bool:
@@ -53,7 +74,7 @@ class LogicalLayer:
     def uses(self) -> set[int]:
         """The qubits whose state it needs."""
         gated = (qubit for _, qubits in self.gates for qubit in qubits)
-        return {*gated, *(measurement.qubit for measurement in self.measurements)}
+        return {*gated, *(qubit for each in self.measurements for qubit in each.qubits)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,6 +82,11 @@ class Program:
     qubits: int
     observables: int
     layers: list[LogicalLayer]
+
+    @property
+    def seams(self) -> list[int]:
+        """The qubits that are at some time merged with the next."""
+        return sorted({merge.qubits[0] for layer in self.layers for merge in layer.merges})
 
 
 def read_program(circuit: stim.Circuit, *, max_cells: int) -> Program:
@@ -79,7 +105,7 @@ def read_program(circuit: stim.Circuit, *, max_cells: int) -> Program:
     parities = _observables(layers, len(used), declared)
     measurements = [measurement for layer in layers for measurement in layer.measurements]
     for observable, parity in enumerate(parities):
-        for result in _bits(parity):
+        for result in set_bits(parity):
             measurements[result].observables.append(observable)
     _mark_observed(layers, len(used))
     return Program(len(used), len(parities), layers)
@@ -92,17 +118,27 @@ def _check_gates(circuit: stim.Circuit) -> None:
         elif operation.name not in _ALLOWED:
             reason = (
                 f"{operation.name} is not allowed. "
-                "Allowed: R, RX, M, MX, MR, MRX, CX, CZ and one-qubit Cliffords"
+                "Allowed: R, RX, M, MX, MR, MRX, MXX, MZZ, CX, CZ and one-qubit Cliffords"
             )
         elif operation.is_feedback:
             reason = "feedback is not allowed. Leave it out: the observables take its results in"
         elif operation.name == "OBSERVABLE_INCLUDE" and operation.qubits:
             reason = "an observable must be made of measurement results"
+        elif distant := _distant_pair(operation):
+            reason = (
+                f"patches {distant[0]} and {distant[1]} are not neighbours. Patches lie in a row, "
+                "and lattice surgery joins two whose indices differ by 1"
+            )
         else:
             continue
         raise ValueError(f"In the logical circuit at {where(line, operation)}: {reason}.")
     if circuit.num_observables > MAX_OBSERVABLES:
         raise ValueError(f"A logical circuit may have at most {MAX_OBSERVABLES:,} observables.")
+
+
+def _distant_pair(operation: Operation) -> list[int] | None:
+    pairs = (part.qubits for part in operation.parts() if operation.name in ("MXX", "MZZ"))
+    return next((pair for pair in pairs if abs(pair[0] - pair[1]) != 1), None)
 
 
 def _depth(blocks: list[Block]) -> int:
@@ -134,9 +170,9 @@ def _read_layers(
             if part.name in _GATES:
                 layer.gates.append((part.name, qubits))
             if part.name in _MEASUREMENTS:
-                inverted = part.targets[0].startswith("!")
+                inverted = "".join(part.targets).count("!") == 1
                 layer.measurements.append(
-                    Measurement(qubits[0], _MEASUREMENTS[part.name], inverted)
+                    Measurement(tuple(sorted(qubits)), _MEASUREMENTS[part.name], inverted)
                 )
                 results += 1
             if part.name in _RESETS:
@@ -169,7 +205,7 @@ def _mark_live(layers: list[LogicalLayer]) -> None:
     needed: set[int] = set()
     finished = []
     for layer in reversed(layers):
-        finished.append({measurement.qubit for measurement in layer.measurements} - needed)
+        finished.append({readout.qubits[0] for readout in layer.readouts} - needed)
         needed = (needed - layer.resets.keys()) | layer.uses
     live: set[int] = set()
     for layer, done in zip(layers, reversed(finished), strict=True):
@@ -182,20 +218,20 @@ def _observables(layers: list[LogicalLayer], qubits: int, declared: list[int]) -
     independent: dict[int, tuple[int, int]] = {}
     found = []
     for result, coins in enumerate(_randomness(layers, qubits)):
-        coins, parity = _reduce(independent, coins, 1 << result)
+        coins, parity = eliminate(independent, coins, 1 << result)
         if not coins:
             found.append(parity)
         if len(found) > MAX_OBSERVABLES:
             break
     spanned: dict[int, tuple[int, int]] = {}
     for parity in declared:
-        _reduce(spanned, parity, 0)
-    parities = declared + [parity for parity in found if _reduce(spanned, parity, 0)[0]]
+        eliminate(spanned, parity, 0)
+    parities = declared + [parity for parity in found if eliminate(spanned, parity, 0)[0]]
     if len(parities) > MAX_OBSERVABLES:
         raise ValueError(f"A logical circuit may have at most {MAX_OBSERVABLES:,} observables.")
     deterministic = {parity.bit_length(): (parity, 0) for parity in found}
     for index, parity in enumerate(declared):
-        if _reduce(deterministic, parity, 0)[0]:
+        if eliminate(deterministic, parity, 0)[0]:
             raise ValueError(f"The logical circuit's observable {index} is not deterministic.")
     if not found:
         raise ValueError(
@@ -205,25 +241,19 @@ def _observables(layers: list[LogicalLayer], qubits: int, declared: list[int]) -
     return parities
 
 
-def _reduce(basis: dict[int, tuple[int, int]], vector: int, label: int) -> tuple[int, int]:
-    """Gaussian elimination over GF(2), carrying `label` along. What is left joins `basis`."""
-    while vector.bit_length() in basis:
-        other, other_label = basis[vector.bit_length()]
-        vector, label = vector ^ other, label ^ other_label
-    if vector:
-        basis[vector.bit_length()] = vector, label
-    return vector, label
-
-
 def _randomness(layers: list[LogicalLayer], qubits: int) -> Iterator[int]:
     """Each result as a parity of fair coins. A collapse tosses one for the other basis."""
     values = [0] * (2 * qubits)  # of X0, Z0, X1, ...
     coins = (1 << index for index in itertools.count())
     for layer in layers:
         for measurement in layer.measurements:
-            slot = _slot(measurement.qubit, measurement.basis)
-            yield values[slot]
-            values[slot ^ 1] ^= next(coins)
+            slots, coin = (
+                [_slot(qubit, measurement.basis) for qubit in measurement.qubits],
+                next(coins),
+            )
+            yield functools.reduce(operator.xor, (values[slot] for slot in slots))
+            for slot in slots:
+                values[slot ^ 1] ^= coin
         for name, targets in layer.gates:
             slots = [_slot(qubit, basis) for qubit in targets for basis in "XZ"]
             before = [values[slot] for slot in slots]
@@ -238,7 +268,11 @@ def _mark_observed(layers: list[LogicalLayer], qubits: int) -> None:
     """Follows every observable backwards, as a product of Paulis."""
     holders = [0] * (2 * qubits)  # for X0, Z0, X1, ...: a bit mask of the observables that have it
     for layer in reversed(layers):
-        layer.observed = {qubit: _bits(holders[_slot(qubit, "Z")]) for qubit in layer.live}
+        layer.observed = {
+            (qubit, basis): set_bits(holders[_slot(qubit, basis)])
+            for qubit in layer.live
+            for basis in "XZ"
+        }
         for qubit in layer.resets:
             holders[_slot(qubit, "X")] = holders[_slot(qubit, "Z")] = 0
         for name, targets in layer.gates:
@@ -251,12 +285,9 @@ def _mark_observed(layers: list[LogicalLayer], qubits: int) -> None:
                     holders[slots[term]] ^= mask
         for measurement in layer.measurements:
             mask = sum(1 << observable for observable in measurement.observables)
-            holders[_slot(measurement.qubit, measurement.basis)] ^= mask
+            for qubit in measurement.qubits:
+                holders[_slot(qubit, measurement.basis)] ^= mask
 
 
 def _slot(qubit: int, basis: str) -> int:
     return 2 * qubit + (basis == "Z")
-
-
-def _bits(mask: int) -> list[int]:
-    return [index for index, digit in enumerate(reversed(bin(mask))) if digit == "1"]

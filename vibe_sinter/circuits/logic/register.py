@@ -1,39 +1,42 @@
-"""Patches side by side: transversal operations, rounds of checks, and the detectors they imply."""
+"""Patches side by side: transversal operations, merges, rounds of checks, and their detectors."""
 
-import functools
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
 
 import stim
 
 from vibe_sinter.circuits.builder import Builder
+from vibe_sinter.circuits.flows import OTHER_BASIS
 from vibe_sinter.circuits.geometry import Face, Position
 from vibe_sinter.circuits.logic import cliffords
 from vibe_sinter.circuits.logic.patch import Patch, Step
+from vibe_sinter.circuits.logic.surgery import Floor, Merge
 
 Gate = tuple[str, tuple[int, ...]]  # a name, and the patches that it acts on
-
-_GAP = 3  # between neighbouring patches, in x
+Observed = Mapping[tuple[int, str], Sequence[int]]
+T = TypeVar("T")
 
 
 class Register:
     """Writes the physical circuit. A patch must run a round between any two other operations.
 
     A detector compares one result with what earlier results predict for it. It is therefore of one
-    basis and on one patch when it is read, and is wider only before a gate that it crosses.
+    basis and on one patch when it is read, and is wider only before a gate that it crosses, or
+    where a merge joins two faces.
     """
 
-    def __init__(self, patch: Patch, count: int) -> None:
+    def __init__(self, patch: Patch, floor: Floor) -> None:
         self._patch = patch
-        columns = [x for x, _ in patch.qubits]
-        self._pitch = int(max(columns) - min(columns)) + _GAP
-        self._builder = Builder(q for index in range(count) for q in self._at(index, patch.qubits))
+        self._at = floor.placements
+        qubits = [qubit for place in self._at for qubit in place(patch.qubits)]
+        self._builder = Builder(qubits + [q for seam in floor.seams.values() for q in seam.qubits])
         # For each patch, what a check must read next, as a parity of results. Absent if random.
-        self._expected: list[dict[tuple[str, Face], set[int]]] = [{} for _ in range(count)]
+        self._expected: list[dict[tuple[str, Face], set[int]]] = [{} for _ in self._at]
         self._is_measuring = False  # whether the open layer is a round's last
 
     def reset(self, index: int, basis: str) -> None:
         self._end_round()
-        self._builder.reset(basis, self._at(index, self._patch.data))
+        self._builder.reset(basis, self._at[index](self._patch.data))
         self._expected[index] = {(basis, face): set() for face in self._patch.faces}
 
     def measure(
@@ -47,19 +50,17 @@ class Register:
     ) -> None:
         """Reads a patch out, beside the last round's ancillas, and adds that to `observables`."""
         builder = self._builder
-        builder.measure(basis, self._at(index, self._patch.data), inverted=inverted)
+        builder.measure(basis, self._at[index](self._patch.data), inverted=inverted)
         readings = {}
         for check in self._patch.checks:
             if check.basis == basis:
                 key = basis, check.face
-                readings[key] = builder.latest(self._at(index, check.face.qubits))
+                readings[key] = builder.latest(self._at[index](check.face.qubits))
                 results = readings[key] ^ self._expected[index][key]
-                (position,) = self._at(index, [check.ancilla])
+                (position,) = self._at[index]([check.ancilla])
                 builder.detector(results, position, basis, check.face.colour, time=time)
         self._expected[index] = readings
-        logical = builder.latest(self._at(index, self._patch.logical))
-        for observable in observables:
-            builder.include_in_observable(logical, observable)
+        self._include(builder.latest(self._at[index](self._patch.logical)), observables)
 
     def apply(self, gates: Iterable[Gate]) -> None:
         """One layer of transversal Cliffords."""
@@ -67,63 +68,124 @@ class Register:
         data, main = self._patch.data, self._patch.main_sublattice
         for name, indices in gates:
             if len(indices) == 2:
-                pairs = zip(*(self._at(index, data) for index in indices), strict=True)
+                pairs = zip(*(self._at[index](data) for index in indices), strict=True)
                 self._builder.gate(name, (qubit for pair in pairs for qubit in pair))
             else:
                 # The conjugate on every other qubit keeps the sign of each check and of logical Y.
-                self._builder.gate(name, self._at(indices[0], (q for q in data if q in main)))
-                others = self._at(indices[0], (q for q in data if q not in main))
+                self._builder.gate(name, self._at[indices[0]](q for q in data if q in main))
+                others = self._at[indices[0]](q for q in data if q not in main)
                 self._builder.gate(cliffords.conjugate(name), others)
             for face in self._patch.faces:
                 slots = [(self._expected[i], (basis, face)) for i in indices for basis in "XZ"]
                 before = [expected[key] for expected, key in slots]
                 for (expected, key), terms in zip(slots, cliffords.sources(name), strict=True):
-                    expected[key] = functools.reduce(set.__xor__, (before[t] for t in terms))
+                    expected[key] = _total(before[term] for term in terms)
         self._builder.tick()
 
     def run_rounds(
-        self, indices: Sequence[int], rounds: int, *, observed: Mapping[int, Sequence[int]]
+        self,
+        indices: Sequence[int],
+        rounds: int,
+        *,
+        observed: Observed,
+        merges: Sequence[Merge] = (),
     ) -> None:
-        """`observed` gives, for a patch, the observables that its logical X would now flip."""
+        """Runs the patches' checks. If any are merged, one more round follows to split them.
 
-        def write_round(_: int) -> None:
-            for step in self._patch.steps:
-                if step is not self._patch.steps[0]:
-                    self._builder.tick()
-                self._write_step(indices, step)
-            for index in indices if self._patch.by_products else []:
-                for face in self._patch.faces:
-                    self._expected[index]["Z", face] ^= self._by_products(index, face.qubits)
-                flips = self._by_products(index, self._patch.logical)
-                for observable in observed.get(index, ()):
-                    self._builder.include_in_observable(flips, observable)
+        `observed` gives, for a patch and a basis, the observables that hold that logical operator.
+        """
+        builder = self._builder
+        seam_values: dict[Position, set[int]] = {}  # as `_expected`, by a seam face's ancilla
 
+        def write_round(index: int) -> None:
+            self._write_round(indices, observed, joined=merges, active=merges)
+            for merge in merges:
+                self._write_seam_detectors(merge, seam_values)
+                if index == 0:
+                    checks = (face.ancillas[merge.basis] for face in merge.seam.faces)
+                    self._include(builder.latest(checks), merge.observables)
+
+        def move_logicals() -> None:
+            """Only along the seam does the other basis's joint operator commute with its checks."""
+            for merge in merges:
+                other = OTHER_BASIS[merge.basis]
+                self._include(self._row_to_seam(merge, other), observed[merge.left, other])
+
+        for merge in merges:
+            self._include(self._row_to_seam(merge, merge.basis), merge.observables)
+        move_logicals()
         self._end_round()
-        self._builder.write_rounds(rounds, write_round)
+        builder.write_rounds(rounds, write_round)
+        if merges:
+            builder.end_round()
+            self._write_round(indices, observed, joined=merges, active=())
+        move_logicals()
         self._is_measuring = True
 
     def circuit(self) -> stim.Circuit:
         return self._builder.circuit()
 
-    def _write_step(self, indices: Sequence[int], step: Step) -> None:
+    def _write_round(
+        self,
+        indices: Sequence[int],
+        observed: Observed,
+        *,
+        joined: Sequence[Merge],
+        active: Sequence[Merge],
+    ) -> None:
+        """The seams of `active` run. Across those of `joined`, only products of faces are known."""
+        products = []
+        for merge in joined:
+            basis = OTHER_BASIS[merge.basis]
+            for bridge in merge.seam.bridges:
+                slots = [(self._expected[i], (basis, f)) for i, f in merge.by_patch(bridge.faces)]
+                products.append((bridge, basis, slots, _total(own.pop(key) for own, key in slots)))
+        for step in self._patch.steps:
+            if step is not self._patch.steps[0]:
+                self._builder.tick()
+            self._write_step(indices, step, active)
+        for bridge, basis, slots, before in products:
+            results = before ^ _total(own[key] for own, key in slots)
+            self._builder.detector(results, bridge.qubit, basis, bridge.faces[0].colour)
+
+        logical_z: dict[int, Sequence[Position]] = dict.fromkeys(indices, self._patch.logical)
+        for merge in joined:
+            logical_z.update(merge.by_patch(merge.seam.sides) if merge.basis == "X" else ())
+        for index in indices if self._patch.by_products else []:
+            for face in self._patch.faces:
+                self._expected[index]["Z", face] ^= self._by_products(index, face.qubits)
+            self._include(self._by_products(index, logical_z[index]), observed[index, "Z"])
+
+    def _write_step(self, indices: Sequence[int], step: Step, merges: Sequence[Merge]) -> None:
         builder = self._builder
 
         def everywhere(qubits: list[Position]) -> list[Position]:
-            return [qubit for index in indices for qubit in self._at(index, qubits)]
+            return [qubit for index in indices for qubit in self._at[index](qubits)]
 
         ancillas = {b: everywhere([c.ancilla for c in step.checks if c.basis == b]) for b in "XZ"}
+        inverted: dict[str, list[Position]] = {"X": [], "Z": []}
+        for merge in merges:
+            ancillas[merge.basis] += [bridge.qubit for bridge in merge.seam.bridges]
+            for face in merge.seam.faces:
+                for basis, ancilla in face.ancillas.items():
+                    # Inverting one check in every round inverts the joint result and no detector.
+                    inverts = (
+                        merge.inverted and basis == merge.basis and face is merge.seam.faces[0]
+                    )
+                    (inverted if inverts else ancillas)[basis].append(ancilla)
         for basis in "XZ":
-            builder.reset(basis, ancillas[basis])
+            builder.reset(basis, ancillas[basis] + inverted[basis])
         builder.tick()
-        for layer in step.layers:
+        for time, layer in enumerate(step.layers):
             builder.gate("CX", everywhere([qubit for pair in layer for qubit in pair]))
-            builder.tick()
+            builder.cx_layer(pair for m in merges for pair in m.seam.layers[m.basis][time])
         for basis in "XZ":
             builder.measure(basis, ancillas[basis])
+            builder.measure(basis, inverted[basis], inverted=True)
         for index in indices:
             expected = self._expected[index]
             for check in step.checks:
-                (ancilla,) = self._at(index, [check.ancilla])
+                (ancilla,) = self._at[index]([check.ancilla])
                 key, result = (check.basis, check.face), builder.latest([ancilla])
                 if key in expected:
                     builder.detector(
@@ -131,18 +193,52 @@ class Register:
                     )
                 expected[key] = result
 
+    def _write_seam_detectors(self, merge: Merge, values: dict[Position, set[int]]) -> None:
+        """A seam's check is flipped by the results of the bridges beside it.
+
+        A round collects Z parities first. So the bridges of an XX merge act before its checks are
+        read, and those of a ZZ merge after.
+        """
+        builder, basis, other = self._builder, merge.basis, OTHER_BASIS[merge.basis]
+        for face in merge.seam.faces:
+            check, flag = face.ancillas[basis], face.ancillas[other]
+            result, flips = builder.latest([check]), builder.latest(face.bridges)
+            if basis == "X":
+                before, after = result ^ flips, result
+            else:
+                flips ^= _total(self._by_products(*each) for each in merge.by_patch(face.data))
+                flips ^= builder.latest(a for b in face.bridges for a in merge.seam.by_products[b])
+                before, after = result, result ^ flips
+            if check in values:
+                builder.detector(before ^ values[check], check, basis, face.colour)
+            values[check] = after
+            builder.detector(builder.latest([flag]), flag, other, face.colour)
+
+    def _row_to_seam(self, merge: Merge, basis: str) -> set[int]:
+        """The results by which the two logical operators on the seam differ from those on y = 0."""
+        return _total(
+            self._expected[index][basis, face]
+            for index, side in merge.by_patch(merge.seam.sides)
+            for face in self._patch.faces_between(side)
+        )
+
     def _by_products(self, index: int, qubits: Iterable[Position]) -> set[int]:
         """The latest results whose by-products flip the Z parity of `qubits`."""
-        ancillas: set[Position] = set()
-        for qubit in qubits:
-            ancillas ^= set(self._patch.by_products.get(qubit, ()))
-        return self._builder.latest(self._at(index, ancillas))
+        ancillas = _total(set(self._patch.by_products.get(qubit, ())) for qubit in qubits)
+        return self._builder.latest(self._at[index](ancillas))
+
+    def _include(self, results: set[int], observables: Iterable[int]) -> None:
+        for observable in observables:
+            self._builder.include_in_observable(results, observable)
 
     def _end_round(self) -> None:
         if self._is_measuring:
             self._builder.end_round()
             self._is_measuring = False
 
-    def _at(self, index: int, qubits: Iterable[Position]) -> list[Position]:
-        shift = index * self._pitch
-        return [(x + shift, y) for x, y in qubits]
+
+def _total(parities: Iterable[set[T]]) -> set[T]:
+    total: set[T] = set()
+    for parity in parities:
+        total ^= parity
+    return total

@@ -87,6 +87,9 @@ def _logical_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
     if "bases" in grid:
         raise ValueError("'bases' does not apply to 'logic'. The circuit's resets choose them.")
     table = grid["logic"]
+    if isinstance(table, str | list):
+        names = axis(grid, "logic", _built_in_logic)
+        table = {name: circuits.NAMED_LOGIC[name] for name in names}
     if not (isinstance(table, dict) and table and all(isinstance(n, str) and n for n in table)):
         raise ValueError('logic: Expected a table of circuits by name: { mine = "mine.stim" }.')
     for name, entry in table.items():
@@ -111,6 +114,14 @@ def _logical_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
                 "observables": plan.observables,
             }
             yield Source(labels, text, detectors=plan.detectors)
+
+
+def _built_in_logic(name: object) -> str:
+    try:
+        return check_choice("built-in logical circuit", name, circuits.NAMED_LOGIC)
+    except ValueError as error:
+        hint = 'Your own go in a table of circuits by name: { mine = "mine.stim" }.'
+        raise ValueError(f"{error} {hint}") from None
 
 
 def _logical_text(entry: object, folder: Path) -> str:
