@@ -1,7 +1,6 @@
 """Logical circuits: the decoders against Tesseract, and the cost of size.
 
-Also holds the off-the-hook memory to its authors' counts. Answers are kept in `answers/`, so after
-a change to one decoder only that one runs again.
+Answers are kept in `answers/`, so after a change to one decoder only that one runs again.
 """
 
 import dataclasses
@@ -23,15 +22,19 @@ from cases import (
     print_table,
     run_sections,
     seconds_per_shot,
+    sized,
 )
 
 import vibe_sinter
+from vibe_sinter.circuits import NAMED_LOGIC
 
 PROGRAMS = {
     "H": "RX 0\nH 0 0 0 0\nMX 0",
     "S": "RX 0\nS 0 0\nS_DAG 0 0\nMX 0",
     "CX": "RX 0\nR 1\nCX 0 1 0 1 1 0 1 0\nMX 0\nM 1",
     "mixed": "R 0 1\nH 0\nSQRT_X 1\nCZ 0 1\nS 0\nH 1 1\nS_DAG 0\nCZ 0 1\nH 0\nSQRT_X_DAG 1\nM 0 1",
+    **{f"M{m}{m} on {b}": f"R{b} 0 1\nM{m}{m} 0 1\nM{b} 0 1" for m in "XZ" for b in "XZ"},
+    **NAMED_LOGIC,
 }
 
 
@@ -78,7 +81,7 @@ SHOTS = {
         ("CX", "superdense", 5, 5, 500),
         ("mixed", "superdense", 5, 1, 1500),
         ("mixed", "off_the_hook", 5, 5, 500),
-    ]
+    ][: sized(None, 1)]
 }
 HEADINGS = ["Gates", "Family", "d", "Rounds per layer"]
 DECODERS = ["tesseract", "vibelsd-plus", "vibelsd"]
@@ -94,7 +97,7 @@ def accuracy() -> None:
                 counts = [failed_shots(case, name, SHOTS[case]).sum() for name in DECODERS]
                 totals += [SHOTS[case], *counts]
                 yield [*case.cells, f"{SHOTS[case]:,}", *counts]
-            ratios = (f"{count} ({count / totals[1]:.2f})" for count in totals[2:])
+            ratios = (f"{count} ({count / max(totals[1], 1):.2f})" for count in totals[2:])
             yield ["all", "", distance, "", f"{totals[0]:,}", totals[1], *ratios]
 
     print_table([*HEADINGS, "Shots", *(f"`{name}`" for name in DECODERS)], rows())
@@ -162,41 +165,12 @@ def _cost(qubits: int, layers: int, rounds: int, shots: int = 40) -> list[object
 
 def size() -> None:
     """`vibelsd-plus` on random superdense circuits of d = 5, each in a fresh process."""
-    sizes = [(5, 10, 1), (10, 10, 1), (10, 20, 1), (20, 20, 1), (20, 20, 5)]
+    sizes = sized([(5, 10, 1), (10, 20, 1), (20, 20, 1), (20, 20, 5)], [(2, 2, 1)])
     header = ["Qubits", "Layers", "Rounds per layer", "Detectors", "Generating", "Setting up"]
     header += ["Per shot", "Per detector", "Added MB", "Failures"]
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         print_table(header, (pool.apply(_cost, each) for each in sizes))
 
 
-@dataclasses.dataclass(frozen=True)
-class ZMemory(Case):
-    def __str__(self) -> str:
-        return f"{super().__str__()},b=Z"
-
-    @functools.cached_property
-    def circuit(self) -> stim.Circuit:
-        options = {"distance": self.distance, "noise": self.noise, "p": self.p}
-        return vibe_sinter.memory_circuit(self.family, basis="Z", **options)
-
-
-def off_the_hook() -> None:
-    """Against Tesseract's counts in the data of Kishony and Fowler (arXiv:2603.28852)."""
-
-    def row(distance: int, shots: int, published: float) -> list[object]:
-        failures = failed_shots(ZMemory("off_the_hook", distance), "vibelsd-plus", shots).sum()
-        rates = (f"{rate:.2e}" for rate in (failures / shots, published))
-        return [distance, f"{failures} / {shots:,}", *rates, f"{failures / shots / published:.2f}"]
-
-    plan = [
-        (3, 100_000, 7477 / 709_776),
-        (5, 150_000, 5912 / 2_128_525),
-        (7, 300_000, 5041 / 10_406_723),
-    ]
-    print_table(
-        ["d", "Failures / shots", "Per shot", "Published", "Ratio"], itertools.starmap(row, plan)
-    )
-
-
 if __name__ == "__main__":
-    run_sections(__doc__, accuracy, speed, size, off_the_hook)
+    run_sections(__doc__, accuracy, speed, size)

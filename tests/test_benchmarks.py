@@ -9,7 +9,7 @@ import pytest
 
 FOLDER = Path(__file__).parents[1] / "benchmarks"
 PROGRAMS = [path for path in sorted(FOLDER.glob("*.py")) if '"__main__"' in path.read_text("utf-8")]
-FULL_SIZE_ONLY = {"accuracy", "floor", "logic", "speed", "tradeoff"}
+FULL_SIZE_ONLY = {"accuracy", "floor", "speed", "tradeoff"}
 
 
 @pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: path.stem)
