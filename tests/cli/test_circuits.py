@@ -54,6 +54,9 @@ def test_by_default_every_family_that_has_the_basis(tmp_path):
         ("--families xyz --bases X Z", "Allowed: X."),
         ("--noise SI1000", "Allowed: uniform, si1000, si1000-native, none"),
         ("--p 0.3", "from 0 to 0.2"),
+        ("--noise {idel=0.1}", "Did you mean 'idle'"),
+        ("--noise {idle=0.1} --p 1 9", "'idle' is a probability of 0.9"),
+        ("--noise {idle:0.1}", "not valid TOML"),
         ("--rounds d4", "like 4d"),
     ],
 )
@@ -68,3 +71,24 @@ def test_the_committed_samples_are_current():
     assert paths
     for path in paths:
         assert_named_for_its_circuit(path)
+
+
+def test_noise_may_be_a_table_or_a_file(tmp_path):
+    (tmp_path / "chip.toml").write_text('name = "a/b, c=d"\ntwo_qubit = 0.004\nmeasure = 0.02\n')
+    tables = ["{two_qubit = 0.004, measure = 0.02}", '{"two_qubit": 0.004, "measure": 0.01}']
+    flags = ["--families", "surface", "--distances", "3", "--out", str(tmp_path / "out")]
+    for scale in ([], ["--p", "2"]):
+        noise = ["--noise", *tables, str(tmp_path / "chip.toml"), *scale]
+        assert main(["circuits", *flags, *noise]) == 0
+    found = []
+    for path in (tmp_path / "out").iterdir():
+        labels, text = sinter.comma_separated_key_values(str(path)), path.read_text()
+        name, digest = labels["noise"].split("-")
+        p = labels.get("p", 1)
+        measure = 0.02 if f"M({0.02 * p})" in text else 0.01
+        noise = {"two_qubit": 0.004, "measure": measure}
+        assert stim.Circuit(text) == memory_circuit("surface", distance=3, noise=noise, p=p)
+        found.append((name, p, measure, digest))
+    kinds = [("a_b__c_d", 0.02), ("custom", 0.01), ("custom", 0.02)]
+    assert sorted(f[:3] for f in found) == sorted((n, p, m) for n, m in kinds for p in (1, 2))
+    assert len({f[2:] for f in found}) == len({f[3] for f in found}) == 2

@@ -28,11 +28,19 @@ from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.storage import provenance
 from vibe_sinter.storage.estimates import StoredEstimate
 from vibe_sinter.storage.folder import Results
-from vibe_sinter.storage.identity import is_hash
+from vibe_sinter.storage.identity import (
+    DECODER_MODEL,
+    NOISE_STRENGTHS,
+    has_other_model,
+    is_hash,
+    largest_p,
+)
 from vibe_sinter.storage.legacy import predates_observables
 
 _LARGEST_LABEL = 10**9
 _WHOLE_LABELS = {"d": 1, "r": 1, "q": 1, "observables": 0, "layers": 0, "layer_rounds": 0}  # least
+
+Noise = tuple[str, str]  # a model's name, and its strengths if it is a dict
 
 
 def measurements_of(
@@ -151,6 +159,8 @@ def _parse_all(rows: list[Measurement]) -> list[Measurement]:
     for alike in grouped(plain, lambda point: point).values():
         hashed = [_parse(point, keep_hash=True) for point in alike]
         points += hashed if len({point.variant for point in hashed}) > 1 else alike
+    noises = _short_noise_names(points)
+    points = [dataclasses.replace(point, noise=noises[_noise_of(point)]) for point in points]
     return [_with_origin(point, unlike_ours) for point in points]
 
 
@@ -163,26 +173,47 @@ def _with_origin(point: Measurement, unlike_ours: set[str]) -> Measurement:
     return dataclasses.replace(point, observables=point.observables or 1)
 
 
+def _noise_of(row: Measurement) -> Noise:
+    return text_of(row.metadata.get("noise")), text_of(row.metadata.get(NOISE_STRENGTHS))
+
+
+def _noise_name(name: str, strengths: str) -> str:
+    return f"{name} ({strengths})".lstrip() if strengths else name
+
+
+def _short_noise_names(rows: Iterable[Measurement]) -> dict[Noise, str]:
+    """With only the strengths that differ between models of one name, as after an edit."""
+    names = {}
+    for name, models in grouped(set(map(_noise_of, rows)), lambda noise: noise[0]).items():
+        terms = {noise: noise[1].split(", ") for noise in models}
+        shared = set.intersection(*map(set, terms.values()))
+        for noise, own in terms.items():
+            names[noise] = _noise_name(name, ", ".join(t for t in own if t not in shared))
+    return names
+
+
 def _parse(row: Measurement, *, keep_hash: bool) -> Measurement:
     labels = row.metadata
-    p = _number(labels.get("p"), 0, 1)
+    p = _number(labels.get("p"), 0, largest_p(labels))
     whole = {key: _whole(labels.get(key), least) for key, least in _WHOLE_LABELS.items()}
     unread = [key for key, value in {"p": p, **whole}.items() if value is None]
     odd = [key for key in unread if labels.get(key) is not None]
     if predates_observables(labels) and whole["r"] == 1:
         whole["r"] = None
 
-    known = {*KNOWN_KEYS, "rev", "settings"}.difference(odd)
+    known = {*KNOWN_KEYS, "rev", "settings", NOISE_STRENGTHS}.difference(odd)
     other = {key: value for key, value in labels.items() if key not in known and value is not None}
     if not keep_hash and is_hash(other.get("circuit")):
         del other["circuit"]
+    if not keep_hash and has_other_model(labels):
+        other.pop(DECODER_MODEL, None)
     in_name = text_of(labels.get("c")).split(",")  # a file's name can give both `c` and labels
     other = {key: value for key, value in other.items() if f"{key}={text_of(value)}" not in in_name}
     details = labels.get("settings"), labels.get("rev"), other
     return dataclasses.replace(
         row,
         family=text_of(labels.get("c")),
-        noise=text_of(labels.get("noise")),
+        noise=_noise_name(*_noise_of(row)),
         basis=text_of(labels.get("b")),
         logic=text_of(labels.get("logic")),
         variant=Variant(row.decoder, *map(text_of, details)),

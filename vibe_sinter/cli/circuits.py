@@ -2,7 +2,9 @@
 
 import argparse
 import itertools
-from collections.abc import Iterator
+import json
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +12,29 @@ from vibe_sinter.checks import check_choice
 from vibe_sinter.circuits import (
     FAMILIES,
     NOISE_MODELS,
+    NoiseModel,
     check_memory_arguments,
     count_qubits,
     memory_circuit,
     resolve_rounds,
 )
+from vibe_sinter.collection.config.experiment import MAX_MEGABYTES, parse_toml
+from vibe_sinter.collection.config.noise_labels import checked_scale, unique_name
+from vibe_sinter.collection.config.toml_values import located
+from vibe_sinter.text_files import read_text
 
 _NO_NOISE = "none"
+_NOISE_HELP = (
+    f"{', '.join([*NOISE_MODELS, _NO_NOISE])}, a table such as "
+    "'{two_qubit = 0.002, measure = 0.01}', or a .toml file of such keys"
+)
+_DEFAULT_P = [0.0001, 0.0005, 0.001, 0.002, 0.003, 0.004]
 
 _GRID_FLAGS: list[tuple[str, type, str, list[Any], str]] = [
     ("--distances", int, "D", [3, 5, 7, 9, 11, 13], "odd, from 3"),
     ("--rounds", str, "R", ["d"], "a number, or a multiple of the distance such as 4d"),
     ("--bases", str, "B", ["X"], "X or Z"),
-    ("--noise", str, "NAME", ["uniform", "si1000"], ", ".join([*NOISE_MODELS, _NO_NOISE])),
-    ("--p", float, "P", [0.0001, 0.0005, 0.001, 0.002, 0.003, 0.004], "noise strengths"),
+    ("--noise", str, "MODEL", ["uniform", "si1000"], _NOISE_HELP),
 ]
 
 
@@ -38,6 +49,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             flag, nargs="+", type=kind, metavar=metavar, default=default, help=description
         )
+    parser.add_argument(
+        "--p",
+        nargs="+",
+        type=float,
+        metavar="P",
+        help=f"multiplies the noise's strengths (default: {' '.join(map(str, _DEFAULT_P))}, but "
+        "a table's strengths are then taken as probabilities)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -55,26 +74,49 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _files(arguments: argparse.Namespace) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each file's name, and its arguments for `memory_circuit`."""
-    noises = [
-        (check_choice("noise model", noise, [*NOISE_MODELS, _NO_NOISE]), p)
-        for noise in arguments.noise
-        for p in ([0] if noise == _NO_NOISE else arguments.p)
-    ]
+    noises = [each for word in arguments.noise for each in _noises(word, arguments.p)]
     for basis in arguments.bases:
         check_choice("basis", basis, "XZ")
         families = arguments.families or [name for name, f in FAMILIES.items() if basis in f.bases]
         grid = itertools.product(families, arguments.distances, arguments.rounds, noises)
-        for family, distance, rounds_text, (noise, p) in grid:
+        for family, distance, rounds_text, (terms, noise, p) in grid:
             rounds = resolve_rounds(rounds_text, distance)
             settings = {
                 "family": family,
                 "distance": distance,
                 "rounds": rounds,
                 "basis": basis,
-                "noise": None if noise == _NO_NOISE else noise,
+                "noise": noise,
                 "p": p,
             }
             check_memory_arguments(**settings)
             qubits = count_qubits(family, distance)
-            name = f"c={family},d={distance},r={rounds},b={basis},noise={noise},p={p},q={qubits}"
-            yield f"{name}.stim", settings
+            yield f"c={family},d={distance},r={rounds},b={basis},{terms},q={qubits}.stim", settings
+
+
+def _noises(word: str, ps: list[float] | None) -> Iterator[tuple[str, Any, float | None]]:
+    """The terms of a file's name, with the arguments `noise` and `p` that they stand for."""
+    if word == _NO_NOISE:
+        yield f"noise={word},p=0", None, 0
+        return
+    noise = _read_noise(word)
+    # The digest keeps two models apart, whatever becomes of their names here.
+    name = re.sub(r"[^\w-]", "_", unique_name(NoiseModel.of(noise)), flags=re.ASCII)
+    default: Sequence[float | None] = _DEFAULT_P if isinstance(noise, str) else (None,)
+    for p in ps or default:
+        checked_scale(noise, p)
+        yield f"noise={name}" + ("" if p is None else f",p={p}"), noise, p
+
+
+def _read_noise(word: str) -> Any:
+    if word.lower().endswith(".toml"):
+        text = read_text(Path(word), MAX_MEGABYTES)
+        with located(word):
+            return parse_toml(text)
+    if not word.lstrip().startswith("{"):
+        return check_choice("noise model", word, [*NOISE_MODELS, _NO_NOISE])
+    try:
+        return json.loads(word)
+    except (ValueError, RecursionError):
+        with located("--noise"):
+            return parse_toml(f"noise = {word}")["noise"]

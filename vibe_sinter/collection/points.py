@@ -2,15 +2,19 @@
 
 import dataclasses
 import functools
+import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import sinter
 import stim
 
 from vibe_sinter import circuits
-from vibe_sinter.plugin.sampler import DecoderSampler
-from vibe_sinter.storage.identity import Identity
+from vibe_sinter.plugin.other_model import check_fits
+from vibe_sinter.plugin.problems import Problem
+from vibe_sinter.plugin.sampler import DecoderSampler, error_model_of
+from vibe_sinter.storage.identity import NOISE_STRENGTHS, Identity
 
 # A family's revision is part of its rows' identity; a family that is not listed is at 1. Raise it
 # whenever the family's faults change. tests/collection/test_identity.py notices if they do.
@@ -41,6 +45,13 @@ class Budget:
         )
 
 
+class AssumedNoise(NamedTuple):
+    """What a decoder takes the noise to be."""
+
+    strengths: dict[str, Any]
+    p: float | None
+
+
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Point(Identity):
     """All that a worker needs to sample one row of the results, wherever it runs.
@@ -51,12 +62,16 @@ class Point(Identity):
         circuit_text: the user's own circuit, which is a logical one if `metadata` has `logic`.
             None for a family's memory circuit.
         detectors: how many the circuit has, where that is known without building it.
+        is_model: whether `circuit_text` is a detector error model.
+        decode_with: a noise model or the text of an error model, to give to the decoder.
     """
 
     sampler: DecoderSampler
     budgets: tuple[Budget, ...]
     circuit_text: str | None = dataclasses.field(default=None, repr=False)
     detectors: int | None = None
+    is_model: bool = False
+    decode_with: AssumedNoise | str | None = dataclasses.field(default=None, repr=False)
 
 
 def distinct_points(points: Iterable[Point]) -> tuple[Point, ...]:
@@ -80,17 +95,26 @@ def _class_of(point: Point) -> type:
     return type(getattr(decoder, "inner", decoder))
 
 
-# Decoders share circuits, which are small to keep and slow to make.
-_family_circuit = functools.lru_cache(maxsize=512)(circuits.memory_circuit)
+@functools.lru_cache(maxsize=512)  # decoders share circuits, which are small and slow to make
+def _family_circuit(family: str, arguments: str) -> stim.Circuit:
+    return circuits.memory_circuit(family, **json.loads(arguments))
 
 
-def circuit_of(point: Point) -> stim.Circuit:
-    labels = point.metadata
-    noise = {key: labels.get(key) for key in ("noise", "p")}
+def noise_of(labels: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments `noise` and `p` that these labels stand for."""
+    strengths = labels.get(NOISE_STRENGTHS)
+    noise = strengths if isinstance(strengths, dict) else labels.get("noise")
+    return {"noise": noise, "p": labels.get("p")}
+
+
+def circuit_of(point: Point) -> Problem:
+    """What its shots come from."""
+    labels, noise = point.metadata, noise_of(point.metadata)
     if point.circuit_text is None:
-        return _family_circuit(
-            labels["c"], distance=labels["d"], rounds=labels["r"], basis=labels["b"], **noise
-        )
+        size = {"distance": labels["d"], "rounds": labels["r"], "basis": labels["b"]}
+        return _family_circuit(labels["c"], json.dumps(size | noise))
+    if point.is_model:
+        return stim.DetectorErrorModel(point.circuit_text)
     circuit = stim.Circuit(point.circuit_text)
     if "logic" in labels:
         return circuits.logical_circuit(
@@ -100,6 +124,18 @@ def circuit_of(point: Point) -> stim.Circuit:
             rounds=labels["layer_rounds"],
             **noise,
         )
-    if point.adds_noise:
-        return circuits.add_noise(circuit, noise=labels["noise"], p=labels["p"])
-    return circuit
+    return circuits.add_noise(circuit, **noise) if point.adds_noise else circuit
+
+
+def other_model_of(point: Point, sampled: Problem) -> stim.DetectorErrorModel | None:
+    """The model of `decode_with`, once it is found to fit."""
+    if point.decode_with is None:
+        return None
+    if isinstance(point.decode_with, str):
+        model = stim.DetectorErrorModel(point.decode_with)
+    else:
+        # The gates are those that ran, whichever the noise model would choose.
+        noise, p = point.decode_with.strengths | {"gates": "native"}, point.decode_with.p
+        model = error_model_of(circuits.add_noise(sampled.without_noise(), noise=noise, p=p))
+    check_fits(model, error_model_of(sampled))
+    return model

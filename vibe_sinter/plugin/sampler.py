@@ -7,15 +7,18 @@ import functools
 import math
 import time
 import warnings
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import sinter
 import stim
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.checks import check_number
 from vibe_sinter.plugin.adapter import as_decoder
 from vibe_sinter.plugin.base import Decoder
-from vibe_sinter.plugin.problems import check_size
+from vibe_sinter.plugin.problems import Problem, check_size
 
 SAMPLER_OPTIONS = ("min_confidence", "count_clusters", "count_observables")
 
@@ -24,6 +27,13 @@ _BATCH_SECONDS = 3.0  # long enough to keep vector lanes full, short enough to r
 _MAX_GROWTH = 8
 _MAX_BATCH_BYTES = 1 << 24
 _MAX_BATCH_SHOTS = 1 << 18
+
+
+class Masks(NamedTuple):
+    """Sinter's two masks for postselection, bit packed."""
+
+    detectors: Bits | None
+    observables: Bits | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,21 +69,30 @@ class DecoderSampler(sinter.Sampler):
             raise ValueError(f"count_clusters needs LSD clusters, and {name} reports none.")
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> "CompiledDecoderSampler":
-        return CompiledDecoderSampler(self, task)
+        masks = Masks(task.postselection_mask, task.postselected_observables_mask)
+        return CompiledDecoderSampler(self, task.circuit, masks, task.detector_error_model)
 
 
 class CompiledDecoderSampler(sinter.CompiledSampler):
-    def __init__(self, options: DecoderSampler, task: sinter.Task) -> None:
-        check_size(task.circuit, options.decoder.max_detectors)
-        dem = task.detector_error_model
+    """Samples `problem`, and decodes with `dem` if there is one."""
+
+    def __init__(
+        self,
+        options: DecoderSampler,
+        problem: Problem,
+        masks: Masks,
+        dem: stim.DetectorErrorModel | None,
+    ) -> None:
+        check_size(problem, options.decoder.max_detectors)
         self._options = options
-        self._task = task
+        self._problem = problem
+        self._masks = masks
         self._decoder = options.decoder.compile_decoder_for_dem(
-            dem=error_model_of(task.circuit) if dem is None else dem
+            dem=error_model_of(problem) if dem is None else dem
         )
-        self._source = task.circuit.compile_detector_sampler()
+        self._source = _shots_of(problem, None)
         self._batch = max(_FIRST_BATCH, options.decoder.least_batch)
-        shot_bytes = task.circuit.num_detectors // 8 + 1
+        shot_bytes = problem.num_detectors // 8 + 1
         self._max_batch = max(1, min(_MAX_BATCH_SHOTS, _MAX_BATCH_BYTES // shot_bytes))
 
     def handles_throttling(self) -> bool:
@@ -81,7 +100,7 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
 
     def reseed(self, seed: int) -> None:
         """Draws later shots from `seed` instead of system entropy."""
-        self._source = self._task.circuit.compile_detector_sampler(seed=seed)
+        self._source = _shots_of(self._problem, seed)
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
         """Samples at most `suggested_shots` shots, and a few seconds' worth if it can."""
@@ -97,9 +116,9 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
         )
 
     def _sample_exactly(self, shots: int) -> tuple[int, int, collections.Counter[str]]:
-        events, flips = self._source.sample(shots, bit_packed=True, separate_observables=True)
-        if self._task.postselection_mask is not None:
-            quiet = ~(events & self._task.postselection_mask).any(axis=1)
+        events, flips = self._source(shots)
+        if self._masks.detectors is not None:
+            quiet = ~(events & self._masks.detectors).any(axis=1)
             events, flips = events[quiet], flips[quiet]
         answer = (
             self._decoder.answer if self._options.min_confidence else self._decoder.quick_answer
@@ -108,8 +127,8 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
         mistakes = answers.predictions ^ flips
 
         kept = np.ones(len(events), dtype=np.bool_)
-        if self._task.postselected_observables_mask is not None:
-            kept &= ~(mistakes & self._task.postselected_observables_mask).any(axis=1)
+        if self._masks.observables is not None:
+            kept &= ~(mistakes & self._masks.observables).any(axis=1)
         if answers.discards is not None:
             kept &= ~answers.discards
         if answers.confidences is not None:
@@ -129,11 +148,22 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
         return len(failures), shots - int(np.count_nonzero(kept)), +counts
 
 
-def error_model_of(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+def _shots_of(problem: Problem, seed: int | None) -> Callable[[int], tuple[Bits, Bits]]:
+    """Draws that many bit-packed detection events and observable flips."""
+    if isinstance(problem, stim.DetectorErrorModel):
+        model_sampler = problem.compile_sampler(seed=seed)
+        return lambda shots: model_sampler.sample(shots, bit_packed=True)[:2]
+    sampler = problem.compile_detector_sampler(seed=seed)
+    return functools.partial(sampler.sample, bit_packed=True, separate_observables=True)
+
+
+def error_model_of(circuit: Problem) -> stim.DetectorErrorModel:
     """The model that sinter would derive: decomposed where possible, whole otherwise.
 
     Gauge detectors, which sinter refuses, become errors of probability 0.5, with a warning.
     """
+    if isinstance(circuit, stim.DetectorErrorModel):
+        return circuit
     with contextlib.suppress(ValueError):
         return _derive_model(circuit, allow_gauge_detectors=False)
     model = _derive_model(circuit, allow_gauge_detectors=True)  # any other fault is raised here

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import json
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, TypeVar
 
@@ -16,6 +17,11 @@ RESERVED_LABELS = (
     *("logic", "layers", "layer_rounds", "decoder"),
 )
 _USUAL_LABELS = ("c", "logic", "d", "r", "b", "noise", "p")
+
+# These came later, so a user's label may have the same name.
+NOISE_STRENGTHS = "noise_strengths"  # a noise dict, whose name is in `noise`
+DECODE_WITH = "decode_with"  # in `settings`: the name of the model that the decoder was given
+DECODER_MODEL = "decoder_model"  # that model's strengths, or the digest of its file
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -51,7 +57,9 @@ class Identity:
     @property
     def own_labels(self) -> dict[str, Any]:
         """The labels that mean something to the user alone."""
-        known = (*_USUAL_LABELS, "q", *RESERVED_LABELS)
+        known = [*_USUAL_LABELS, "q", *RESERVED_LABELS]
+        known += [NOISE_STRENGTHS] if isinstance(self.metadata.get(NOISE_STRENGTHS), dict) else []
+        known += [DECODER_MODEL] if has_other_model(self.metadata) else []
         return {key: value for key, value in self.metadata.items() if key not in known}
 
     def __str__(self) -> str:
@@ -111,6 +119,17 @@ def is_ours(stored: Stored) -> bool:
 def is_hash(value: Any) -> bool:
     """As the label `circuit` of a user's circuit is."""
     return isinstance(value, str) and re.fullmatch("[0-9a-f]{8,}", value) is not None
+
+
+def has_other_model(labels: Mapping[str, Any]) -> bool:
+    """Whether it was decoded with `decode_with`. In a table, `settings` is text."""
+    return DECODER_MODEL in labels and DECODE_WITH in str(labels.get("settings"))
+
+
+def largest_p(labels: Mapping[str, Any]) -> float:
+    """Beside a noise dict, p is a multiplier. A file's name shows the dict only by its digest."""
+    has_digest = re.search("-[0-9a-f]{8}$", str(labels.get("noise")))
+    return sys.float_info.max if has_digest or labels.get(NOISE_STRENGTHS) else 1
 
 
 def check_same_point(first: Stored, other: Stored, what: str) -> None:

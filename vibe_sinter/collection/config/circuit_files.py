@@ -1,4 +1,4 @@
-"""The user's own circuits: finding them, labelling them and noticing when they change."""
+"""The user's own circuits and error models: finding them, labelling them and noticing changes."""
 
 import dataclasses
 import glob
@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import stim
 
@@ -17,9 +17,11 @@ from vibe_sinter.collection.config.labels import (
     labels_in_table,
 )
 from vibe_sinter.collection.config.toml_values import located
-from vibe_sinter.plugin.problems import MAX_MEGABYTES, check_size
+from vibe_sinter.plugin.problems import MAX_MEGABYTES, Problem, check_size
 from vibe_sinter.storage.legacy import FIRST_LABELS, former_labels
 from vibe_sinter.text_files import read_text
+
+Kind = TypeVar("Kind", bound=Problem)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +34,7 @@ class OwnCircuit:
     former_metadata: dict[str, Any] | None
     detectors: int
     is_noisy: bool
+    is_model: bool
 
 
 def load_circuits(entry: object, folder: Path) -> list[OwnCircuit]:
@@ -39,10 +42,10 @@ def load_circuits(entry: object, folder: Path) -> list[OwnCircuit]:
     if isinstance(entry, dict):
         table = dict(entry)
     else:
-        table = {"circuit" if isinstance(entry, stim.Circuit) else "file": entry}
-    if "file" not in table and isinstance(table.get("circuit"), stim.Circuit):
-        text = str(table.pop("circuit"))
-        return [_described("A stim.Circuit", text, table, stem=None)]
+        table = {"circuit" if isinstance(entry, Problem) else "file": entry}
+    if "file" not in table and isinstance(table.get("circuit"), Problem):
+        given = table.pop("circuit")
+        return [_described(f"A stim.{type(given).__name__}", str(given), table, path=None)]
     pattern = table.pop("file", None)
     if not isinstance(pattern, str | os.PathLike):
         raise ValueError(
@@ -56,14 +59,25 @@ def load_circuits(entry: object, folder: Path) -> list[OwnCircuit]:
         paths = [path for path in matches if path.is_file()]
     if not paths:
         raise ValueError(f"No file matches {pattern!r} in {folder.resolve()}.")
-    return [_described(str(p), read_text(p, MAX_MEGABYTES), table, p.stem) for p in paths]
+    return [_described(str(p), read_text(p, MAX_MEGABYTES), table, p) for p in paths]
 
 
-def parse_circuit(text: str) -> stim.Circuit:
+def parse_as(kind: type[Kind], text: str) -> Kind:
     try:
-        return stim.Circuit(text)
+        return kind(text)
     except IndexError as error:  # how Stim reports some syntax errors
         raise ValueError(str(error)) from None
+
+
+def _parse_either(text: str, path: Path | None) -> Problem:
+    """No file with an instruction is both. Its suffix only chooses which complaint to show."""
+    complaints = []
+    for kind in (stim.Circuit, stim.DetectorErrorModel):
+        try:
+            return parse_as(kind, text)
+        except ValueError as error:
+            complaints.append(error)
+    raise complaints[path is not None and path.suffix.lower() == ".dem"]
 
 
 def digest(text: str) -> str:
@@ -72,19 +86,21 @@ def digest(text: str) -> str:
     return hashlib.sha256(" ".join(code.split()).encode()).hexdigest()[:16]
 
 
-def _described(name: str, text: str, table: dict[str, Any], stem: str | None) -> OwnCircuit:
+def _described(name: str, text: str, table: dict[str, Any], path: Path | None) -> OwnCircuit:
     with located(name):
-        circuit = parse_circuit(text)
-        if circuit.num_observables == 0:
-            raise ValueError("The circuit has no OBSERVABLE_INCLUDE, so no shot could fail.")
-        check_size(circuit)
-        labels = labels_in_name(stem or "") | labels_in_table(table)
-        if "q" not in labels:
-            labels["q"] = max(1, len(gate_qubits(circuit)))
+        problem = _parse_either(text, path)
+        is_model = isinstance(problem, stim.DetectorErrorModel)
+        if problem.num_observables == 0:
+            lack = "model has no observable" if is_model else "circuit has no OBSERVABLE_INCLUDE"
+            raise ValueError(f"The {lack}, so no shot could fail.")
+        check_size(problem)
+        labels = labels_in_name(path.stem if path else "") | labels_in_table(table)
+        if "q" not in labels and not is_model:
+            labels["q"] = max(1, len(gate_qubits(problem)))
         identity = {"circuit": digest(text)}
-        metadata = checked_labels(labels) | identity | {"observables": circuit.num_observables}
+        metadata = checked_labels(labels) | identity | {"observables": problem.num_observables}
         former = None
-        if stem is not None and table.keys() <= set(FIRST_LABELS):
-            former = checked_labels(former_labels(stem, table, circuit)) | identity
-    is_noisy = circuit != circuit.without_noise()
-    return OwnCircuit(name, text, metadata, former, circuit.num_detectors, is_noisy)
+        if path and not is_model and table.keys() <= set(FIRST_LABELS):
+            former = checked_labels(former_labels(path.stem, table, problem)) | identity
+    is_noisy = is_model or problem != problem.without_noise()
+    return OwnCircuit(name, text, metadata, former, problem.num_detectors, is_noisy, is_model)

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ import stim
 
 from vibe_sinter import circuits
 from vibe_sinter.checks import check_choice, check_number
-from vibe_sinter.circuits.noise.models import check_noise
 from vibe_sinter.collection.config import circuit_files
 from vibe_sinter.collection.config.decoders import ChosenDecoder
+from vibe_sinter.collection.config.noise_labels import noise_labels
 from vibe_sinter.collection.config.toml_values import axis, check_whole, located
-from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Budget, Point
+from vibe_sinter.collection.points import CIRCUIT_REVISIONS, AssumedNoise, Budget, Point, noise_of
+from vibe_sinter.storage.identity import DECODE_WITH, NOISE_STRENGTHS
 from vibe_sinter.text_files import read_text
 
 _FAMILY_KEYS = ("families", "distances", "rounds", "bases", "logic")
@@ -32,12 +34,17 @@ class Source:
     adds_noise: bool = False
     detectors: int | None = None
     former_metadata: dict[str, Any] | None = None
+    is_model: bool = False
+    decode_with: AssumedNoise | str | None = None
 
     def point(self, decoder: ChosenDecoder, budget: Budget) -> Point:
         former = self.former_metadata and self.former_metadata | decoder.metadata
-        both = dataclasses.replace(
-            self, metadata=self.metadata | decoder.metadata, former_metadata=former
-        )
+        labels = self.metadata | decoder.metadata
+        if self.decode_with is not None:
+            if DECODE_WITH in (own := decoder.metadata.get("settings", {})):
+                raise ValueError(f"{decoder.name} has a setting of its own named {DECODE_WITH}.")
+            labels["settings"] = own | self.metadata["settings"]
+        both = dataclasses.replace(self, metadata=labels, former_metadata=former)
         return Point(
             decoder.name,
             sampler=decoder.sampler,
@@ -55,28 +62,37 @@ def sources_of(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
 
 
 def _family_labels(grid: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    for family, basis, noise, distance, rule, p in itertools.product(
+    for family, basis, noises, distance, rule in itertools.product(
         axis(grid, "families", lambda name: check_choice("family", name, circuits.FAMILIES)),
         axis(grid, "bases", lambda name: check_choice("basis", name, ("X", "Z")), default="X"),
-        axis(grid, "noise", _noise_model),
+        _noises(grid),
         axis(grid, "distances", lambda value: check_whole("A distance", value, 1, 10**6)),
         axis(grid, "rounds", _rounds_rule, default="d"),
-        axis(grid, "p", _error_rate),
     ):
-        yield {"c": family, "d": distance, "r": rule(distance), "b": basis, "noise": noise, "p": p}
+        for noise in noises:
+            yield {"c": family, "d": distance, "r": rule(distance), "b": basis, **noise}
+
+
+def _noises(grid: dict[str, Any]) -> list[list[dict[str, Any]]]:
+    """For each noise model, its labels at each p. Only a preset needs a p."""
+    noises = axis(grid, "noise", _noise_model)
+    ps: list[Any] = [None]
+    if (has_preset := any(isinstance(noise, str) for noise in noises)) or "p" in grid:
+        largest = 1 if has_preset else sys.float_info.max
+        ps = axis(grid, "p", lambda p: check_number("p", p, 0, largest))
+    with located("noise"):
+        return [[noise_labels(noise, p) for p in ps] for noise in noises]
 
 
 def _place(labels: dict[str, Any]) -> str:
-    return "{c} with distances = {d}, rounds = {r}, p = {p}".format(**labels)
+    return "{c} with distances = {d}, rounds = {r}".format(**labels)
 
 
 def _memories(grid: dict[str, Any]) -> Iterator[Source]:
     for labels in _family_labels(grid):
-        family, distance, rounds, basis, noise, p = labels.values()
+        family, distance, rounds, basis, *_ = labels.values()
         with located(_place(labels)):
-            circuits.check_memory_arguments(
-                family, distance=distance, rounds=rounds, basis=basis, noise=noise, p=p
-            )
+            circuits.check_memory_arguments(family, distance=distance, rounds=rounds, basis=basis)
         labels["q"] = circuits.count_qubits(family, distance)
         if family in CIRCUIT_REVISIONS:
             labels["circuit"] = CIRCUIT_REVISIONS[family]
@@ -95,12 +111,12 @@ def _logical_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
     for name, entry in table.items():
         with located(f"logic {name}"):
             text = _logical_text(entry, folder)
-            circuit = circuit_files.parse_circuit(text)
+            circuit = circuit_files.parse_as(stim.Circuit, text)
         for labels in _family_labels(grid):
-            family, distance, rounds, _, noise, p = labels.values()
+            family, distance, rounds, *_ = labels.values()
             with located(f"logic {name} on {_place(labels)}"):
                 plan = circuits.plan_logical_circuit(
-                    circuit, family=family, distance=distance, rounds=rounds, noise=noise, p=p
+                    circuit, family=family, distance=distance, rounds=rounds, **noise_of(labels)
                 )
             del labels["b"]
             revision = f"-{CIRCUIT_REVISIONS[family]}" if family in CIRCUIT_REVISIONS else ""
@@ -143,7 +159,9 @@ def _own_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
             )
     entries = axis(grid, "circuits", lambda entry: circuit_files.load_circuits(entry, folder))
     for own in itertools.chain.from_iterable(entries):
-        source = Source(own.metadata, own.text, False, own.detectors, own.former_metadata)
+        source = Source(
+            own.metadata, own.text, False, own.detectors, own.former_metadata, own.is_model
+        )
         if "noise" in grid or "p" in grid:
             if own.is_noisy:
                 raise ValueError(f"{own.name} is already noisy. Remove the keys 'noise' and 'p'.")
@@ -155,24 +173,21 @@ def _own_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
 
 
 def _with_noise(source: Source, grid: dict[str, Any]) -> Iterator[Source]:
-    for noise, p in itertools.product(
-        axis(grid, "noise", _noise_model), axis(grid, "p", _error_rate)
-    ):
-        labels = {"noise": noise, "p": check_noise(noise, p)}
+    # A p in the file's name must not scale a dict of probabilities.
+    own = {key: value for key, value in source.metadata.items() if key != "p"}
+    for labels in itertools.chain.from_iterable(_noises(grid)):
+        former = None if NOISE_STRENGTHS in labels else source.former_metadata
         yield dataclasses.replace(
             source,
-            metadata=source.metadata | labels,
-            former_metadata=source.former_metadata and source.former_metadata | labels,
+            metadata=own | labels,
+            former_metadata=former and former | labels,
             adds_noise=True,
         )
 
 
-def _noise_model(name: object) -> str:
-    return check_choice("noise model", name, circuits.NOISE_MODELS)
-
-
-def _error_rate(value: object) -> float:
-    return check_number("An error rate", value, 0, 1)
+def _noise_model(noise: object) -> object:
+    circuits.NoiseModel.of(noise)
+    return noise
 
 
 def _rounds_rule(value: object) -> Callable[[int], int]:

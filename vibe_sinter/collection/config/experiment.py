@@ -1,6 +1,7 @@
 """Reads an experiment, checks all of it, and expands its grids into points."""
 
 import dataclasses
+import itertools
 import math
 import os
 import re
@@ -11,6 +12,7 @@ from typing import Any
 
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.collection.config import circuit_sources, postselection
+from vibe_sinter.collection.config.decode_with import SAME, parse_decode_with
 from vibe_sinter.collection.config.decoders import CustomDecoders, choose_decoder
 from vibe_sinter.collection.config.toml_values import axis, check_table, check_whole, located
 from vibe_sinter.collection.points import METHODS, Budget, Point, distinct_points
@@ -20,7 +22,7 @@ from vibe_sinter.text_files import bundled, read_text
 FORMAT = 1
 MAX_MEGABYTES = 1
 MAX_POINTS = 20_000
-_GRID_KEYS = (*circuit_sources.KEYS, "decoders", "postselect", "method", "budget")
+_GRID_KEYS = (*circuit_sources.KEYS, "decoders", "decode_with", "postselect", "method", "budget")
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -61,7 +63,7 @@ def load_experiment(source: Source, *, custom_decoders: CustomDecoders | None = 
     path = _find(Path(source))
     text = read_text(path, MAX_MEGABYTES)
     with located(str(path)):
-        return _read_document(path.stem, _parse_toml(text), path.parent, custom)
+        return _read_document(path.stem, parse_toml(text), path.parent, custom)
 
 
 def _read_document(
@@ -94,7 +96,7 @@ def _find(path: Path) -> Path:
     return known[check_choice("experiment", path.name, known)]
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -152,9 +154,13 @@ def _expand_grid(
         budget = _settled(_parse_budget(grid.get("budget", {}), budget))
     decoders = axis(grid, "decoders", lambda entry: choose_decoder(entry, custom))
     rules = axis(grid, "postselect", postselection.parse_postselection, default={})
+    models = axis(grid, "decode_with", lambda entry: parse_decode_with(entry, folder), SAME)
     points: list[Point] = []
     for whole in circuit_sources.sources_of(grid, folder):
-        for source in (_postselected(whole, rule) for rule in rules):
+        for rule, with_model in itertools.product(rules, models):
+            with located("decode_with"):
+                source = with_model(whole)
+            source = _postselected(source, rule)
             points += (source.point(decoder, budget) for decoder in decoders)
             _check_point_count(len(points))
     return points

@@ -8,7 +8,7 @@ from typing import Any
 
 from vibe_sinter.checks import check_number
 from vibe_sinter.collection.config.toml_values import check_whole
-from vibe_sinter.storage.identity import RESERVED_LABELS
+from vibe_sinter.storage.identity import RESERVED_LABELS, largest_p
 
 _COUNTS = ("d", "r", "q")
 _SHORT_NAMES = {"distance": "d", "rounds": "r"}
@@ -62,14 +62,15 @@ def rounds_in_name(stem: str) -> int | None:
 
 
 def checked_labels(labels: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: _checked(key, value) for key, value in labels.items()}
+    return {
+        key: check_number(key, value, 0, largest_p(labels)) if key == "p" else _checked(key, value)
+        for key, value in labels.items()
+    }
 
 
 def _checked(key: str, value: object) -> object:
     if key in _COUNTS:
         return check_whole(key, value, 1, 10**9)
-    if key == "p":
-        return check_number(key, value, 0, 1)
     if isinstance(value, str) and value:
         return str(value)
     if key in ("c", "b", "noise"):

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import sinter
-import stim
 from numpy.typing import NDArray
 
 from vibe_sinter.collection.config.toml_values import axis, check_table, check_whole
+from vibe_sinter.plugin.problems import Problem
+from vibe_sinter.plugin.sampler import Masks
 
 _MAX_INDEX = 10**7
 
@@ -42,7 +42,7 @@ def check_detectors(rule: Mapping[str, Any], detectors: int) -> None:
         _check_exist("detector", rule.get("detectors", []), detectors)
 
 
-def postselected_task(circuit: stim.Circuit, rule: Mapping[str, Any]) -> sinter.Task:
+def masks_of(circuit: Problem, rule: Mapping[str, Any]) -> Masks:
     check_detectors(rule, circuit.num_detectors)
     detectors = np.zeros(circuit.num_detectors, dtype=np.bool_)
     chosen = rule.get("detectors", [])
@@ -55,11 +55,7 @@ def postselected_task(circuit: stim.Circuit, rule: Mapping[str, Any]) -> sinter.
         detectors[marked] = True
     observables = np.zeros(circuit.num_observables, dtype=np.bool_)
     observables[rule.get("observables", [])] = True
-    return sinter.Task(
-        circuit=circuit,
-        postselection_mask=_mask(detectors),
-        postselected_observables_mask=_mask(observables),
-    )
+    return Masks(_mask(detectors), _mask(observables))
 
 
 def _mask(bits: NDArray[np.bool_]) -> NDArray[np.uint8] | None:

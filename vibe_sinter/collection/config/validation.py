@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 
 from vibe_sinter import circuits
-from vibe_sinter.collection.points import Point, circuit_of
+from vibe_sinter.collection.points import Point, circuit_of, noise_of
 
 
 @dataclasses.dataclass
@@ -31,7 +31,7 @@ def screen(points: Iterable[Point]) -> Screened:
     obstacles: dict[object, str | None] = {}
     for point in points:
         reason = _too_large(point)
-        circuit = point.circuit_text, point.metadata.get("noise")
+        circuit = point.circuit_text, str(noise_of(point.metadata)["noise"])
         if reason is None and point.adds_noise:
             if circuit not in noise_faults:
                 noise_faults[circuit] = _noise_fault(point)

@@ -17,9 +17,10 @@ from typing import Any
 import sinter
 
 from vibe_sinter import messages
-from vibe_sinter.collection.config.postselection import postselected_task
+from vibe_sinter.collection.config.postselection import masks_of
 from vibe_sinter.collection.libraries import library_of
-from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Point, circuit_of
+from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Point, circuit_of, other_model_of
+from vibe_sinter.plugin.other_model import WithModel
 from vibe_sinter.plugin.sampler import CompiledDecoderSampler
 from vibe_sinter.rare.replicas import Replica
 
@@ -205,12 +206,16 @@ def _check_revisions(point: Point) -> None:
 
 def _compile(work: Work) -> object:
     point = work.point
+    circuit, decoder = circuit_of(point), point.sampler.decoder
+    model = other_model_of(point, circuit)
     if isinstance(work, Batch):
-        task = postselected_task(circuit_of(point), point.metadata.get("postselect", {}))
-        return _Counter(point.sampler.compiled_sampler_for_task(task))
+        masks = masks_of(circuit, point.metadata.get("postselect", {}))
+        return _Counter(CompiledDecoderSampler(point.sampler, circuit, masks, model))
     from vibe_sinter.plugin.estimator import make_estimator  # slow, and counting has no use for it
 
-    estimator = make_estimator(circuit_of(point), point.sampler.decoder)
+    if model is not None:
+        decoder = WithModel(decoder=decoder, model=model)
+    estimator = make_estimator(circuit, decoder)
     estimator.prepare()  # as set-up, which no budget pays for
     return estimator
 
