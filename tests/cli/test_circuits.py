@@ -1,3 +1,4 @@
+import dataclasses
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,14 @@ def test_by_default_every_family_that_has_the_basis(tmp_path):
     assert write(tmp_path, "--distances 3 --noise none --bases Z") == 0
     written = {assert_named_for_its_circuit(path)["c"] for path in tmp_path.iterdir()}
     assert written == FAMILIES.keys() - {"xyz", "off_the_hook_xyz"}
+
+
+def test_a_family_skips_the_distances_that_it_lacks(tmp_path, monkeypatch):
+    monkeypatch.setitem(FAMILIES, "xyz", dataclasses.replace(FAMILIES["xyz"], distance_step=4))
+    assert write(tmp_path, "--families xyz --distances 5 --noise none") == 2
+    assert write(tmp_path, "--families xyz surface --distances 3 5 --noise none") == 0
+    written = sorted(path.name.split(",r=")[0] for path in tmp_path.iterdir())
+    assert written == ["c=surface,d=3", "c=surface,d=5", "c=xyz,d=3"]
 
 
 @pytest.mark.parametrize(

@@ -28,10 +28,10 @@ _NOISE_HELP = (
     f"{', '.join([*NOISE_MODELS, _NO_NOISE])}, a table such as "
     "'{two_qubit = 0.002, measure = 0.01}', or a .toml file of such keys"
 )
+_DEFAULT_DISTANCES = [3, 5, 7, 9, 11, 13]
 _DEFAULT_P = [0.0001, 0.0005, 0.001, 0.002, 0.003, 0.004]
 
 _GRID_FLAGS: list[tuple[str, type, str, list[Any], str]] = [
-    ("--distances", int, "D", [3, 5, 7, 9, 11, 13], "odd, from 3"),
     ("--rounds", str, "R", ["d"], "a number, or a multiple of the distance such as 4d"),
     ("--bases", str, "B", ["X"], "X or Z"),
     ("--noise", str, "MODEL", ["uniform", "si1000"], _NOISE_HELP),
@@ -43,6 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="made if missing")
     parser.add_argument(
         "--families", nargs="+", metavar="NAME", help=f"default: {' '.join(FAMILIES)}"
+    )
+    parser.add_argument(
+        "--distances",
+        nargs="+",
+        type=int,
+        metavar="D",
+        help="odd, from 3; a family skips those that it lacks "
+        f"(default: {' '.join(map(str, _DEFAULT_DISTANCES))})",
     )
     for flag, kind, metavar, default, meaning in _GRID_FLAGS:
         description = f"{meaning} (default: {' '.join(map(str, default))})"
@@ -78,8 +86,8 @@ def _files(arguments: argparse.Namespace) -> Iterator[tuple[str, dict[str, Any]]
     for basis in arguments.bases:
         check_choice("basis", basis, "XZ")
         families = arguments.families or [name for name, f in FAMILIES.items() if basis in f.bases]
-        grid = itertools.product(families, arguments.distances, arguments.rounds, noises)
-        for family, distance, rounds_text, (terms, noise, p) in grid:
+        grid = itertools.product(_sizes(families, arguments.distances), arguments.rounds, noises)
+        for (family, distance), rounds_text, (terms, noise, p) in grid:
             rounds = resolve_rounds(rounds_text, distance)
             settings = {
                 "family": family,
@@ -92,6 +100,15 @@ def _files(arguments: argparse.Namespace) -> Iterator[tuple[str, dict[str, Any]]
             check_memory_arguments(**settings)
             qubits = count_qubits(family, distance)
             yield f"c={family},d={distance},r={rounds},b={basis},{terms},q={qubits}.stim", settings
+
+
+def _sizes(families: list[str], distances: list[int] | None) -> Iterator[tuple[str, int]]:
+    """A family skips a distance that it lacks, unless one was asked for that all of them lack."""
+    chosen = {name: FAMILIES[check_choice("circuit family", name, FAMILIES)] for name in families}
+    for name, distance in itertools.product(chosen, distances or _DEFAULT_DISTANCES):
+        having = [other for other, family in chosen.items() if family.has_distance(distance)]
+        if name in having or (distances and not having):
+            yield name, distance
 
 
 def _noises(word: str, ps: list[float] | None) -> Iterator[tuple[str, Any, float | None]]:
