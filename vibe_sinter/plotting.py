@@ -1,6 +1,8 @@
 """Draws results on a matplotlib Axes, as the command line draws each of its panels."""
 
+import dataclasses
 import logging
+import weakref
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,12 +15,24 @@ from vibe_sinter.analysis.measurements import Measurement, each_once
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.figures import canvas, fonts, footprint, names, rates
 from vibe_sinter.figures.defaults import why_no_footprint
-from vibe_sinter.figures.marks import Drawn, legend_of
+from vibe_sinter.figures.marks import Drawn, Numbering, legend_of
 from vibe_sinter.figures.panels import NEEDS
 
 _UNITS = {"shot": "shots", "round": "rounds 'r'", "layer": "layers of gates"}
 
 _log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass
+class _Key:
+    """An Axes's legend, which a further plot on it adds to."""
+
+    may_widen: bool  # its figure, if that is ours
+    numbers: Numbering = dataclasses.field(default_factory=Numbering)
+    drawn: Drawn = dataclasses.field(default_factory=Drawn)
+
+
+_KEYS: weakref.WeakKeyDictionary[Axes, _Key] = weakref.WeakKeyDictionary()
 
 
 def plot_rates(
@@ -47,7 +61,9 @@ def plot_rates(
         points = _having(points, lambda point: point.pieces(unit), _UNITS[unit])
         ax, before = _axes(ax)
         variants = names.variant_names(point.variant for point in points)
-        drawn = _joined(before, rates.draw_curves(ax, points, variants, x, unit))
+        drawn = _joined(
+            before, rates.draw_curves(ax, points, variants, x, unit, (), _KEYS[ax].numbers)
+        )
         rates.finish(ax, drawn, drawn.rates, x, unit)
         return _labelled(ax, drawn)
 
@@ -74,7 +90,10 @@ def plot_footprint(results: Source, ax: Axes | None = None, *, target: float | N
             traits = names.traits(curve.first, variants) | {"d": curve.distance_class}
             _log.warning("No line for %s: %s.", names.joined(*traits.values()), curve.refusal)
         ax, before = _axes(ax)
-        drawn = _joined(before, footprint.draw_curves(ax, curves, variants, target=target))
+        drawn = footprint.draw_curves(
+            ax, curves, variants, target=target, numbers=_KEYS[ax].numbers
+        )
+        drawn = _joined(before, drawn)
         footprint.finish(ax, drawn)
         return _labelled(ax, drawn)
 
@@ -93,7 +112,7 @@ def _having(
 
 def _axes(ax: Axes | None) -> tuple[Axes, Drawn]:
     """Also returns what it holds already, which must stay in view."""
-    if ax is None:
+    if is_ours := ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=(7, 5), layout="constrained").add_subplot()
@@ -105,6 +124,8 @@ def _axes(ax: Axes | None) -> tuple[Axes, Drawn]:
             for x, rate in np.asarray(line.get_xydata()):
                 if x > 0 and rate > 0:
                     before.hold(x, rate)
+    if not (before.xs and ax in _KEYS):
+        _KEYS[ax] = _Key(is_ours)
     return ax, before
 
 
@@ -126,6 +147,8 @@ def _joined(before: Drawn, drawn: Drawn) -> Drawn:
 
 def _labelled(ax: Axes, drawn: Drawn) -> Axes:
     canvas.set_titles([ax], [drawn.title])
-    canvas.add_key(ax, legend_of([drawn]))
+    key = _KEYS[ax]
+    key.drawn.legend |= drawn.legend
+    canvas.add_key(ax, legend_of([key.drawn]), may_widen=key.may_widen)
     fonts.set_as_plain_text(ax)
     return ax

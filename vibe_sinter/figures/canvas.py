@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -17,6 +18,7 @@ from vibe_sinter.figures.style import INK, Style, changed
 _LETTER_INCHES = 0.068  # the mean width of a letter in a legend
 _HANDLE_INCHES = 0.8
 _LINE_INCHES = 0.19
+_MOST_LINES_INSIDE = 8
 _MARGINS = (0.8, 1.2)  # inches around a panel, across and down
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -101,12 +103,26 @@ def add_legend(figure: Figure, entries: Mapping[str, Style], note: str) -> None:
         text.set_text(label)
 
 
-def add_key(axes: Axes, entries: Mapping[str, Style]) -> None:
-    """The legend of an Axes that stands alone."""
-    if entries:
-        legend = axes.legend(_handles(entries), [" "] * len(entries), fontsize=8, handlelength=3.4)
-        for text, label in zip(legend.get_texts(), entries, strict=True):
-            text.set_text(wrapped(label, 3))
+def add_key(axes: Axes, entries: Mapping[str, Style], *, may_widen: bool = False) -> None:
+    """The legend of an Axes that stands alone. A long one goes to its right."""
+    if not entries:
+        return
+    labels = [wrapped(label, 3) for label in entries]
+    lines = sum(label.count("\n") + 1 for label in labels)
+    place: dict[str, Any] = {}
+    if lines > _MOST_LINES_INSIDE:
+        columns = min(len(labels), math.ceil(lines * _LINE_INCHES / inches_of(axes)[1]))
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+        place |= {"ncols": columns, "columnspacing": 1, "frameon": False}
+    legend = axes.legend(
+        _handles(entries), [" "] * len(labels), fontsize=8, handlelength=3.4, **place
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+    if place and may_widen and isinstance(figure := axes.figure, Figure):
+        longest = max(len(line) for label in labels for line in label.splitlines())
+        inches = columns * (longest * _LETTER_INCHES + _HANDLE_INCHES)
+        figure.set_figwidth(figure.get_figwidth() + inches)
 
 
 def _handles(entries: Mapping[str, Style]) -> list[Line2D]:

@@ -1,24 +1,32 @@
 """Writes each curve's name beside it, clear of the lines and of the other names."""
 
+import dataclasses
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Annotation
 from matplotlib.textpath import text_to_path
 
 from vibe_sinter.arrays import Floats
 from vibe_sinter.figures import canvas, fonts
 
-MAX_NAMES = 24  # with more, a panel is all names, so they go in the legend
+_MAX_NAMES = 12
+_MAX_SHARE = 0.25  # of a panel's area
 _POINTS = 8
 _LINE_INCHES, _WIDEST = 0.135, 2.4
 _GAPS = np.array([0.07, 0.13, 0.22, 0.35, 0.5, 0.7, 1.0, 1.4])  # in inches, from the curve
+_FAR_GAPS = np.arange(0.07, 5, 0.12)
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _LEADER_GAP = 0.1
+_OVERLAP = 1000  # the cost of covering another name, or of leaving the panel
+
+_Box = tuple[Floats, Floats]  # its centre, and half its size
 
 
 class CurveName(NamedTuple):
@@ -29,45 +37,114 @@ class CurveName(NamedTuple):
     places: Sequence[tuple[float, float]]
 
 
+def has_room(axes: Axes, names: Collection[str]) -> bool:
+    """Whether these can be written beside their curves, as well as the texts that it has."""
+    texts = [*(_shapes(name)[0] for name in names), *(text.get_text() for text in axes.texts)]
+    if len(texts) > _MAX_NAMES:
+        return False
+    area = sum(4 * _half_size(text).prod() for text in texts)
+    return len(texts) == 1 or bool(area <= _MAX_SHARE * np.prod(canvas.inches_of(axes)))
+
+
 def write_names(axes: Axes, names: Sequence[CurveName]) -> None:
-    """Call it once the axes have their limits. Everything here is in inches from the corner."""
+    placer = next((each for each in axes.artists if isinstance(each, _Placer)), None)
+    if placer is None:
+        axes.add_artist(placer := _Placer())
+    for name in names:
+        leader = {"arrowstyle": "-", "color": name.colour, "lw": 0.4, "shrinkA": 0, "shrinkB": 3}
+        text = axes.annotate(
+            _shapes(name.text)[0],
+            name.places[-1],
+            name.places[-1],
+            color=name.colour,
+            size=_POINTS,
+            va="center",
+            bbox={"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7},
+            arrowprops=leader,
+            zorder=4,
+        )
+        text.set_in_layout(False)
+        placer.written.append(_Written(name, text, (text.get_text(), text.get_position())))
+
+
+@dataclasses.dataclass
+class _Written:
+    name: CurveName
+    text: Annotation
+    as_left: object  # its words and position, which differ once the user has edited it
+
+
+class _Placer(Artist):
+    """Places the names just before they are drawn, for only then is the panel's size known."""
+
+    zorder = 0
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.set_in_layout(False)
+        self.written: list[_Written] = []
+        self._placed_for: object = None
+
+    def draw(self, renderer: Any) -> None:
+        axes = self.axes
+        assert isinstance(axes, Axes)
+        size = np.round(canvas.inches_of(axes), 2).tolist()
+        view = size, axes.viewLim.bounds, axes.get_xscale(), axes.get_yscale(), len(self.written)
+        if view != self._placed_for:
+            self._placed_for = view
+            ours = [
+                each
+                for each in self.written
+                if each.as_left == (each.text.get_text(), each.text.get_position())
+                if each.text.axes and each.text.get_visible()
+            ]
+            _place(axes, ours, _legend_boxes(axes, ours, renderer))
+
+
+def _legend_boxes(axes: Axes, written: Sequence[_Written], renderer: Any) -> list[_Box]:
+    """Where the legend goes if the names leave the choice to it."""
+    if (legend := axes.get_legend()) is None:
+        return []
+    for each in written:
+        each.text.set_visible(False)
+    corners = (legend.get_window_extent(renderer).get_points() - axes.bbox.p0) / axes.figure.dpi
+    for each in written:
+        each.text.set_visible(True)
+    return [(corners.mean(axis=0), (corners[1] - corners[0]) / 2)]
+
+
+def _place(axes: Axes, written: Sequence[_Written], boxes: list[_Box]) -> None:
+    """Everything here is in inches from the corner."""
     size = np.array(canvas.inches_of(axes))
     to_axes = axes.transScale + axes.transLimits
     ink = np.concatenate(
         [np.empty((0, 2))]
         + [_along(to_axes.transform(line.get_xydata()) * size) for line in axes.lines]
     )
-    boxes: list[tuple[Floats, Floats]] = []
     # The curves that end furthest right have the least choice.
-    for name, colour, places in sorted(names, key=lambda n: (-n.places[-1][0], n.places[-1][1])):
-        anchors = to_axes.transform(places[::-1][:2]) * size
+    for each in sorted(written, key=lambda w: (-w.name.places[-1][0], w.name.places[-1][1])):
+        places = each.name.places[::-1][:2]
+        anchors = to_axes.transform(places) * size
         options = []
-        for (shape, text), back in itertools.product(enumerate(_shapes(name)), range(len(anchors))):
-            cost, centre, start = _best_place(anchors[back], _half_size(text), size, ink, boxes)
-            options.append((cost + 3 * back + 0.5 * shape, text, back, centre, start))
-        _, text, back, centre, start = min(options, key=lambda option: option[0])
-        half = _half_size(text)
+        for gaps in (_GAPS, _FAR_GAPS):
+            shapes = enumerate(_shapes(each.name.text))
+            for (shape, words), back in itertools.product(shapes, range(len(anchors))):
+                half = _half_size(words, each.text.get_fontproperties())
+                cost, centre, start = _best_place(anchors[back], gaps, half, size, ink, boxes)
+                options.append((cost + 3 * back + 0.5 * shape, words, back, centre, half, start))
+            cost, words, back, centre, half, start = min(options, key=lambda option: option[0])
+            if cost < _OVERLAP:
+                break
         boxes.append((centre, half))
         ink = np.concatenate([ink, _along(np.array([anchors[back], start]))])
 
-        # The edge nearest the curve is the one that is pinned, in case the panel is resized.
         side = np.sign(np.round((start - centre)[0] / half[0] * 0.51))
-        at = to_axes.inverted().transform((centre + np.array([side * half[0], 0])) / size)
-        leader = {"arrowstyle": "-", "color": colour, "lw": 0.4, "shrinkA": 0, "shrinkB": 3}
-        axes.annotate(
-            text,
-            places[::-1][back],
-            (at[0], at[1]),
-            color=colour,
-            size=_POINTS,
-            ha=("left", "center", "right")[int(side) + 1],
-            va="center",
-            bbox={"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7},
-            arrowprops=leader | {"relpos": tuple((start - centre + half) / (2 * half))}
-            if np.hypot(*(start - anchors[back])) > _LEADER_GAP
-            else None,
-            zorder=4,
-        ).set_in_layout(False)
+        at = to_axes.inverted().transform((centre + np.array([side * (half[0] - 0.02), 0])) / size)
+        each.text.xy = places[back]
+        each.text.set(text=words, position=at, ha=("left", "center", "right")[int(side) + 1])
+        if each.text.arrow_patch:
+            each.text.arrow_patch.set_visible(np.hypot(*(start - anchors[back])) > _LEADER_GAP)
+        each.as_left = words, each.text.get_position()
 
 
 def _shapes(name: str) -> list[str]:
@@ -80,19 +157,19 @@ def _shapes(name: str) -> list[str]:
     return stacked if stacked and "\n" in flat else [flat, *stacked]
 
 
-def _half_size(text: str) -> Floats:
+def _half_size(text: str, font: FontProperties | None = None) -> Floats:
     lines = text.split("\n")
-    font = FontProperties(size=_POINTS)
+    font = font or FontProperties(size=_POINTS)
     with fonts.without_glyph_warnings():
         widths = [text_to_path.get_text_width_height_descent(s, font, False)[0] for s in lines]
-    return np.array([max(widths) / 72 + 0.04, _LINE_INCHES * len(lines) + 0.03]) / 2
+    return np.array([max(widths) / 72 * 1.03 + 0.04, _LINE_INCHES * len(lines) + 0.03]) / 2
 
 
 def _best_place(
-    anchor: Floats, half: Floats, size: Floats, ink: Floats, boxes: list[tuple[Floats, Floats]]
+    anchor: Floats, gaps: Floats, half: Floats, size: Floats, ink: Floats, boxes: list[_Box]
 ) -> tuple[float, Floats, Floats]:
     """Its cost, the centre of the name, and the point of its edge that faces the anchor."""
-    gaps, angles = (grid.ravel() for grid in np.meshgrid(_GAPS, _ANGLES))
+    gaps, angles = (grid.ravel() for grid in np.meshgrid(gaps, _ANGLES))
     outward = np.column_stack([np.cos(angles), np.sin(angles)])
     starts = anchor + gaps[:, None] * outward
     centres = starts + half * np.clip(2 * outward, -1, 1)
@@ -100,10 +177,12 @@ def _best_place(
 
     outside = np.maximum(half + 0.02 - centres, 0) + np.maximum(centres + half - size, 0)
     covered = (abs(ink - centres[:, None]) < half + 0.035).all(axis=2).sum(axis=1)
-    cost = 8 * gaps + 0.3 * abs(outward[:, 1]) + 1000 * outside.sum(axis=1)
+    cost = (
+        8 * gaps + 0.3 * abs(outward[:, 1]) + _OVERLAP * (outside.any(axis=1) + outside.sum(axis=1))
+    )
     cost += 4 * (covered > 0) + 0.4 * covered
     for centre, other in boxes:
-        cost += 100 * (abs(centres - centre) < half + other + 0.01).all(axis=1)
+        cost += _OVERLAP * (abs(centres - centre) < half + other + 0.01).all(axis=1)
         cost += 6 * (abs(leaders - centre) < other).all(axis=2).any(axis=0)
     best = int(np.argmin(cost))
     return float(cost[best]), centres[best], starts[best]

@@ -21,6 +21,7 @@ from vibe_sinter.figures.panels import Panel, Panels
 from vibe_sinter.figures.spec import FigureSpec, allows
 
 _MAX_REACH = 100  # a target stretches the axis to no more than this multiple of the points' range
+_DIGIT_INCHES = 0.088
 
 Pairing = tuple[str, Variant]  # a circuit family and its decoder
 
@@ -32,9 +33,9 @@ def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
     if spec.best_circuit:
         by_panel = [best_circuits(curves) for curves in by_panel]
     shared = _shared_colours(grid[0], by_panel)
-    contents = []
+    contents, numbers = [], marks.Numbering()
     for axes, panel, curves in zip(grid, panels, by_panel, strict=True):
-        drawn = draw_curves(axes, curves, variants, spec.compare, spec.target, shared)
+        drawn = draw_curves(axes, curves, variants, spec.compare, spec.target, shared, numbers)
         _draw_published(axes, drawn, _published(spec, panel))
         if drawn.xs:
             finish(axes, drawn)
@@ -58,6 +59,7 @@ def draw_curves(
     compare: Sequence[str] = (),
     target: float | None = None,
     shared: Mapping[Pairing, Any] | None = None,
+    numbers: marks.Numbering | None = None,
 ) -> Drawn:
     """A family's two classes of distance share a name and a colour, and each has its own line."""
     curves = sorted(curves, key=lambda curve: names.order(curve.first))
@@ -74,12 +76,14 @@ def draw_curves(
     else:
         colours = marks.colours_of(axes, firsts, varying)
     lines = style.variant_styles(variants)
+    in_legend = marks.legend_looks(axes, labels, numbers or marks.Numbering())
 
     drawn = Drawn(
         names.joined(*(t for own in traits[:1] for k, t in own.items() if k not in varying))
     )
     for label, own in by_label.items():
         look = lines[own[0].first.variant] | {"color": colours[label], "linestyle": "-"}
+        look = in_legend.get(label, look)
         banded = marks.is_compared(own[0].first, compare, len(by_label))
         places = []
         for curve in own:
@@ -91,7 +95,9 @@ def draw_curves(
                 drawn.notes[f"No line: {curve.refusal}."] = None
         if len(own) > 1:
             drawn.notes["Middle-out has a line for d = 3, 7, ... and one for the rest."] = None
-        if places:
+        if places and label in in_legend:
+            drawn.legend[label] = look
+        elif places:
             drawn.names.append(CurveName(label, colours[label], sorted(places)))
     if target:
         axes.axhline(target, color="0.5", linewidth=0.6)
@@ -108,9 +114,24 @@ def finish(axes: Axes, drawn: Drawn) -> None:
     axes.set_xlim(start, end)
     # Even steps bunch up on this scale, so the first step is split further.
     even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=True).tick_values(0, end)
-    axes.xaxis.set_major_locator(ticker.FixedLocator(sorted({*even, even[1] // 2, even[1] // 5})))
+    axes.xaxis.set_major_locator(_SpacedTicks(sorted({*even, even[1] // 2, even[1] // 5})))
     axes.set_xlabel("Physical qubits (square-root scale)")
     marks.name_curves(axes, drawn)
+
+
+class _SpacedTicks(ticker.FixedLocator):
+    """Leaves out those whose numbers would touch."""
+
+    def __call__(self) -> Sequence[float]:
+        axes = self.axis.axes  # type: ignore[union-attr]
+        low, high = np.sqrt(np.maximum(axes.get_xlim(), 0))
+        inches_a_root = canvas.inches_of(axes)[0] / abs(high - low)
+        ticks: list[float] = []
+        for tick in self.locs:
+            gap = (math.sqrt(tick) - math.sqrt(ticks[-1])) * inches_a_root if ticks else math.inf
+            if gap > _DIGIT_INCHES * (len(f"{tick:.0f}") + 0.5):
+                ticks.append(tick)
+        return ticks
 
 
 def _shared_colours(axes: Axes, by_panel: Sequence[Sequence[Curve]]) -> dict[Pairing, Any]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.figures import names, style
-from vibe_sinter.figures.curve_names import MAX_NAMES, CurveName, write_names
+from vibe_sinter.figures.curve_names import CurveName, has_room, write_names
 
 MAX_BANDS = 2  # in a panel, unless the figure names its comparison
 _IDLE_BOUND = 5  # a lower bound this many times under the trend would only stretch the axis
@@ -34,6 +34,14 @@ class Drawn:
     def hold(self, x: float, rate: float) -> None:
         self.xs.append(x)
         self.rates.append(rate)
+
+
+@dataclasses.dataclass
+class Numbering:
+    """A figure has one legend, so each entry has the same number and look in all its panels."""
+
+    curves: dict[str, int] = dataclasses.field(default_factory=dict)
+    lines: dict[str, int] = dataclasses.field(default_factory=dict)
 
 
 def draw_points(
@@ -152,8 +160,17 @@ def is_compared(point: Measurement, compare: Sequence[str], curves: int) -> bool
     return point.variant.decoder in compare if compare else curves <= MAX_BANDS
 
 
+def legend_looks(axes: Axes, labels: Sequence[str], numbers: Numbering) -> dict[str, style.Style]:
+    """A look for each, if their names would crowd the panel. Otherwise, empty."""
+    distinct = dict.fromkeys(filter(None, labels))
+    if has_room(axes, distinct):
+        return {}
+    return {label: style.numbered_look(number_of(label, numbers.curves)) for label in distinct}
+
+
+def number_of(label: str, numbers: dict[str, int]) -> int:
+    return numbers.setdefault(label, len(numbers))
+
+
 def name_curves(axes: Axes, drawn: Drawn) -> None:
-    if len(drawn.names) <= MAX_NAMES:
-        write_names(axes, drawn.names)
-    else:
-        drawn.legend |= {name.text: {"color": name.colour, "linewidth": 4} for name in drawn.names}
+    write_names(axes, drawn.names)

@@ -1,5 +1,6 @@
 """How families, decoders and conditions are written in legends, titles and tables."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -25,6 +26,7 @@ _NOISE = {
     "uniform": "Uniform noise",
     "": "",
 }
+_TERMS = re.compile(", (?=[^,=]+=)")
 
 
 def family_name(family: str) -> str:
@@ -47,6 +49,7 @@ def rounds_name(point: Measurement) -> str:
 
 def traits(point: Measurement, variants: Mapping[Variant, str]) -> dict[str, str]:
     """All that can set one curve apart from another, as text."""
+    labels = _own_labels(point.variant, variants)
     return {
         "family": family_name(point.family),
         "logic": point.logic,
@@ -54,7 +57,8 @@ def traits(point: Measurement, variants: Mapping[Variant, str]) -> dict[str, str
         "noise": noise_name(point.noise),
         "p": f"p = {point.p:g}" if point.p else "",
         "rounds": rounds_name(point),
-        "decoder": variants[point.variant],
+        "decoder": variants[point.variant].removesuffix(f", {labels}"),
+        "labels": labels,
     }
 
 
@@ -73,23 +77,28 @@ def joined(*parts: str) -> str:
 def variant_names(variants: Iterable[Variant]) -> dict[Variant, str]:
     """Distinct names, in legend order.
 
-    Other metadata shows only where it differs. So does the revision, unless it is outdated.
+    A user's labels show only where they differ. So does the revision, unless it is outdated.
     """
     ordered = sorted(set(variants), key=lambda variant: (rank(DECODERS, variant.decoder), variant))
     names = {}
     for decoder, alike in grouped(ordered, lambda variant: variant.decoder).items():
         revisions_differ = len({variant.revision for variant in alike}) > 1
-        others_differ = len({variant.other for variant in alike}) > 1
         for variant in alike:
             details = joined(
                 variant.settings,
                 f"rev {variant.revision or 'unknown'}"
                 if revisions_differ or variant.outdated
                 else "",
-                variant.other if others_differ else "",
             )
-            names[variant] = DECODERS.get(decoder, decoder) + (f" ({details})" if details else "")
+            name = DECODERS.get(decoder, decoder) + (f" ({details})" if details else "")
+            names[variant] = joined(name, _own_labels(variant, ordered))
     return names
+
+
+def _own_labels(variant: Variant, variants: Iterable[Variant]) -> str:
+    """Its labels that mean nothing here, but for those that all its decoder's variants share."""
+    terms = [_TERMS.split(each.other) for each in variants if each.decoder == variant.decoder]
+    return joined(*(t for t in _TERMS.split(variant.other) if not all(t in own for own in terms)))
 
 
 def rank(known: Iterable[str], name: str) -> tuple[int, str]:

@@ -10,7 +10,7 @@ from vibe_sinter.analysis.measurements import Measurement, Variant, grouped
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import RATE_FACTOR
 from vibe_sinter.figures import canvas, marks, names, style
-from vibe_sinter.figures.curve_names import CurveName
+from vibe_sinter.figures.curve_names import CurveName, has_room
 from vibe_sinter.figures.marks import Drawn
 from vibe_sinter.figures.panels import Panel, Panels
 from vibe_sinter.figures.spec import FigureSpec, allows
@@ -20,9 +20,9 @@ def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
     x = "d" if spec.kind == "logic" else "p"
     variants = names.variant_names(point.variant for own in panels.values() for point in own)
     figure, grid = canvas.panel_grid(spec.title, len(panels), len(spec.side_by_side))
-    contents = []
+    contents, numbers = [], marks.Numbering()
     for axes, (panel, own) in zip(grid, panels.items(), strict=True):
-        drawn = draw_curves(axes, own, variants, x, unit_of(own), spec.compare)
+        drawn = draw_curves(axes, own, variants, x, unit_of(own), spec.compare, numbers)
         _draw_published(axes, drawn, _published(spec, panel, own))
         contents.append(drawn)
     # One range of rates for every panel, so that they can be compared by eye.
@@ -52,6 +52,7 @@ def draw_curves(
     x: str,
     per: str,
     compare: Sequence[str] = (),
+    numbers: marks.Numbering | None = None,
 ) -> Drawn:
     """Colours and names the curves by distance or by gate, or if those are alike, by the rest."""
     curves = sorted(
@@ -61,8 +62,12 @@ def draw_curves(
     traits = [names.traits(curve[0], variants) | {x: ""} for curve in curves]
     varying = names.varying(traits)
     named = [key for key in ("d", "logic", "p") if key in varying][:1] or varying
+    if not has_room(axes, {names.joined(*(own[key] for key in named)) for own in traits}):
+        named = varying
     keyed = [key for key in varying if key not in named]
     labels = [names.joined(*(own[key] for key in named)) for own in traits]
+    numbers = numbers or marks.Numbering()
+    in_legend = marks.legend_looks(axes, labels, numbers)
     keys = [names.joined(*(own[key] for key in keyed)) for own in traits]
     firsts = {label: curve[0] for label, curve in zip(labels, curves, strict=True)}
     colours = marks.colours_of(axes, firsts, named)
@@ -75,10 +80,12 @@ def draw_curves(
     for curve, label, key in zip(curves, labels, keys, strict=True):
         look = lines[curve[0].variant]
         if set(keyed) - {"decoder"}:
-            look = style.numbered_style(list(dict.fromkeys(keys)).index(key))
+            look = style.numbered_style(marks.number_of(key, numbers.lines))
         if key:
             drawn.legend[key] = look
         look = look | ({} if keyed else {"linestyle": "-"}) | {"color": colours[label]}
+        if label in in_legend:
+            look = drawn.legend[label] = in_legend[label]
         at = [((p.distance if x == "d" else p.p) or 0, p) for p in curve]
         at.sort(key=lambda pair: pair[0], reverse=x == "p")
         places = marks.draw_points(axes, drawn, at, look, RATE_FACTOR, per, points)
@@ -90,6 +97,8 @@ def draw_curves(
                 axes.fill_between(
                     xs, lows, highs, color=look["color"], alpha=style.BAND_ALPHA, lw=0
                 )
+        if label in in_legend:
+            continue
         if places and (label not in ends or places[-1][1] < ends[label][-1][1]):
             ends[label] = places
     drawn.names = [CurveName(label, colours[label], ends[label]) for label in ends if label]

@@ -87,6 +87,7 @@ _DECODER_LINES = {
 }
 _SPARE_DASHES = ((7, 3), (3, 3.5), (9, 1.5, 1, 1.5, 1, 1.5), (3, 1, 3, 1, 1, 1))
 _SPARE_MARKERS = ("p", "d", "v", "H", "8")
+_MARKERS = "os^Dv*P<X"  # their number has no factor in common with the palette's
 _PUBLISHED_MARKERS = {"vibelsd": "x", "chromobius": "+", "baireuther": "1", "chamberland": "2"}
 
 EXTRAPOLATED: Style = {"linestyle": (0, (3, 3)), "linewidth": 0.8, "marker": ""}
@@ -133,18 +134,32 @@ def variant_styles(variants: Iterable[Variant]) -> dict[Variant, Style]:
         pattern, marker = lines[variant.decoder]
         if any(other.decoder == variant.decoder for other in styles):
             marker = next(markers)
-        styles[variant] = {
-            "linestyle": (0, pattern) if pattern else "-",
-            "marker": marker,
-            "markersize": {"*": 7.5, "D": 4.2}.get(marker, 4.5),
-        }
+        patterns = pattern, *_SPARE_DASHES, *(dash for dash, _ in _DECODER_LINES.values())
+        looks = itertools.starmap(_line, itertools.product(patterns, (marker, *_MARKERS)))
+        unused = (look for look in looks if look not in styles.values())
+        styles[variant] = next(unused, _line(pattern, marker))
     return styles
 
 
 def numbered_style(place: int) -> Style:
     """For curves that differ in more than their decoder."""
-    pattern, marker = list(_DECODER_LINES.values())[place % len(_DECODER_LINES)]
-    return {"linestyle": (0, pattern) if pattern else "-", "marker": marker, "markersize": 4.5}
+    patterns, markers = zip(*_DECODER_LINES.values(), strict=True)
+    lap, step = divmod(place, len(patterns))
+    return _line(patterns[step], markers[(step + lap) % len(markers)]) | {"markersize": 4.5}
+
+
+def numbered_look(place: int) -> Style:
+    """For curves that only a legend names. Colours and markers come round at different times."""
+    lap = place // (len(PALETTE) * len(_MARKERS))
+    pattern, _ = list(_DECODER_LINES.values())[lap % len(_DECODER_LINES)]
+    return _line(pattern, _MARKERS[place % len(_MARKERS)]) | {
+        "color": PALETTE[place % len(PALETTE)]
+    }
+
+
+def _line(pattern: tuple[float, ...], marker: str) -> Style:
+    size = {"*": 7.5, "D": 4.2}.get(marker, 4.5)
+    return {"linestyle": (0, pattern) if pattern else "-", "marker": marker, "markersize": size}
 
 
 def published_style(source: str, decoder: str, colour: Any = INK) -> Style:
