@@ -28,6 +28,8 @@ import vibe_sinter
 from vibe_sinter.cli.main import main
 
 ROOT = Path(__file__).parents[1]
+HEADLINE = tomllib.loads((ROOT / "experiments" / "headline.toml").read_text("utf-8"))
+SAVE = Figure.savefig
 NOT_EXAMPLES = {"", "text", "mermaid"}
 CAPS = {
     "max_shots": 32,
@@ -177,8 +179,10 @@ class Reader(contextlib.ExitStack):
         assert main(words) == 0, words
 
 
-def _save_outline(figure, file, **_):
-    """Rendering would be most of the cost, and tests/figures covers it."""
+def _save_outline(figure, file, **options):
+    """Rendering would be most of the cost, so it is done only for the project's first figure."""
+    if options.get("format") == "png" and figure.get_suptitle() == HEADLINE["figure"][0]["title"]:
+        return SAVE(figure, file, **options)
     outline = repr(figure.axes).encode()
     file.write(outline) if hasattr(file, "write") else Path(file).write_bytes(outline)
 

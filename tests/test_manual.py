@@ -7,7 +7,10 @@ from pathlib import Path
 
 import pytest
 import sinter
+from matplotlib import pyplot
 from reader import ROOT, Reader, check_benchmark, recipe, shrunk
+
+from vibe_sinter import running
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -67,26 +70,41 @@ def test_the_tutorial_ends_with_every_size_sampled_and_a_figure(followed):
     assert (reader.folder / "footprint.png").stat().st_size
 
 
+def is_png(path):
+    return path.read_bytes().startswith(b"\x89PNG")
+
+
 def test_make_figures_draws_every_figure_and_counts_every_row(followed):
     folder = followed(ROOT / "docs" / "paper.md").folder
     drawn, kept = ({p.name for p in root.glob("results/figures/*.p??")} for root in (folder, ROOT))
     assert drawn == kept
+    rendered = [path for path in folder.glob("results/figures/*.png") if is_png(path)]
+    assert rendered and all(pyplot.imread(path).std() > 0.01 for path in rendered)
     assert recipe("figures").endswith("python -m benchmarks.paper\n")
     rows = sinter.read_stats_from_csv_files(ROOT / "results" / "stats.csv")
     assert f"| {sum(row.shots for row in rows):,} " in (ROOT / "docs/paper.md").read_text("utf-8")
 
 
-def test_make_collect_resumes_from_the_results_and_loses_none(tmp_path):
-    def shots(root):
-        rows = sinter.read_stats_from_csv_files(root / "results" / "stats.csv")
-        return {row.strong_id: row.shots for row in rows}
+def test_make_collect_samples_a_removed_row_again_and_loses_none(tmp_path):
+    path, collect = tmp_path / "results" / "stats.csv", running.collect
+
+    def until_it_is_back(*arguments, **options):
+        done = {"time_limit": 60, "should_stop": lambda: removed.strong_id in path.read_text()}
+        return collect(*arguments, **options | done)
 
     with Reader(tmp_path) as reader:
-        reader.shell("make collect TIME=1s")
+        kept = sinter.read_stats_from_csv_files(path)
+        kept.remove(
+            removed := min(kept, key=lambda row: (row.decoder != "pymatching", row.seconds))
+        )
+        path.write_text("\n".join([sinter.CSV_HEADER, *map(str, kept), ""]))
+        reader.patch.setattr(running, "collect", until_it_is_back)
+        reader.shell("make collect")
     assert re.search(r"^[1-9]\d* of \d+ points have met", reader.printed, re.MULTILINE)
     assert "Results: results/stats.csv" in reader.printed
-    after = shots(tmp_path)
-    assert all(after[point] >= count for point, count in shots(ROOT).items())
+    shots = {row.strong_id: row.shots for row in sinter.read_stats_from_csv_files(path)}
+    assert shots[removed.strong_id] > 0
+    assert all(shots[row.strong_id] >= row.shots for row in kept)
 
 
 def text_of(page):
