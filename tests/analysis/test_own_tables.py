@@ -70,6 +70,7 @@ def table():
         lambda table: by_spreadsheet(exported(table), "\t"),
         lambda table: exported(table) + exported(table[:4]),
         lambda table: exported(table.rename(columns=str.upper)),
+        lambda table: exported(table).replace("rate_per_shot", "Rate per Shot"),
     ],
 )
 def test_an_export_comes_back_whole(table, tmp_path, write):

@@ -71,6 +71,7 @@ def _estimate(row: Mapping[str, Any]) -> FailureRate | None:
         raise ValueError("its rate per shot and interval do not fit together. Were they rounded?")
     if is_reliable:
         return FailureRate(rate=rate, low=low, high=high)
-    words = str(row.get("note", "")).partition(UNRELIABLE)[2]  # only to be shown again
+    note = " ".join(str(row.get("note", "")).split())
+    words = note.partition(UNRELIABLE)[2]  # only to be shown again
     doubt = Doubt(Cause.QUOTED, (words or "reason unknown",))
     return FailureRate(rate=low, low=low, high=high, doubt=doubt)

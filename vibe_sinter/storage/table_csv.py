@@ -94,11 +94,16 @@ def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, 
 
 def _header(values: Sequence[str]) -> list[str] | None:
     needed = {"decoder", "shots", "failures"}
-    plain = [re.sub(r"[ -]", "_", value.lower()) for value in values]
+    plain = [re.sub(r"[\s-]", "_", value.lower()) for value in values]
     if not needed <= set(plain) or {"strong_id", "json_metadata"} <= set(plain):
         return None
-    # The case of a label matters, unless the whole header has been retyped.
-    return [*map(_unescaped, values)] if needed <= set(values) else plain
+    if not needed <= set(values):  # the whole header has been retyped
+        return plain
+    # "Rate per shot" is ours, but "Method" or "D" may be a label of the user's.
+    return [
+        name if "_" in name and is_result(name) else _unescaped(value)
+        for name, value in zip(plain, values, strict=True)
+    ]
 
 
 def _row(names: Sequence[str], values: Sequence[str], delimiter: str) -> Cells:
