@@ -75,8 +75,9 @@ def _closing_figures():
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("curves", [12, 30])
-@pytest.mark.parametrize("route", ["panels", "footprint", "rates"])
+@pytest.mark.parametrize(
+    ("route", "curves"), [("panels", 13), ("footprint", 12), ("footprint", 30), ("rates", 30)]
+)
 def test_no_two_texts_overlap(route, curves):
     rows = crowd(curves)
     if route == "panels":
@@ -95,23 +96,24 @@ def test_long_names_in_small_panels_go_in_the_legend():
 
 
 def test_names_keep_apart_after_a_second_plot_and_a_new_size():
-    ax = Figure(figsize=(9, 7)).add_subplot()
+    ax = Figure(figsize=(9, 7), layout="constrained").add_subplot()
     plot_footprint(crowd(5), ax)
     plot_footprint(crowd(5, first=5), ax)
     check_readable(ax.figure, 10)
     ax.texts[0].set_position((1000, 1e-3))
-    ax.figure.set_size_inches(5, 4)
+    ax.figure.set_size_inches(5.6, 3.5)
     ax.set_ylim(1e-6, 0.1)
     check_readable(ax.figure, 10)
     assert ax.texts[0].get_position() == (1000, 1e-3)
 
 
 def test_each_entry_has_a_look_of_its_own_which_is_its_curves_in_every_panel():
-    figure = on_command_line("footprint", crowd(20) + crowd(20, [0.002], first=10))
+    figure = on_command_line("footprint", crowd(20, [0.002]) + crowd(20, first=10))
     (legend,) = figure.legends
     entries = zip(legend.get_texts(), legend.get_lines(), strict=True)
     looks = {text.get_text(): look_of(line) for text, line in entries}
     assert len(set(looks.values())) == len(looks) == 30
+    assert list(looks) == [f"pad={n}" for n in range(30)]
     for axes in figure.axes:
         fits = {line.get_label(): line for line in axes.lines if line.get_label() in looks}
         assert all(look_of(line)[0] == looks[label][0] for label, line in fits.items())

@@ -136,7 +136,7 @@ def _place(axes: Axes, written: Sequence[_Written], boxes: list[_Box]) -> None:
             if cost < _OVERLAP:
                 break
         boxes.append((centre, half))
-        ink = np.concatenate([ink, _along(np.array([anchors[back], start]))])
+        ink = np.concatenate([ink, _along(np.array([anchors[back], centre]))])
 
         side = np.sign(np.round((start - centre)[0] / half[0] * 0.51))
         at = to_axes.inverted().transform((centre + np.array([side * (half[0] - 0.02), 0])) / size)
@@ -173,7 +173,7 @@ def _best_place(
     outward = np.column_stack([np.cos(angles), np.sin(angles)])
     starts = anchor + gaps[:, None] * outward
     centres = starts + half * np.clip(2 * outward, -1, 1)
-    leaders = anchor + np.linspace(0.2, 1, 8)[:, None, None] * (starts - anchor)
+    leaders = anchor + np.linspace(0.1, 1, 16)[:, None, None] * (centres - anchor)
 
     outside = np.maximum(half + 0.02 - centres, 0) + np.maximum(centres + half - size, 0)
     covered = (abs(ink - centres[:, None]) < half + 0.035).all(axis=2).sum(axis=1)

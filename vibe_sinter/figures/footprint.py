@@ -127,7 +127,7 @@ class _SpacedTicks(ticker.FixedLocator):
         low, high = np.sqrt(np.maximum(axes.get_xlim(), 0))
         inches_a_root = canvas.inches_of(axes)[0] / abs(high - low)
         ticks: list[float] = []
-        for tick in self.locs:
+        for tick in self.tick_values(low**2, high**2):
             gap = (math.sqrt(tick) - math.sqrt(ticks[-1])) * inches_a_root if ticks else math.inf
             if gap > _DIGIT_INCHES * (len(f"{tick:.0f}") + 0.5):
                 ticks.append(tick)

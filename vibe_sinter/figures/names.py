@@ -67,7 +67,9 @@ def varying(curves: Sequence[Mapping[str, str]]) -> list[str]:
 
 
 def order(point: Measurement) -> tuple[object, ...]:
-    return rank(FAMILIES, point.family), rank(DECODERS, point.variant.decoder)
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", point.variant.other)
+    labels = [float(part) if place % 2 else part for place, part in enumerate(parts)]  # 9, then 10
+    return rank(FAMILIES, point.family), rank(DECODERS, point.variant.decoder), labels
 
 
 def joined(*parts: str) -> str:
