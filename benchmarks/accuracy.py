@@ -12,6 +12,7 @@ from vibe_sinter import VibeLSDPlus
 from vibe_sinter.circuits import FAMILIES
 
 PLUS = "vibelsd-plus"
+COMPARED = [name for name, family in FAMILIES.items() if family.has_distance(5)]
 PUBLISHED_DECODERS = {
     "tri_optimal": "concat-mwpm",
     "xyz": "bplsd",
@@ -61,13 +62,13 @@ def families() -> None:
     settings = list(itertools.product(("uniform", "si1000"), (0.001, 0.003)))
     print_table(
         ["Circuit", *(f"{noise}, {p}" for noise, p in settings)],
-        ([f"`{f}`", *(cell(Case(f, 5, noise, p)) for noise, p in settings)] for f in FAMILIES),
+        ([f"`{f}`", *(cell(Case(f, 5, noise, p)) for noise, p in settings)] for f in COMPARED),
     )
 
 
 def published() -> None:
     def rows() -> Iterator[list[object]]:
-        for family, distance in itertools.product(FAMILIES, (5, 7)):
+        for family, distance in itertools.product(COMPARED, (5, 7)):
             rival = PUBLISHED_DECODERS.get(family, "chromobius")
             noise = "si1000" if family in ("superdense", "xyz", "surface") else "uniform"
             case = Case(family, distance, noise, 0.002 if family in ("xyz", "surface") else 0.001)

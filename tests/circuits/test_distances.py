@@ -25,6 +25,12 @@ def test_the_search_finds_known_distances(family, distance, expected):
     assert circuit_distance(circuit, "X", limit=distance) == expected
 
 
+@pytest.mark.parametrize("basis", "XZ")
+def test_shuttys_circuit_has_the_full_distance(basis):
+    circuit = memory_circuit("shutty_488", distance=7, rounds=4, basis=basis, **NOISE)
+    assert circuit_distance(circuit, basis, limit=7) == 7
+
+
 @pytest.mark.parametrize("merge", "XZ")
 @pytest.mark.parametrize("basis", "XZ")
 @pytest.mark.parametrize("distance", [3, 5])

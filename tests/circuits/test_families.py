@@ -28,14 +28,21 @@ CIRCUIT_DISTANCES = {
     "xyz": (2, 3),
     "off_the_hook": (2, 4),
     "off_the_hook_xyz": (2, 4),
+    "shutty_488": (3,),
     "surface": (3, 5),
 }
+
+
+def rounded_up(family, *distances):
+    """The family's own distances: those given, or the next."""
+    return sorted({d if FAMILIES[family].has_distance(d) else d + 2 for d in distances})
 
 
 @pytest.mark.parametrize(("family", "basis"), MEMORIES)
 def test_detectors_and_observable_are_deterministic(family, basis):
     # Twelve rounds reach every phase of the longest period, with and without a loop.
-    for distance, rounds in itertools.product((3, 5), range(FAMILIES[family].min_rounds, 13)):
+    all_rounds = range(FAMILIES[family].min_rounds, 13)
+    for distance, rounds in itertools.product(rounded_up(family, 3, 5), all_rounds):
         circuit = memory_circuit(family, distance=distance, rounds=rounds, basis=basis)
         circuit.detector_error_model()  # raises for a random detector or observable
         assert circuit.num_observables == 1
@@ -46,7 +53,7 @@ def test_detectors_and_observable_are_deterministic(family, basis):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_large_codes_are_deterministic_and_counted(family):
-    for distance in (3, 9, 15, 17):
+    for distance in rounded_up(family, 3, 9, 15, 17):
         circuit = memory_circuit(family, distance=distance, rounds=3)
         circuit.detector_error_model()
         positions = set(map(tuple, circuit.get_final_qubit_coordinates().values()))
@@ -75,7 +82,8 @@ def test_layers_and_gate_set(family, basis, noise):
 
 @pytest.mark.parametrize(("family", "basis"), MEMORIES)
 def test_circuit_distance(family, basis):
-    for distance, expected in zip((3, 5), CIRCUIT_DISTANCES[family], strict=True):
+    distances = filter(FAMILIES[family].has_distance, (3, 5))
+    for distance, expected in zip(distances, CIRCUIT_DISTANCES[family], strict=True):
         circuit = memory_circuit(family, distance=distance, basis=basis, noise="uniform", p=1e-3)
         assert fewest_undetected_faults(circuit.detector_error_model(), basis) == expected
         # That search ignores the other basis, so it is a lower bound. Stim finds a witness.
@@ -127,8 +135,9 @@ def test_xyz_has_the_error_model_of_stims_circuit(rounds):
     assert ours == pytest.approx(stims)
 
 
-@pytest.mark.parametrize("distance", [3, 5, 7, 9])
-@pytest.mark.parametrize("family", COLOUR_CODES)
+@pytest.mark.parametrize(
+    ("family", "distance"), [(f, d) for f in COLOUR_CODES for d in rounded_up(f, 3, 5, 7, 9)]
+)
 def test_lattice_is_a_colour_code_of_one_logical_qubit(family, distance):
     code = lattice(family, distance)
     assert len(code.qubits) == 2 * len(code.faces) + 1

@@ -235,6 +235,6 @@ def test_points_past_a_decoders_limit_are_known_without_sampling():
 
 @pytest.mark.parametrize("family", circuits.FAMILIES)
 def test_the_bounds_on_a_familys_detectors_hold(family):
-    for distance, rounds in ((3, 200), (9, 9)):
+    for distance, rounds in ((3, 200), (11, 9)):
         detectors = circuits.memory_circuit(family, distance=distance, rounds=rounds).num_detectors
         assert 1 / 4 <= detectors / (circuits.count_qubits(family, distance) * rounds) <= 1

@@ -96,7 +96,8 @@ def test_errors_that_fire_nothing_count_towards_the_failure_probability():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_one_or_two_faults_never_lose_to_a_heavier_class(family):
-    decoder = VibeLSDPlus.from_detector_error_model(plain.sampled(family, 5, 1e-4, 0)[0])
+    distance = 3 + FAMILIES[family].distance_step
+    decoder = VibeLSDPlus.from_detector_error_model(plain.sampled(family, distance, 1e-4, 0)[0])
     weights = plain.log_odds(decoder.priors)
     singles = np.arange(len(weights))[:, None]
     for columns in (singles, np.random.default_rng(0).integers(len(weights), size=(2000, 2))):

@@ -16,6 +16,7 @@ from vibe_sinter.circuits.families import (
     midout_488,
     off_the_hook,
     paired_layout,
+    shutty_488,
     superdense,
     superdense_surgery,
     surface,
@@ -120,6 +121,13 @@ FAMILIES = {
         bases=("X",),
         min_rounds=2,
     ),
+    "shutty_488": Family(
+        "Shutty 4.8.8",
+        shutty_488.build,
+        shutty_488.count_qubits,
+        shutty_488.lattice,
+        distance_step=4,
+    ),
     "surface": Family("Surface code", surface.build, surface.count_qubits, None),
 }
 
@@ -137,7 +145,8 @@ def memory_circuit(
 
     Args:
         family: a key of `FAMILIES`.
-        distance: the code distance, odd, from 3 to 101. The circuit's own may be lower.
+        distance: the code distance, odd, from 3 to 101; for "shutty_488", 3, 7, 11 and so on.
+            The circuit's own may be lower.
         rounds: rounds of checks, or a multiple of the distance such as "4d"; by default, "d".
         basis: "X" or "Z", the logical operator that is kept.
         noise: "uniform", "si1000", "si1000-native", a dict of strengths as for `add_noise`, or
