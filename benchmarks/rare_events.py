@@ -39,7 +39,6 @@ from rare import toys  # noqa: E402
 Row = dict[str, Any]
 
 TARGET = 0.15
-MODELS = sized(200, 1)
 COMPARED = (
     "pymatching",
     "pymatching-correlated",
@@ -62,12 +61,18 @@ def kept(section: str, key: str, measure: Callable[[], Row]) -> Row:
     return row
 
 
-def measured(estimator: Estimator, seconds: float, seed: int = 0, counting: bool = True) -> Row:
+def measured(
+    estimator: Estimator,
+    seconds: float,
+    seed: int = 0,
+    counting: bool = True,
+    target: float = TARGET,
+) -> Row:
     """Every clock is CPU time, so that other work on the machine takes nothing from a budget."""
     start, decoding = time.process_time(), estimator.oracle.seconds
     with mock.patch("time.monotonic", time.process_time):
         seed += FIRST_REPORT_SEED
-        replicas = run_replicas(estimator, sized(seconds, 0.15), TARGET, seed, counting=counting)
+        replicas = run_replicas(estimator, sized(seconds, 0.15), target, seed, counting=counting)
     cpu = time.process_time() - start
     return {
         **vars(combine(replicas)),
@@ -84,32 +89,54 @@ def shown(row: Row, rounds: int = 1) -> str:
     return f"{rate:.2e} ({low:.2e} to {high:.2e})"
 
 
-def coverage() -> None:
-    """200 random models with exact rates from 1e-4 to 1e-15, with and without the cold end."""
+def print_coverage(
+    section: str, models: int, make_toy: Callable[[int], Any], *ways: tuple[int, float]
+) -> None:
+    """A row for each way, which is a number of probes for each set and a standard error."""
 
-    def measure(seed: int, probes: int) -> Row:
-        toy = toys.random_toy(FIRST_REPORT_SEED + seed, 10 ** (-4 - 11 * seed / 199))
+    def measure(seed: int, probes: int, target: float) -> Row:
+        toy = make_toy(seed)
         estimator = Estimator(toy.model, toy.decode, probes_per_set=probes)
-        row = measured(estimator, 30, seed, counting=probes > 0)
-        return {**row, "exact": toy.rate}
+        return {**measured(estimator, 30, seed, probes > 0, target), "exact": toy.rate}
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for name, probes in (("annealing alone", 0), ("with counting and probes", 200)):
+        for way in ways:
             runs = [
-                kept("coverage", f"{name} {seed}", functools.partial(measure, seed, probes))
-                for seed in range(MODELS)
+                kept(section, f"{way} {seed}", functools.partial(measure, seed, *way))
+                for seed in range(sized(models, 1))
             ]
             reliable = [run for run in runs if not run["reason"]]
             ratios = [run["rate"] / run["exact"] for run in reliable] or [math.nan]
             yield (
-                name,
+                "with counting and probes" if way[0] else "annealing alone",
+                f"{way[1]:.0%}" if way[1] < math.inf else "first reliable",
                 len(reliable),
                 sum(run["low"] <= run["exact"] <= run["high"] for run in reliable),
                 f"{np.mean(ratios):.3f}",
                 f"{min(ratios):.2f} to {max(ratios):.2f}",
             )
 
-    print_table(["Method", f"Reliable, of {MODELS}", "Covered", "Mean over exact", "Range"], rows())
+    headings = ["Method", "Stops at", f"Reliable, of {models}", "Covered", "Mean over exact"]
+    print_table([*headings, "Range"], rows())
+
+
+def coverage() -> None:
+    """50 random models with exact rates from 1e-4 to 1e-15, with and without the cold end."""
+
+    def toy(seed: int) -> Any:
+        return toys.random_toy(FIRST_REPORT_SEED + seed, 10 ** (-4 - 11 * seed / 49))
+
+    print_coverage("coverage", 50, toy, (0, TARGET), (200, TARGET))
+
+
+def skewed() -> None:
+    """200 models with exact rates from 1e-9 to 1e-12, on which a few replicas are heavy."""
+
+    def toy(seed: int) -> Any:
+        # The interval was tuned on the 200 models before these.
+        return toys.rival_toy(FIRST_REPORT_SEED + 200 + seed, 10 ** (-9 - 3 * seed / 199))
+
+    print_coverage("skewed", 200, toy, (0, math.inf), (0, TARGET))
 
 
 def counted_rows() -> Iterator[sinter.TaskStats]:
@@ -275,4 +302,4 @@ def deep() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, coverage, counts, floors, speed, deep)
+    run_sections(__doc__, coverage, skewed, counts, floors, speed, deep)

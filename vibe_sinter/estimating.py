@@ -12,9 +12,11 @@ import stim
 
 from vibe_sinter.checks import check_integer, check_number
 from vibe_sinter.decoding.model import ErrorModel
-from vibe_sinter.plugin.estimator import Problem, make_estimator
-from vibe_sinter.rare.combining import LEAST_REPLICAS, combine
-from vibe_sinter.rare.failure_rate import FailureRate, Fault
+from vibe_sinter.plugin.estimator import make_estimator
+from vibe_sinter.plugin.problems import Problem
+from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate, Fault
+from vibe_sinter.rare.pacing import REPLICA_SHARE
 from vibe_sinter.rare.replicas import Replica
 
 if TYPE_CHECKING:
@@ -31,7 +33,8 @@ def estimate_failure_rate(
 ) -> FailureRate:
     """The chance that `decoder` mispredicts any observable of a shot.
 
-    It counts plain shots if that is cheaper, and otherwise anneals. See docs/rare-events.md.
+    It anneals, unless counting plain shots is cheaper or the time is too short for annealing. See
+    docs/rare-events.md.
 
     Args:
         circuit: a noisy `stim.Circuit`, or a `stim.DetectorErrorModel`.
@@ -70,7 +73,10 @@ def estimate_with_progress(
     replicas = run_replicas(estimator, seconds, relative_error, seed, report=report)
     witnesses = [replica.witness for replica in replicas if replica.witness is not None]
     faults = _located(circuit, estimator.source.model, min(witnesses, key=len, default=()))
-    return dataclasses.replace(combine(replicas), faults=faults)
+    estimate = combine(replicas)
+    if estimator.source.total == 0 and estimate.rate == 0:  # every shot is the one just decoded
+        return dataclasses.replace(estimate, high=0.0, doubt=Doubt(Cause.NO_NOISE))
+    return dataclasses.replace(estimate, faults=faults)
 
 
 def run_replicas(
@@ -86,11 +92,11 @@ def run_replicas(
     rng = np.random.default_rng(seed)
     end = time.monotonic() + seconds
     replicas: list[Replica] = []
-    while (left := end - time.monotonic()) > 0:
-        needed = max(0, LEAST_REPLICAS - sum(replica.population > 0 for replica in replicas))
+    left = seconds
+    while left > 0:
         replica = estimator.run(
             int(rng.integers(2**63)),
-            seconds=min(seconds / (LEAST_REPLICAS + 3), left / (needed + 1.25), 120),
+            seconds=REPLICA_SHARE * seconds,
             earlier=replicas,
             counting=counting,
             limit=left,
@@ -99,6 +105,7 @@ def run_replicas(
         report(estimate := combine(replicas))
         if estimate.is_finished(relative_error):
             break
+        left = end - time.monotonic()
     return replicas
 
 

@@ -3,6 +3,7 @@ import re
 import pytest
 
 from vibe_sinter.cli.main import main
+from vibe_sinter.rare.estimator import Estimator
 
 MODEL = "error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1\n"  # fails with probability 0.028
 CIRCUIT = """X_ERROR(0.1) 0 1 2
@@ -13,8 +14,8 @@ OBSERVABLE_INCLUDE(0) rec[-1]
 """
 
 
-def estimate(tmp_path, text, *flags, encoding="utf-8"):
-    (path := tmp_path / "input").write_text(text, encoding=encoding)
+def estimate(tmp_path, text, *flags, encoding="utf-8", name="input"):
+    (path := tmp_path / name).write_text(text, encoding=encoding)
     return main(["estimate", str(path), "--decoder", "pymatching", "--seed", "1", *flags])
 
 
@@ -28,6 +29,30 @@ def test_it_prints_rates_faults_and_progress(tmp_path, capsys, text, encoding):
     assert "Fewest faults seen to fail: 2" in out
     assert ("from X_ERROR" in out) == (text == CIRCUIT)
     assert "replica 1:" in err
+
+
+def test_the_rounds_can_come_from_the_files_name(tmp_path, capsys):
+    assert estimate(tmp_path, MODEL, name="d=3,r=2.dem") == 0
+    [rate] = re.findall(r"^(\S+) per round", capsys.readouterr().out, re.MULTILINE)
+    assert float(rate) == pytest.approx(0.0142, rel=0.25)
+
+
+@pytest.mark.parametrize("finished", [0, 2])
+def test_ctrl_c_prints_what_has_been_measured(tmp_path, capsys, monkeypatch, finished):
+    run = Estimator.run
+
+    def interrupted(self, seed, **options):
+        if len(options["earlier"]) == finished:
+            raise KeyboardInterrupt
+        return run(self, seed, **options)
+
+    monkeypatch.setattr(Estimator, "run", interrupted)
+    assert estimate(tmp_path, MODEL, "--relative_error", "0.001") == 130
+    out, err = capsys.readouterr()
+    if finished:
+        assert float(out.partition(" per shot")[0]) == pytest.approx(0.028, rel=0.2)
+    else:
+        assert (out, "before the first replica" in err) == ("", True)
 
 
 def test_an_unreliable_estimate_gives_bounds_and_status_1(tmp_path, capsys):

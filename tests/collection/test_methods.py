@@ -108,6 +108,13 @@ def test_auto_counts_if_too_few_replicas_would_fit():
     assert isinstance(work, Batch)
 
 
+def test_a_replica_may_take_a_tenth_of_any_budget_and_is_told_what_is_left():
+    [point] = points_of("estimate", relative_error=0.2, seconds=36_000)
+    stored = estimates.StoredEstimate.of(point, Replica(seed=1, seconds=1000))
+    [work] = Planner([point], Results([], [stored])).assign(["worker"], math.inf).values()
+    assert (work.seconds, work.limit) == (3600, 35_000)
+
+
 def test_an_estimate_that_never_settles_still_ends(simulate):
     _, replicas, _ = simulate(points_of("auto", relative_error=0.2), 1e-12, settles=False)
     assert replicas == remaining.MAX_REPLICAS

@@ -44,7 +44,7 @@ def test_skewed_replicas_are_covered_although_the_run_stops_when_they_agree(spre
     for _ in range(150):
         rates = 1e-12 * rng.lognormal(-(spread**2) / 2, spread, 300)
         replicas = annealed(rates, ancestors=1 + 1 / spread**2)
-        estimates = (combine(replicas[:count]) for count in range(8, 300, 4))
+        estimates = (combine(replicas[: round(8 * 1.25**step)]) for step in range(17))
         estimate = next(each for each in estimates if each.is_finished(0.2))
         covered += estimate.low <= 1e-12 <= estimate.high
     assert covered >= 135
@@ -57,9 +57,8 @@ def test_skewed_replicas_are_covered_although_the_run_stops_when_they_agree(spre
         (annealed([1e-12] * 7), "only 7 of the 8"),
         (annealed([1e-12] * 8, noise=2.0), "error is still 50%"),
         (annealed([0] * 8), "died out"),
-        (annealed([1e-12] * 9 + [1e-10]), "collapsed"),
+        (annealed([1e-12] * 8, population=16), "only 128 of the 512"),
         (annealed([1e-12] * 8, ancestors=1.0), "collapsed"),
-        (with_found(annealed([1e-12] * 8), Found(8, 1, 7.2e-7, 5.2e-13)), "error is still 48%"),
         (with_found(annealed([1e-12] * 8), Found(4, 1, 5e-5, 2.5e-9)), "disagree: small sets"),
         (annealed([1e-12] * 8, shots=1000, failures=1), "disagree: plain shots"),
     ],
@@ -70,6 +69,26 @@ def test_doubt_gives_a_reason_and_bounds(replicas, reason):
     assert not estimate.reliable and not estimate.is_finished(1)
     assert estimate.low <= estimate.rate <= estimate.high
     assert estimate.high > 1e-5
+
+
+def test_a_heavy_replica_or_a_lone_failing_probe_widens_the_interval_and_stays_reliable():
+    heavy = combine(annealed([1e-12] * 9 + [1e-10]))
+    assert heavy.reliable and not heavy.is_finished(0.5)
+    assert heavy.low < 2e-12 and heavy.high > 1e-10
+    probed = combine(with_found(annealed([1e-12] * 8), Found(8, 1, 7.2e-7, 5.2e-13)))
+    assert probed.reliable and not probed.is_finished(0.45)
+
+
+def test_replicas_that_agree_by_luck_allow_for_the_heavy_one_that_they_missed():
+    """One replica in ten carries 45% of the rate, so eight of them often hold none."""
+    missed = combine(annealed([0.61e-12] * 8))
+    assert missed.reliable and missed.high > 1.3e-12
+    rng = np.random.default_rng(0)
+    estimates = [
+        combine(annealed(np.where(rng.random(8) < 0.1, 4.5e-12, 0.61e-12))) for _ in range(300)
+    ]
+    kept = [estimate.rate for estimate in estimates if estimate.reliable]
+    assert np.mean(kept) == pytest.approx(1e-12, rel=0.07, abs=0)
 
 
 def test_a_small_floor_is_added_to_the_annealed_rate():

@@ -50,11 +50,15 @@ def test_a_large_rate_is_counted_and_a_seed_repeats_it():
     assert results[0].faults[0].location is None
 
 
-@pytest.mark.parametrize(
-    "model", ["error(0.01) D0\nlogical_observable L0", "logical_observable L0"]
-)
-def test_a_decoder_that_never_fails_gets_a_bound_at_once(model):
-    result = estimate_failure_rate(stim.DetectorErrorModel(model), Constant(0), seed=0)
+def test_a_noiseless_circuit_is_called_that():
+    result = estimate_failure_rate(repetition(0), "pymatching", seed=0)
+    assert "no noise" in result.reason
+    assert (result.replicas, result.low, result.rate, result.high) == (1, 0, 0, 0)
+
+
+def test_a_decoder_that_never_fails_gets_a_bound_at_once():
+    model = stim.DetectorErrorModel("error(0.01) D0\nlogical_observable L0")
+    result = estimate_failure_rate(model, Constant(0), seed=0)
     assert "never seen to fail" in result.reason
     assert (result.replicas, result.low, result.fewest_faults) == (1, 0, None)
     assert 0 < result.high < 0.05

@@ -11,9 +11,10 @@ from rare import toys
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.estimating import run_replicas
 from vibe_sinter.plugin.estimator import make_estimator
-from vibe_sinter.rare.annealing import Plan, anneal
+from vibe_sinter.rare.annealing import Plan, _reheats_to_failure, anneal
 from vibe_sinter.rare.combining import combine
 from vibe_sinter.rare.estimator import Estimator, weighted_failures
+from vibe_sinter.rare.fault_sets import FaultSets
 
 NO_HURRY = 1e6  # seconds, so that a busy machine changes nothing
 
@@ -27,7 +28,7 @@ def test_intervals_cover_exact_rates():
         covered += estimate.low <= toy.rate <= estimate.high
         ratios.append(estimate.rate / toy.rate)
         assert estimate.reliable
-        assert estimate.high < 3 * estimate.low
+        assert estimate.high < 4 * estimate.low
     assert covered >= 18
     assert np.mean(ratios) == pytest.approx(1, abs=0.07)
 
@@ -43,6 +44,16 @@ def test_annealing_is_unbiased_when_more_faults_can_mend_a_failure():
     plan, rng = Plan(heat=40, rate=0.2, critical=3, shot_seconds=0), np.random.default_rng(0)
     rates = [anneal(oracle, plan, 200, rng).weights.sum() for _ in range(60)]
     assert np.mean(rates) == pytest.approx(scipy.stats.binom.pmf(3, 8, 0.01), rel=0.1)
+
+
+def test_a_failure_that_nearly_any_fault_mends_gets_its_whole_weight():
+    model = ErrorModel.from_check_matrix(
+        np.eye(8, dtype=int), np.full(8, 0.01), np.zeros((1, 8), int)
+    )
+    oracle = Estimator(model, lambda events: (events == 1).astype(np.uint8)).oracle
+    first_alone = FaultSets.of_rows(np.zeros((400, 1), dtype=np.int64))
+    tries = _reheats_to_failure(oracle, first_alone, 500, np.random.default_rng(0))
+    assert tries.mean() == pytest.approx(2**8, rel=0.15)  # so much heat makes every event random
 
 
 @pytest.fixture(scope="module")

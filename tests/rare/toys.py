@@ -6,6 +6,7 @@ import math
 import numpy as np
 import scipy.optimize
 import scipy.sparse
+import scipy.stats
 
 from vibe_sinter.decoding.model import ErrorModel
 
@@ -69,6 +70,35 @@ def _outcomes(symptoms, priors, bits):
     for symptom, prior in zip(symptoms, priors, strict=True):
         chances = (1 - prior) * chances + prior * chances[np.arange(len(chances)) ^ symptom]
     return chances.reshape(2, -1)
+
+
+@dataclasses.dataclass
+class Rivals:
+    """Bytes of eight lone faults. The decoder fails if any byte has its threshold of them."""
+
+    model: ErrorModel
+    thresholds: np.ndarray
+    rate: float
+
+    def decode(self, events):
+        faults = np.unpackbits(events[:, :, None], axis=2).sum(axis=2)
+        return (faults >= self.thresholds).any(axis=1, keepdims=True).astype(np.uint8)
+
+
+def rival_toy(seed, rate):
+    """Three kinds of failure share about `rate`, and each takes one more fault than the last.
+
+    Heat favours the largest kind, so that few populations meet the smallest. Those that do are
+    heavy, which skews the replicas as a real decoder's rare mistakes do.
+    """
+    rng = np.random.default_rng(seed)
+    thresholds = rng.integers(3, 6) + np.arange(3)
+    priors = scipy.stats.beta.ppf(rate * rng.dirichlet([3] * 3), thresholds, 9 - thresholds)
+    model = ErrorModel.from_check_matrix(
+        np.eye(24, dtype=np.uint8), np.repeat(priors, 8), np.zeros((1, 24), dtype=np.uint8)
+    )
+    each = scipy.stats.binom.sf(thresholds - 1, 8, priors)
+    return Rivals(model, thresholds, -math.expm1(np.log1p(-each).sum()))
 
 
 def fingerprints(events):

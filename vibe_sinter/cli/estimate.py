@@ -5,18 +5,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import stim
-
 from vibe_sinter.analysis.rates import per_round
 from vibe_sinter.checks import check_choice, check_integer
 from vibe_sinter.cli import decoders, studies
+from vibe_sinter.collection.config.labels import rounds_in_name
 from vibe_sinter.estimating import estimate_with_progress
-from vibe_sinter.plugin.estimator import Problem
+from vibe_sinter.plugin.problems import read_problem
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.failure_rate import FailureRate
-from vibe_sinter.text_files import read_text
-
-_MAX_MEGABYTES = 500
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,20 +31,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="stop when the standard error is this share of the rate (default: 0.1)",
     )
     parser.add_argument("--seed", type=int, help="fixes the random numbers")
-    parser.add_argument("--rounds", type=int, help="the circuit's rounds, for a rate per round")
+    parser.add_argument(
+        "--rounds",
+        type=int,
+        help="for a rate per round (default: r=N in the file's name, if it is there)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """The exit status is 1 if the estimate is unreliable."""
+    """The exit status is 1 if the estimate is unreliable. Ctrl-C prints the estimate so far."""
     if arguments.rounds is not None:
         check_integer("--rounds", arguments.rounds, 1, 10**12)
+    rounds = arguments.rounds or rounds_in_name(arguments.file.stem)
     decoder = _decoder(arguments)
-    problem = _read(arguments.file)
-    with decoders.printing_to_stderr():
-        result = estimate_with_progress(
-            problem, decoder, arguments.seconds, arguments.relative_error, arguments.seed, _report
-        )
-    print(_summary(result, arguments.rounds, problem.num_observables))
+    problem = read_problem(arguments.file)
+    so_far: list[FailureRate] = []
+
+    def report(estimate: FailureRate) -> None:
+        so_far[:] = [estimate]
+        _report(estimate)
+
+    limits = arguments.seconds, arguments.relative_error
+    try:
+        with decoders.printing_to_stderr():
+            result = estimate_with_progress(problem, decoder, *limits, arguments.seed, report)
+    except KeyboardInterrupt:
+        if so_far:
+            print(_summary(so_far[0], rounds, problem.num_observables))
+        else:
+            print("Stopped before the first replica had finished.", file=sys.stderr)
+        raise
+    print(_summary(result, rounds, problem.num_observables))
     return 0 if result.reliable else 1
 
 
@@ -60,20 +73,6 @@ def _decoder(arguments: argparse.Namespace) -> Any:
     if arguments.settings:
         raise ValueError(f"--settings is for the built-in decoders, and {name!r} is your own.")
     return custom[name]
-
-
-def _read(path: Path) -> Problem:
-    text = read_text(path, _MAX_MEGABYTES)
-    if not text.strip():
-        raise ValueError(f"{path} is empty.")
-    reasons = []
-    for parse in (stim.Circuit, stim.DetectorErrorModel):
-        try:
-            return parse(text)
-        except (ValueError, IndexError) as error:
-            reasons.append(str(error).rstrip(".")[:200])
-    reason = reasons[path.suffix == ".dem"]
-    raise ValueError(f"{path} is neither a Stim circuit nor a detector error model: {reason}.")
 
 
 def _report(estimate: FailureRate) -> None:

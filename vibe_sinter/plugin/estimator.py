@@ -1,6 +1,6 @@
 """A rare-event estimator for any sinter decoder, and the circuits for which there is none."""
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sinter
@@ -11,13 +11,12 @@ from vibe_sinter.checks import check_choice
 from vibe_sinter.decoding.model import MAX_DETECTORS, ErrorModel
 from vibe_sinter.plugin.adapter import as_decoder
 from vibe_sinter.plugin.base import Decoder
+from vibe_sinter.plugin.problems import Problem, check_size
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
 
 if TYPE_CHECKING:
     from vibe_sinter.rare.estimator import Estimator
-
-Problem: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 
 # Stim can turn these into independent errors only for some probabilities, or never.
 _DISJOINT_CHANNELS = (
@@ -68,10 +67,7 @@ def _models(circuit: Problem) -> tuple[stim.DetectorErrorModel, ErrorModel]:
         )
     if circuit.num_observables == 0:
         raise ValueError("There is no observable, so no shot can fail.")
-    if circuit.num_detectors > MAX_DETECTORS:  # before Stim spends long on the model
-        raise ValueError(
-            f"There are {circuit.num_detectors:,} detectors; the limit is {MAX_DETECTORS:,}."
-        )
+    check_size(circuit, MAX_DETECTORS)
     dem = error_model_of(circuit) if isinstance(circuit, stim.Circuit) else circuit
     model = ErrorModel.from_detector_error_model(dem)
     if (model.priors >= 0.5).any():

@@ -21,7 +21,6 @@ _HOT_SWEEPS = 2
 _COLD_SWEEPS = 4
 _SLOW_SHOT = 5e-4  # seconds
 _MOST_GROWTH = 4
-_MOST_REHEATS = 255
 _CRITICAL_MOVED = 1.5  # of a set's critical faults, in each move
 
 
@@ -112,7 +111,7 @@ def make_plan(oracle: Oracle, rng: np.random.Generator) -> Plan | None:
 
 
 def anneal(oracle: Oracle, plan: Plan, size: int, rng: np.random.Generator) -> Population:
-    """About `size` failing sets, or more if they become cheap,.
+    """About `size` failing sets, or more if they become cheap.
 
     They are at the true noise. There are none if the population dies out.
     """
@@ -182,11 +181,16 @@ def _thin(
 def _reheats_to_failure(
     oracle: Oracle, sets: FaultSets, added_heat: float, rng: np.random.Generator
 ) -> Floats:
-    """The tries that each set takes to fail with faults added: on average, 1 over the chance."""
+    """The tries that each set takes to fail with faults added: on average, 1 over the chance.
+
+    A cap would bias the rate low. None is needed, since a set that takes many tries was as unlikely
+    to be reached, so that on average there are fewer tries than there were trials.
+    """
     tries = np.zeros(sets.count)
     waiting = np.arange(sets.count)
-    while len(waiting) and tries.max() < _MOST_REHEATS:
-        each = max(1, 32 // len(waiting))  # keeps the batch full
+    while len(waiting):
+        batch = int(np.clip(tries.max() / 4, 32, 1024))
+        each = max(1, batch // len(waiting))
         copies = sets.take(np.repeat(waiting, each))
         reheated = copies.plus(oracle.source.plain(copies.count, added_heat, rng))
         fails = oracle.fails(reheated).reshape(-1, each)

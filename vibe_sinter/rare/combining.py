@@ -1,4 +1,9 @@
-"""Turns replicas into a rate with an interval, and says when that should not be trusted."""
+"""Turns replicas into a rate with an interval, and says when that should not be trusted.
+
+Replicas are skewed: a few heavy ones carry much of the rate, and a run that misses them comes out
+low with a small scatter. So the scatter never decides whether an estimate is reliable, and it can
+widen the error that the work done allows, but not narrow it.
+"""
 
 import collections
 import dataclasses
@@ -12,11 +17,14 @@ from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.rare.replicas import PLAIN_SHARE, Found, Replica
 
 LEAST_REPLICAS = 8
+LEAST_SETS = 512  # in all the populations together
 LEAST_FAILURES = 10
 
 _TAIL = 0.025  # on each side of a 95% interval
-_LEAST_ANCESTORS = 12.0
-_LEAST_EFFECTIVE_REPLICAS = 4.0
+_LEAST_LINEAGES = 4.0
+# Both were fitted to resampled real replicas and to models with exact rates. See the manual.
+_LINEAGE_VARIANCE = 3.0  # relative
+_MISSED_SHARE = 5.0
 _MOST_ERROR = 0.4
 _SURPRISE = 0.02  # annealing is overruled by a count of failing probes that is less likely
 
@@ -111,20 +119,30 @@ def _annealed(runs: Sequence[Replica], counted: FailureRate) -> FailureRate:
     handed_over = max(0.0, whole_hot_rate - hot_rate - cold_rate)
     unseen = handed_over * whole_hot_error**2 / whole_hot_rate if handed_over else 0.0
     rate = hot_rate + cold_rate
-    relative = math.sqrt(hot_error**2 + cold_error**2 + unseen) / rate if rate else math.inf
+    lineages = max(_lineages(runs), 1.0)
+    least_hot_error = hot_rate * math.sqrt(_LINEAGE_VARIANCE / lineages)
+    seen, relative = (
+        math.sqrt(error**2 + cold_error**2 + unseen) / rate if rate else math.inf
+        for error in (hot_error, max(hot_error, least_hot_error))
+    )
 
-    populations = sum(run.population > 0 for run in runs)
+    sizes = np.array([run.population for run in runs if run.population], dtype=np.float64)
     doubt: Doubt | None
     if join.is_surprising and rate > 2 * whole_hot_rate:
         doubt = Doubt(Cause.DISAGREEMENT, ("small sets of faults", rate, whole_hot_rate))
     elif whole_hot_rate and counted.low > 3 * rate:
         doubt = Doubt(Cause.DISAGREEMENT, ("plain shots", counted.rate, rate))
     else:
-        doubt = _doubt(runs, relative)
+        doubt = _doubt(runs) or (None if rate else Doubt(Cause.NO_FAILURE))
     if not doubt:
+        freedom = max(1.0, sizes.sum() ** 2 / (sizes @ sizes) - 1)
+        quantile = float(special.stdtrit(freedom, 1 - _TAIL))
+        low = rate * math.exp(-quantile * seen)
         # Replicas are skewed like a lognormal, and the Cornish-Fisher term for that lifts the top.
-        spread = float(special.stdtrit(populations - 1, 1 - _TAIL)) * relative
-        low, high = rate * math.exp(-spread), rate * math.exp(spread + 2 * relative**2)
+        high = rate * math.exp(quantile * relative + 2 * relative**2)
+        # Their tail falls as the power -3/2, so what a run has missed falls only as the cube root.
+        high = max(high, rate + hot_rate * _MISSED_SHARE / lineages ** (1 / 3))
+        high = min(high, max(rate, counted.high))
     else:
         # By Markov's inequality, an unbiased estimate is over 40 times too high once in 40.
         low = max(counted.low, hot_rate * _TAIL, _least_rate(cold_rate, cold_error))
@@ -134,28 +152,34 @@ def _annealed(runs: Sequence[Replica], counted: FailureRate) -> FailureRate:
         rate=min(rate, 1.0),
         low=min(low, 1.0),
         high=min(high, 1.0),
-        relative_error=relative if populations > 1 else math.inf,
+        relative_error=relative if len(sizes) > 1 else math.inf,
         doubt=doubt,
         method="annealing",
     )
 
 
-def _doubt(runs: Sequence[Replica], relative_error: float) -> Doubt | None:
-    """Why the annealed populations cannot be trusted."""
+def _doubt(runs: Sequence[Replica]) -> Doubt | None:
+    """Why the annealed populations cannot be trusted. It does not look at the size of any rate."""
     annealed = [run for run in runs if run.population]
     if not annealed and any(run.has_no_hot_end for run in runs):
         return Doubt(Cause.NO_HOT_END)
     if len(annealed) < LEAST_REPLICAS:
         return Doubt(Cause.FEW_REPLICAS, (len(annealed), LEAST_REPLICAS))
+    if (sets := sum(run.population for run in annealed)) < LEAST_SETS:
+        return Doubt(Cause.FEW_SETS, (sets, LEAST_SETS))
     alive = [run for run in annealed if any(part.rate for part in run.annealed)]
     if not alive:
         return Doubt(Cause.DIED_OUT)
-    shares = np.array([run.population * sum(part.rate for part in run.annealed) for run in alive])
-    squares = np.square(shares / shares.sum())
-    ancestors = 1 / (squares / [run.ancestors for run in alive]).sum()
-    if ancestors < _LEAST_ANCESTORS or 1 / squares.sum() < _LEAST_EFFECTIVE_REPLICAS:
-        return Doubt(Cause.COLLAPSED, (ancestors, 1 / squares.sum(), len(annealed)))
-    return Doubt(Cause.IMPRECISE, (relative_error,)) if relative_error > _MOST_ERROR else None
+    if _lineages(alive) < _LEAST_LINEAGES:
+        ancestors = sum(run.ancestors for run in alive)
+        return Doubt(Cause.COLLAPSED, (ancestors, len(alive), len(annealed)))
+    least_error = math.sqrt(sum(run.population**2 * run.noise for run in annealed)) / sets
+    return Doubt(Cause.IMPRECISE, (least_error,)) if least_error > _MOST_ERROR else None
+
+
+def _lineages(runs: Sequence[Replica]) -> float:
+    """The ancestors beyond each replica's first, which even a collapsed population has."""
+    return sum(max(run.ancestors - 1, 0.0) for run in runs)
 
 
 def _hot_rate(runs: Sequence[Replica], below: float) -> tuple[float, float]:

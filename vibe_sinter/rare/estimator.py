@@ -5,15 +5,15 @@ import dataclasses
 import math
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vibe_sinter.arrays import Floats, Integers
 from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.rare import pacing
 from vibe_sinter.rare.annealing import Plan, Population, anneal, make_plan
-from vibe_sinter.rare.combining import LEAST_FAILURES, combine, join_of
-from vibe_sinter.rare.failure_rate import Cause
+from vibe_sinter.rare.combining import join_of
 from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.oracle import Decode, Oracle, OutOfTime
 from vibe_sinter.rare.probing import ROUND, Prober
@@ -21,14 +21,17 @@ from vibe_sinter.rare.replicas import Annealed, Found, Replica
 from vibe_sinter.rare.source import FaultSource
 
 _PILOT_SEED = 0
-_LEAST_POPULATION = 16
 _BATCH_BYTES = 1 << 24
 _BATCH_FAULTS = 1 << 19
 _BATCH_SHOTS = 1 << 14
 _FIRST_SHOTS = 20_000
 _ENOUGH_FAILURES = 100  # for the first replica that counts; each later one may match all before it
-_PROBING_SHARE = 0.3  # of the time that annealing took
-_PROBING_SECONDS = 2.5  # if that is more
+_COUNTING_SECONDS = 120.0  # at most, in one replica, since an interruption loses it
+_PROBING_SECONDS = 2.5  # if that is more than their share
+_WARM_UP_SECONDS = 0.25
+_PILOT_SHARE = 0.05  # of the time left; enough replicas take over twenty times as long as a pilot
+_PRUNING_SHARE = 0.25  # of a replica's time
+_OVERRUN = 3  # times its share of the budget, after which a population is given up
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,6 +50,12 @@ class Run:
     replica: Replica
     annealed: Failures
     probed: Failures
+
+
+class _Count(NamedTuple):
+    shots: int
+    failures: int
+    first_failing: FaultSets
 
 
 class Estimator:
@@ -72,19 +81,14 @@ class Estimator:
         self._probes_per_set = probes_per_set
         self._prober = Prober(self.source) if self.source.total else None
         self._plan: Plan | None = None
-        self._is_prepared = False
+        self._has_piloted = False
+        self._wasted_pilot_seconds = 0.0
         self._seconds_per_set = 0.0
         if self._prober is not None:  # loads every kernel, which would spoil the first timings
             sets = self._prober.draw(1, np.random.default_rng(_PILOT_SEED))
             self._prober.visibility(sets)
-            self.oracle.fails(sets)
-
-    def prepare(self) -> None:
-        """Runs the pilot, which the first replica that anneals would otherwise do."""
-        if not self._is_prepared:
-            self._plan = make_plan(self.oracle, np.random.default_rng(_PILOT_SEED))
-            self._seconds_per_set = self._plan.seconds_per_set if self._plan else 0.0
-            self._is_prepared = True
+            self.oracle.fails(sets.take(np.array([0])))
+            self.oracle.fails_until(time.monotonic() + _WARM_UP_SECONDS, sets)
 
     def run(self, seed: int, **options: Any) -> Replica:
         """As `examine`, without the failing sets."""
@@ -104,93 +108,132 @@ class Estimator:
         Args:
             seconds: it shrinks to take about this long, if it can.
             earlier: the replicas so far. They choose its size and method, and not its samples.
-            counting: whether to use plain sampling if that is cheaper.
-            limit: after this many seconds it drops what it has not finished.
+            counting: whether to count plain shots if that is cheaper. It counts in any case if
+                the time left is too short for annealing to become reliable.
+            limit: the seconds left for the whole estimate. It drops what is unfinished by then.
         """
         start = time.monotonic()
-        self.oracle.deadline = start + limit
+        seconds, end = min(seconds, limit), start + limit
         streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4))
         for_counting, for_annealing, for_probing, for_pruning = streams
-        replica = Replica(seed=seed, seconds=0.0)
-        counted = _no_sets()
-        annealed = probed = Failures(_no_sets(), np.zeros(0), np.zeros(0))
-        with contextlib.suppress(OutOfTime):
-            is_enough = False
-            if counting or self._prober is None:
-                shots, failures, counted, is_enough = self._count(seconds, earlier, for_counting)
-                replica = dataclasses.replace(replica, shots=shots, failures=failures)
-            if self._prober is None:  # no noise
-                replica = dataclasses.replace(replica, has_no_hot_end=True)
-            elif not is_enough:
-                self.prepare()
-                size = self._size(seconds, earlier)
-                annealing_start = time.monotonic()
-                if self._plan is None:
-                    replica = dataclasses.replace(replica, has_no_hot_end=True)
-                else:
-                    population = anneal(self.oracle, self._plan, size, for_annealing)
-                    self._seconds_per_set = (time.monotonic() - annealing_start) / size
-                    visibility = self._prober.visibility(population.sets)
-                    annealed = Failures(population.sets, population.weights, visibility)
-                    replica = _with_annealed(replica, size, population, visibility)
-                allowed = max(
-                    min(_PROBING_SECONDS, seconds / 2),
-                    _PROBING_SHARE * (time.monotonic() - annealing_start),
-                )
-                probes, sets = self._probe(self._prober, size, allowed, for_probing)
-                visibility = self._prober.visibility(sets)
-                probed = Failures(sets, 1 / (probes * visibility), visibility)
-                replica = _with_found(replica, probes, visibility)
-        seen = FaultSets.stack([counted, annealed.sets, probed.sets])
+        nothing = Failures(_no_sets(), np.zeros(0), np.zeros(0))
+        run = Run(Replica(seed=seed, seconds=0.0, has_no_hot_end=not self._prober), *[nothing] * 2)
+        if limit <= 0:
+            return run
+
+        count, stint = _Count(0, 0, _no_sets()), min(seconds, _COUNTING_SECONDS)
+        enough = max(_ENOUGH_FAILURES, sum(replica.failures for replica in earlier))
+        is_counting = False
+        if counting or self._prober is None:
+            count = self._count(count, start + stint / 20, _FIRST_SHOTS, enough, for_counting)
+            is_counting = count.failures >= enough or pacing.counting_is_cheaper(
+                count.shots, count.failures, time.monotonic() - start, stint, earlier
+            )
+        if self._prober is not None and not is_counting:
+            if size := self._size(seconds, end, earlier):
+                allowed = _OVERRUN * max(seconds, pacing.REPLICA_SHARE * limit)
+                self.oracle.deadline = min(end, time.monotonic() + allowed)
+                with contextlib.suppress(OutOfTime):
+                    run = self._from_both_ends(
+                        run, self._prober, size, seconds, for_annealing, for_probing
+                    )
+            is_counting = not (run.replica.population or run.replica.probes)
+        if is_counting:
+            count = self._count(count, start + stint, math.inf, enough, for_counting)
+
+        self.oracle.deadline = min(end, time.monotonic() + _PRUNING_SHARE * seconds)
+        seen = FaultSets.stack([count.first_failing, run.annealed.sets, run.probed.sets])
         witness = self._witness(seen, for_pruning)
         self.oracle.deadline = math.inf
-        replica = dataclasses.replace(replica, seconds=time.monotonic() - start, witness=witness)
-        return Run(replica, annealed, probed)
+        replica = dataclasses.replace(
+            run.replica,
+            seconds=time.monotonic() - start,
+            shots=count.shots,
+            failures=count.failures,
+            witness=witness,
+        )
+        return dataclasses.replace(run, replica=replica)
 
     def _count(
-        self, seconds: float, earlier: Sequence[Replica], rng: np.random.Generator
-    ) -> tuple[int, int, FaultSets, bool]:
-        """Plain shots, their failures, the first failing sets, and whether that is cheaper."""
-        start = time.monotonic()
-        enough = max(_ENOUGH_FAILURES, sum(replica.failures for replica in earlier))
-        shots, failures, first = 0, 0, _no_sets()
-        is_cheaper = False
-        with contextlib.suppress(OutOfTime):
-            for size in self._batch_sizes():
-                sets = self.source.plain(size, 1, rng)
-                fails = self.oracle.fails(sets)
-                if failures < _ENOUGH_FAILURES and fails.any():
-                    first = FaultSets.stack([first, sets.where(fails)])
-                shots, failures = shots + size, failures + int(fails.sum())
-                elapsed = time.monotonic() - start
-                if failures >= enough or (is_cheaper and elapsed > seconds):
-                    return shots, failures, first, True
-                if not is_cheaper and (shots >= _FIRST_SHOTS or elapsed > seconds / 20):
-                    is_cheaper = _counting_is_cheaper(shots, failures, elapsed, seconds, earlier)
-                    if not is_cheaper:
-                        break
-        return shots, failures, first, is_cheaper
+        self, count: _Count, end: float, most_shots: float, enough: int, rng: np.random.Generator
+    ) -> _Count:
+        """Adds plain shots until the time `end`, `most_shots`, or `enough` failures."""
+        shots, failures, first = count
+        for size in self._batch_sizes():
+            if shots and (failures >= enough or shots >= most_shots or time.monotonic() > end):
+                break
+            sets = self.source.plain(size, 1, rng)
+            fails = self.oracle.fails_until(end, sets)
+            if failures < _ENOUGH_FAILURES and fails.any():
+                first = FaultSets.stack([first, sets.take(np.flatnonzero(fails))])
+            shots, failures = shots + len(fails), failures + int(fails.sum())
+        return _Count(shots, failures, first)
 
-    def _size(self, seconds: float, earlier: Sequence[Replica]) -> int:
-        """The sets to anneal. Large populations are less skewed, so later ones are larger."""
-        done = sum(replica.population > 0 for replica in earlier)
-        wanted = self._population << min(3, done // 12)
-        affordable = seconds / (1 + _PROBING_SHARE) / max(self._seconds_per_set, 1e-9)
-        return int(min(wanted, max(affordable, _LEAST_POPULATION)))
+    def _size(self, seconds: float, end: float, earlier: Sequence[Replica]) -> int:
+        """The sets to anneal, or 0 if there is no time to. Runs the pilot if none has finished."""
+        allowed = _PILOT_SHARE * (end - time.monotonic())
+        if not self._has_piloted and allowed > 2 * self._wasted_pilot_seconds:
+            self.oracle.deadline = time.monotonic() + allowed
+            try:
+                self._plan = make_plan(self.oracle, np.random.default_rng(_PILOT_SEED))
+            except OutOfTime:
+                self._wasted_pilot_seconds = allowed
+            else:
+                self._seconds_per_set = self._plan.seconds_per_set if self._plan else 0.0
+                self._has_piloted = True
+        if not self._has_piloted:
+            return 0
+        hot_faults = self.source.total * (self._plan.heat if self._plan else 1)
+        wanted = pacing.wanted_population(self._population, hot_faults, earlier)
+        left = end - time.monotonic()
+        return pacing.affordable_population(wanted, self._seconds_per_set, seconds, left, earlier)
+
+    def _from_both_ends(
+        self,
+        run: Run,
+        prober: Prober,
+        size: int,
+        seconds: float,
+        for_annealing: np.random.Generator,
+        for_probing: np.random.Generator,
+    ) -> Run:
+        """Anneals and probes. Raises `OutOfTime` only if the annealing does not finish."""
+        start = time.monotonic()
+        replica, annealed = run.replica, run.annealed
+        if self._plan is None:
+            replica = dataclasses.replace(replica, has_no_hot_end=True)
+        else:
+            try:
+                population = anneal(self.oracle, self._plan, size, for_annealing)
+            except OutOfTime:  # it needed longer than this, by an unknown factor
+                self._seconds_per_set = 2 * (time.monotonic() - start) / size
+                raise
+            self._seconds_per_set = (time.monotonic() - start) / size
+            visibility = prober.visibility(population.sets)
+            annealed = Failures(population.sets, population.weights, visibility)
+            replica = _with_annealed(replica, size, population, visibility)
+        spent = time.monotonic() - start
+        spare = min(_PROBING_SECONDS, seconds / 2, seconds - spent)
+        allowed = max(spare, pacing.PROBING_SHARE * spent)
+        probes, sets = self._probe(prober, size, allowed, for_probing)
+        visibility = prober.visibility(sets)
+        probed = Failures(sets, 1 / (probes * visibility), visibility)
+        return Run(_with_found(replica, probes, visibility), annealed, probed)
 
     def _probe(
         self, prober: Prober, size: int, seconds: float, rng: np.random.Generator
     ) -> tuple[int, FaultSets]:
         """The number of probes, and those that failed."""
         end = time.monotonic() + seconds
-        probes, failing = 0, []
-        for batch in self._batch_sizes():
-            sets = prober.draw(batch // ROUND, rng)
-            failing.append(sets.where(self.oracle.fails(sets)))
-            probes += sets.count
-            is_plenty = sum(part.count for part in failing) > 50 * size  # each costs time to weigh
-            if is_plenty or probes >= size * self._probes_per_set or time.monotonic() > end:
-                break
+        probes, failing = 0, [_no_sets()]
+        with contextlib.suppress(OutOfTime):
+            for batch in self._batch_sizes():
+                is_plenty = sum(part.count for part in failing) > 50 * size  # each is slow to weigh
+                if is_plenty or probes >= size * self._probes_per_set or time.monotonic() > end:
+                    break
+                sets = prober.draw(batch // ROUND, rng)
+                failing.append(sets.where(self.oracle.fails(sets)))
+                probes += sets.count
         return probes, FaultSets.stack(failing)
 
     def _batch_sizes(self) -> Iterator[int]:
@@ -206,9 +249,7 @@ class Estimator:
         """The smallest failing set that pruning the few smallest gives."""
         smallest = [sets.columns(index) for index in np.argsort(sets.sizes(), kind="stable")[:3]]
         self.oracle.expect_slow_shots()
-        with contextlib.suppress(OutOfTime):
-            for index, columns in enumerate(smallest):
-                smallest[index] = self.oracle.pruned(columns, rng)
+        smallest = [self.oracle.pruned(columns, rng) for columns in smallest]
         return tuple(min(smallest, key=len).tolist()) if smallest else None
 
 
@@ -232,23 +273,6 @@ def weighted_failures(runs: Sequence[Run]) -> list[tuple[Integers, float]]:
         )
         for index in np.flatnonzero(is_used)
     ]
-
-
-def _counting_is_cheaper(
-    shots: int, failures: int, elapsed: float, seconds: float, earlier: Sequence[Replica]
-) -> bool:
-    """Judges by the time that each method takes to reach a given precision."""
-    known = combine(earlier)
-    seen = failures + sum(replica.failures for replica in earlier)
-    counted = seen / (shots + sum(replica.shots for replica in earlier))
-    rate = max(counted if seen >= 3 else 0.0, known.rate if known.method == "annealing" else 0.0)
-    per_second = rate * shots / max(elapsed, 1e-9)
-    annealed = [replica for replica in earlier if replica.population]
-    if not annealed or (known.doubt and known.doubt.cause is Cause.DISAGREEMENT):
-        return per_second * seconds >= LEAST_FAILURES / 2
-    # A replica is about as precise as a count of its ancestors. A count assumes less, so wins ties.
-    ancestors = sum(replica.ancestors for replica in annealed)
-    return 2 * per_second * sum(replica.seconds for replica in annealed) >= max(ancestors, 1)
 
 
 def _with_annealed(

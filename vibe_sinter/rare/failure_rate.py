@@ -14,10 +14,12 @@ class Cause(enum.StrEnum):
     FEW_FAILURES = "only {} of {:,} shots failed"
     NO_FAILURE = "no failure was found"
     NEVER_FAILS = "the decoder was never seen to fail, even with the noise turned far up"
+    NO_NOISE = "there is no noise that could flip a detector or an observable"
     NO_HOT_END = (
         "turning the noise up does not make the decoder fail often, so it cannot be annealed"
     )
     FEW_REPLICAS = "only {} of the {} annealed replicas needed are done"
+    FEW_SETS = "only {} of the {} failing sets needed have been annealed"
     DIED_OUT = "every population died out"
     COLLAPSED = (
         "the populations collapsed: the rate rests on about {:.0f} hot failures in {:.0f} of the "
@@ -36,7 +38,7 @@ class Doubt(NamedTuple):
     details: tuple[float | str, ...] = ()
 
     def __str__(self) -> str:
-        return self.cause.format(*self.details)
+        return self.cause.value.format(*self.details)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,7 +117,7 @@ class FailureRate:
     def is_finished(self, relative_error: float) -> bool:
         """Whether it is reliable and this precise, or more replicas would be of no use."""
         if self.doubt:
-            return self.doubt.cause is Cause.NEVER_FAILS
+            return self.doubt.cause in (Cause.NEVER_FAILS, Cause.NO_NOISE)
         return self.relative_error <= relative_error
 
     def __str__(self) -> str:

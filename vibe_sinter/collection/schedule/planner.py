@@ -196,7 +196,8 @@ class Planner:
         self._work_of[worker] = _Running(index, expected, is_replica=True)
         self._update(index)
         limit = min(state.remaining.replica_limit, seconds)
-        return Replication(state.point, self._seed, limit, state.stored.replicas)
+        earlier, left = state.stored.replicas, state.remaining.seconds_left
+        return Replication(state.point, self._seed, limit, earlier, left)
 
     def _start_batch(self, worker: str, index: int, seconds: float) -> Batch:
         state = self._states[index]

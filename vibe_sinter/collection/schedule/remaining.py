@@ -10,13 +10,14 @@ import sinter
 from vibe_sinter.collection.points import Budget, Point
 from vibe_sinter.collection.schedule.forecast import Forecast, forecasts, group_neighbours
 from vibe_sinter.rare.combining import LEAST_REPLICAS
+from vibe_sinter.rare.pacing import REPLICA_SHARE
 from vibe_sinter.storage.estimates import StoredEstimate
 from vibe_sinter.storage.folder import Results
 
-MAX_REPLICAS = 200  # where no limit on seconds would end an estimate that never settles
-MAX_REPLICA_SECONDS = 300.0  # a slow decoder needs this for a population that fills its batches
+# Where no limit on seconds would end an estimate that never settles, the first of these does.
+MAX_REPLICAS = 200
+MAX_SETS = 200_000
 REPLICA_FAILURES = 6  # a replica says about as much as this many counted failures
-_REPLICA_SHARE = 0.1  # of a budget of seconds, so that enough replicas fit in it
 _USUAL_REPLICA_SECONDS = 0.3, 40.0
 
 _PILOT_SECONDS = 1.0
@@ -35,7 +36,8 @@ class Remaining:
         counting: the limits that batches are now to reach.
         replicas: about how many more are wanted.
         replica_seconds: about how long each will take.
-        replica_limit: how long each may take.
+        replica_limit: how long each should take at most.
+        seconds_left: of the budget, for all of them together.
         seconds_to_go: about how long all that remains will take.
     """
 
@@ -43,6 +45,7 @@ class Remaining:
     replicas: int = 0
     replica_seconds: float = 0.0
     replica_limit: float = 0.0
+    seconds_left: float = 0.0
     seconds_to_go: float = 0.0
 
     @property
@@ -135,25 +138,31 @@ def _estimating(
 ) -> Remaining:
     done = len(stored.replicas)
     seconds_left = budget.seconds - stored.seconds
-    most = MAX_REPLICAS - done if budget.seconds == math.inf else math.inf
+    most = math.inf
+    if budget.seconds == math.inf:
+        sets = sum(replica.population for replica in stored.replicas)
+        most = MAX_REPLICAS - done if sets < MAX_SETS else 0
     if seconds_left <= 0 or most <= 0 or _is_finished(budget, stored):
         return Remaining()
-    limit = min(MAX_REPLICA_SECONDS, _REPLICA_SHARE * budget.seconds)
+    limit = REPLICA_SHARE * budget.seconds
     if done:
-        each = max(stored.seconds / done, 1e-3)
+        each = max(
+            stored.seconds / done, stored.replicas[-1].seconds, 1e-3
+        )  # later ones are larger
     else:
         low, high = _USUAL_REPLICA_SECONDS
         each = min(max(_guessed_seconds(budget, forecast) / LEAST_REPLICAS, low), high, limit)
-    if done < LEAST_REPLICAS:
-        wanted: float = LEAST_REPLICAS - done
+    if lacking := _lacking_replicas(stored):
+        wanted: float = lacking
     elif not budget.relative_error:
         wanted = math.inf
     elif stored.estimate.reliable:
-        wanted = done * ((stored.estimate.relative_error / budget.relative_error) ** 2 - 1)
+        growth = (stored.estimate.relative_error / budget.relative_error) ** 2 - 1
+        wanted = growth * stored.seconds / each
     else:
-        wanted = done  # nothing says when it will settle
+        wanted = stored.seconds / each  # nothing says when it will settle
     replicas = max(1, math.ceil(min(wanted, most, seconds_left / each)))
-    return Remaining((), replicas, each, limit, replicas * each)
+    return Remaining((), replicas, each, limit, seconds_left, replicas * each)
 
 
 def _cheaper(
@@ -178,13 +187,13 @@ def _cheaper(
     if estimating.is_done:  # it has had all its replicas
         return estimating
 
-    pilot = min(_PILOT_SECONDS, _REPLICA_SHARE * budget.seconds)
+    pilot = min(_PILOT_SECONDS, REPLICA_SHARE * budget.seconds)
     if stats.seconds < pilot and not stored.replicas and not counting.is_done:
         to_go = min(counting.seconds_to_go, pilot + estimating.seconds_to_go)
         return Remaining((dataclasses.replace(budget, seconds=pilot),), seconds_to_go=to_go)
 
     # Too few replicas give only a bound, which says less than a few counted failures.
-    if stats.errors and len(stored.replicas) + estimating.replicas < LEAST_REPLICAS:
+    if stats.errors and estimating.replicas < _lacking_replicas(stored):
         return counting if not counting.is_done else estimating
 
     shots_to_go = (_wanted_failures(budget) - stats.errors) / forecast.failure_rate
@@ -203,6 +212,11 @@ def _cheaper(
     if for_counts.is_met(stats):
         return estimating
     return dataclasses.replace(counting, counting=(for_counts,))
+
+
+def _lacking_replicas(stored: StoredEstimate) -> int:
+    """A replica of an experiment has shots only if it had no time to anneal."""
+    return max(0, LEAST_REPLICAS - sum(not replica.shots for replica in stored.replicas))
 
 
 def _is_finished(budget: Budget, stored: StoredEstimate) -> bool:

@@ -43,12 +43,16 @@ class Batch:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Replication:
-    """Run one replica of `point`'s estimate, in about `seconds`. `earlier` only sets its size."""
+    """Run one replica of `point`'s estimate, in about `seconds` and never over `limit`.
+
+    `earlier` only sets its size. `limit` is what the point has left for all its replicas.
+    """
 
     point: Point
     seed: int
     seconds: float
     earlier: tuple[Replica, ...] = ()
+    limit: float = math.inf
 
 
 Work = Batch | Replication
@@ -148,8 +152,9 @@ def run_work(work: Work) -> Outcome:
                 setup_seconds = time.monotonic() - start
             if isinstance(work, Replication):
                 # Shots that are worth counting go in batches, whose rows sinter can read.
-                options = {"seconds": work.seconds, "earlier": work.earlier, "counting": False}
-                return Replicated(_cache.compiled.run(work.seed, **options), setup_seconds, library)
+                options = {"seconds": work.seconds, "earlier": work.earlier, "limit": work.limit}
+                replica = _cache.compiled.run(work.seed, counting=False, **options)
+                return Replicated(replica, setup_seconds, library)
             return Sampled(_sample(_cache.compiled, work), setup_seconds, library)
         except Exception as error:
             _cache.clear()
@@ -215,9 +220,7 @@ def _compile(work: Work) -> object:
 
     if model is not None:
         decoder = WithModel(decoder=decoder, model=model)
-    estimator = make_estimator(circuit, decoder)
-    estimator.prepare()  # as set-up, which no budget pays for
-    return estimator
+    return make_estimator(circuit, decoder)
 
 
 def _sample(counter: _Counter, batch: Batch) -> sinter.AnonTaskStats:
