@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from pathlib import Path
 
 import pandas
 import pytest
@@ -176,3 +177,11 @@ def test_rows_that_differ_only_in_an_ignored_label_are_not_added(caplog):
     for label, message in (("pda", "Did you mean 'pad'"), ("rounds", "r cannot be ignored")):
         with pytest.raises(ValueError, match=message):
             load_results(row(pad=0), ignore=label)
+
+
+def test_format_1_tables_open_whole():
+    folder = Path(__file__).parents[1] / "collection" / "table1"
+    for path in (folder / "table.csv", folder / "pandas-0.2.0.csv"):
+        columns = ["decoder", "shots", "failures", "method", "rate_per_shot", "rate_per_shot_high"]
+        read, written = load_results(path)[columns], pandas.read_csv(path)[columns]
+        pandas.testing.assert_frame_equal(read, written, rtol=1e-9, atol=0)
