@@ -12,12 +12,24 @@ if TYPE_CHECKING:
     from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
     from vibe_sinter.decoding.vibelsd import VibeLSD
     from vibe_sinter.estimating import estimate_failure_rate
-    from vibe_sinter.plotting import plot_footprint, plot_rates
+    from vibe_sinter.plotting import (
+        plot_footprint,
+        plot_lambda,
+        plot_rates,
+        plot_rounds,
+        plot_threshold,
+    )
     from vibe_sinter.plugin.registry import sinter_decoders, sinter_samplers
     from vibe_sinter.plugin.sampler import DecoderSampler
     from vibe_sinter.plugin.vibelsd import VibeLSDDecoder, VibeLSDPlusDecoder
     from vibe_sinter.running import run_experiment
-    from vibe_sinter.tables import footprint_table, load_results
+    from vibe_sinter.tables import (
+        footprint_table,
+        lambda_table,
+        load_results,
+        rounds_table,
+        threshold_table,
+    )
 
 # Sinter's workers import this package as they start, so each name loads on first use.
 _HOMES = {
@@ -30,15 +42,21 @@ _HOMES = {
     "estimate_failure_rate": "estimating",
     "fit_footprint": "analysis.footprint.fit",
     "footprint_table": "tables",
+    "lambda_table": "tables",
     "lattice": "circuits",
     "load_results": "tables",
     "logical_circuit": "circuits",
     "memory_circuit": "circuits",
     "plot_footprint": "plotting",
+    "plot_lambda": "plotting",
     "plot_rates": "plotting",
+    "plot_rounds": "plotting",
+    "plot_threshold": "plotting",
+    "rounds_table": "tables",
     "run_experiment": "running",
     "sinter_decoders": "plugin.registry",
     "sinter_samplers": "plugin.registry",
+    "threshold_table": "tables",
 }
 
 __all__ = [
@@ -51,15 +69,21 @@ __all__ = [
     "estimate_failure_rate",
     "fit_footprint",
     "footprint_table",
+    "lambda_table",
     "lattice",
     "load_results",
     "logical_circuit",
     "memory_circuit",
     "plot_footprint",
+    "plot_lambda",
     "plot_rates",
+    "plot_rounds",
+    "plot_threshold",
+    "rounds_table",
     "run_experiment",
     "sinter_decoders",
     "sinter_samplers",
+    "threshold_table",
 ]
 
 

@@ -12,8 +12,9 @@ from vibe_sinter import messages
 from vibe_sinter.analysis.footprint.curves import footprint_curves, has_footprint
 from vibe_sinter.analysis.loading import Source, read_points
 from vibe_sinter.analysis.measurements import Measurement, each_once
+from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.checks import check_choice, check_number
-from vibe_sinter.figures import canvas, fonts, footprint, names, rates
+from vibe_sinter.figures import canvas, fonts, footprint, names, rates, scaling
 from vibe_sinter.figures.defaults import why_no_footprint
 from vibe_sinter.figures.marks import Drawn, Numbering, legend_of
 from vibe_sinter.figures.panels import NEEDS
@@ -95,6 +96,33 @@ def plot_footprint(results: Source, ax: Axes | None = None, *, target: float | N
         )
         drawn = _joined(before, drawn)
         footprint.finish(ax, drawn)
+        return _labelled(ax, drawn)
+
+
+def plot_lambda(results: Source, ax: Axes | None = None) -> Axes:
+    """Draws the rate per round against distance, with the line and Λ of `lambda_table`."""
+    return _plot_trends("lambda", results, ax)
+
+
+def plot_threshold(results: Source, ax: Axes | None = None, *, per: str = "shot") -> Axes:
+    """Draws rates `per` "shot" or "round" against p, with the fit of `threshold_table`."""
+    return _plot_trends("threshold", results, ax, check_choice("per", per, kinds.UNITS))
+
+
+def plot_rounds(results: Source, ax: Axes | None = None) -> Axes:
+    """Draws the rate per shot against the rounds, with the fit of `rounds_table`."""
+    return _plot_trends("rounds", results, ax)
+
+
+def _plot_trends(kind: str, results: Source, ax: Axes | None, per: str = kinds.UNITS[0]) -> Axes:
+    with messages.shown():
+        trends = kinds.required_trends(kind, read_points(results), per)
+        if len(units := sorted({trend.per for trend in trends})) > 1:
+            raise ValueError(f"These rates are per {' and per '.join(units)}. Draw them apart.")
+        variants = names.variant_names(trend.points[0].variant for trend in trends)
+        ax, before = _axes(ax)
+        drawn = _joined(before, scaling.draw_trends(ax, trends, variants, _KEYS[ax].numbers))
+        scaling.finish(ax, drawn, trends[0])
         return _labelled(ax, drawn)
 
 

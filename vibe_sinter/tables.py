@@ -10,9 +10,11 @@ import pandas
 from vibe_sinter import messages
 from vibe_sinter.analysis.caveats import caveats
 from vibe_sinter.analysis.footprint.curves import TARGETS, Curve
-from vibe_sinter.analysis.frames import frame_of, label_cells, label_columns, table_of
+from vibe_sinter.analysis.frames import frame_of, label_columns, shared_labels, table_of
 from vibe_sinter.analysis.loading import Source, bundled_results, read_points
-from vibe_sinter.checks import check_number
+from vibe_sinter.analysis.scaling.frames import trend_frame
+from vibe_sinter.analysis.scaling.kinds import UNITS, required_trends
+from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.figures.defaults import why_no_footprint
 from vibe_sinter.figures.qubit_table import fitted_to, sorted_curves
 
@@ -93,12 +95,8 @@ def footprint_table(
 
 
 def _shared_labels(curve: Curve) -> dict[str, Any]:
-    first, *others = (label_cells(point.metadata) for point in curve.points)
-    return {"rounds": curve.first.round_rule} | {
-        f"metadata_{key}" if key in (*_NEED_COLUMNS, "rounds") else key: value
-        for key, value in first.items()
-        if key not in ("d", "r", "q", "circuit") and all(own.get(key) == value for own in others)
-    }
+    labels = shared_labels(curve.points, ("d", "r", "q", "circuit"), _NEED_COLUMNS)
+    return {"rounds": curve.first.round_rule} | labels
 
 
 def _need_cells(curve: Curve, target: float) -> dict[str, Any]:
@@ -112,3 +110,58 @@ def _need_cells(curve: Curve, target: float) -> dict[str, Any]:
         "; ".join(filter(None, [curve.distance_class, *notes])),
     )
     return dict(zip(_NEED_COLUMNS, cells, strict=True))
+
+
+def lambda_table(results: Source) -> pandas.DataFrame:
+    """Λ, the factor by which the rate per round falls from d to d + 2: a row for each curve and p.
+
+    Args:
+        results: any rows of a table from `load_results`, or anything that it reads.
+
+    Returns:
+        The metadata that a curve's points share, `decoder`, `lambda` with `lambda_low` and
+        `lambda_high` (95%), what the rates are `per`, whether the `steps_agree` from each distance
+        to the next, those `steps`, what the `fit` rests on, and a `note`.
+
+    Raises:
+        ValueError: no point has a distance `d`.
+    """
+    return _trend_table("lambda", results)
+
+
+def threshold_table(results: Source, *, per: str = "shot") -> pandas.DataFrame:
+    """The p at which all distances cross, by finite-size scaling: a row for each curve.
+
+    Args:
+        results: any rows of a table from `load_results`, or anything that it reads.
+        per: "shot" or "round". With d rounds, the rates per round cross at a higher p.
+
+    Returns:
+        The columns of `lambda_table`, with `threshold` in place of `lambda`. If the points do not
+        bracket a crossing, it is missing, and the `note` says which p to add.
+
+    Raises:
+        ValueError: no point has a distance `d` and a `p`.
+    """
+    return _trend_table("threshold", results, check_choice("per", per, UNITS))
+
+
+def rounds_table(results: Source) -> pandas.DataFrame:
+    """The rate that each further round adds: a row for each memory run for several rounds.
+
+    Args:
+        results: any rows of a table from `load_results`, or anything that it reads.
+
+    Returns:
+        The columns of `lambda_table`, with `fitted_rate_per_round` in place of `lambda`, and the
+        rate per shot of `preparation_and_readout`, which it leaves out. Both have 95% intervals.
+
+    Raises:
+        ValueError: no two points differ only in their rounds `r`.
+    """
+    return _trend_table("rounds", results)
+
+
+def _trend_table(kind: str, results: Source, per: str = UNITS[0]) -> pandas.DataFrame:
+    with messages.shown():
+        return trend_frame(required_trends(kind, read_points(results), per))

@@ -1,7 +1,7 @@
 """The table of points as a pandas DataFrame, and back again from any part of one."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 import pandas
@@ -62,6 +62,18 @@ def label_cells(metadata: Mapping[str, Any]) -> dict[str, Any]:
             text_of(value) if isinstance(value, dict | list | tuple) else value
         )
         for key, value in metadata.items()
+    }
+
+
+def shared_labels(
+    points: Iterable[Measurement], hidden: Container[str], taken: Container[str]
+) -> dict[str, Any]:
+    """Those that all the points have, for a table of curves whose own columns are `taken`."""
+    first, *others = (label_cells(point.metadata) for point in points)
+    return {
+        RENAMED + key if key in taken or key == "rounds" else key: value
+        for key, value in first.items()
+        if key not in hidden and all(own.get(key) == value for own in others)
     }
 
 

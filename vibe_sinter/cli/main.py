@@ -12,11 +12,18 @@ from collections.abc import Sequence
 from vibe_sinter import messages
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
+# The three fits share one.
+_FITS = {
+    "lambda": "fit the factor by which the rate per round falls from d to d + 2",
+    "threshold": "fit the p at which larger codes stop being better",
+    "rounds": "fit the rate per round across several numbers of rounds",
+}
 COMMANDS = {
     "run": "sample an experiment, then draw its figures",
     "status": "show what an experiment has, what it lacks and what the rest would cost",
     "plot": "draw figures from results",
     "table": "print the rates in results, with their intervals",
+    **_FITS,
     "estimate": "measure one circuit's failure rate, however small",
     "circuits": "write circuit files for `sinter collect`",
     "decode": "predict observable flips from a file of detection events",
@@ -38,7 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary)
         if words[:1] == [name]:  # the other commands' imports would only slow the start
-            command = importlib.import_module(f"vibe_sinter.cli.{name}")
+            module = "fits" if name in _FITS else name
+            command = importlib.import_module(f"vibe_sinter.cli.{module}")
             command.add_arguments(subparser)
             subparser.set_defaults(handler=command.run)
     arguments = parser.parse_args(words)

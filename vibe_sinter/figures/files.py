@@ -8,13 +8,15 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from vibe_sinter.analysis.measurements import Measurement, each_once
-from vibe_sinter.figures import clusters, fonts, footprint, lattice, rates, tanner
+from vibe_sinter.analysis.scaling import kinds
+from vibe_sinter.figures import clusters, fonts, footprint, lattice, rates, scaling, tanner
 from vibe_sinter.figures.panels import NEEDS, pages_of, panel_of, panels_of
 from vibe_sinter.figures.spec import FigureSpec
 from vibe_sinter.figures.style import RC_PARAMS
 
 _DRAWINGS = {"lattice": lattice.draw, "tanner": tanner.draw}
 _PLOTS = {"rates": rates.draw, "logic": rates.draw, "footprint": footprint.draw}
+_PLOTS |= dict.fromkeys(kinds.NEEDS, scaling.draw)
 _PNG_DPI = 150
 
 

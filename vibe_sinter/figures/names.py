@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from vibe_sinter import circuits
 from vibe_sinter.analysis.measurements import Measurement, Variant, grouped
+from vibe_sinter.analysis.scaling.trend import Trend
 
 FAMILIES = {name: family.title for name, family in circuits.FAMILIES.items()}
 DECODERS = {
@@ -60,6 +61,13 @@ def traits(point: Measurement, variants: Mapping[Variant, str]) -> dict[str, str
         "decoder": variants[point.variant].removesuffix(f", {labels}"),
         "labels": labels,
     }
+
+
+def trend_traits(trend: Trend, variants: Mapping[Variant, str]) -> dict[str, str]:
+    """Those of its points, but for what varies among them."""
+    first = trend.points[0]
+    own = traits(first, variants) | {key: "" for key in ("d", "p") if key in trend.varying}
+    return own | {"rounds": memory_name(first.basis, "")} if trend.symbol == "r" else own
 
 
 def varying(curves: Sequence[Mapping[str, str]]) -> list[str]:

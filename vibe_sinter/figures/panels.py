@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from vibe_sinter.analysis.clusters import clusters_of
 from vibe_sinter.analysis.footprint.curves import has_footprint
-from vibe_sinter.analysis.measurements import Measurement, each_once, grouped, text_of
+from vibe_sinter.analysis.measurements import Measurement, Variant, each_once, grouped, text_of
+from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.figures import names
 from vibe_sinter.figures.spec import FigureSpec, allows
@@ -16,6 +17,7 @@ from vibe_sinter.storage.identity import Identity
 
 PANELS_PER_FILE = 36
 MAX_FILES = 10
+_ANY = Variant("")
 
 # What a point must have to appear in each kind of figure.
 NEEDS = {
@@ -23,6 +25,7 @@ NEEDS = {
     "footprint": "a memory circuit with qubits 'q' and rounds 'r'",
     "logic": "a logical circuit with a layer of gates",
     "clusters": "LSD calls counted with count_clusters = true",
+    **kinds.NEEDS,
 }
 
 _log = logging.getLogger(__name__)
@@ -38,6 +41,7 @@ class Panel(NamedTuple):
     p: float = 0
     basis: str = ""
     round_rule: str = ""
+    variant: Variant = _ANY
     decoders: tuple[str, ...] = ()
 
     @property
@@ -65,6 +69,12 @@ def panel_of(kind: str, point: Measurement) -> Panel | None:
         return panel._replace(p=p)
     if kind == "logic" and point.logic and point.layers and point.distance:
         return panel._replace(family=family, p=p)
+    if kind == "lambda" and point.distance:
+        return panel._replace(logic=point.logic, p=p)
+    if kind == "threshold" and point.distance and p:
+        return panel._replace(family=family, logic=point.logic, variant=point.variant)
+    if kind == "rounds" and point.rounds and not point.logic:
+        return panel._replace(family=family, p=p, round_rule="")
     if kind == "clusters" and clusters_of(point):
         rounds = str(point.rounds or "")
         return Panel(family, point.logic, point.distance or 0, point.noise, p, point.basis, rounds)
@@ -80,13 +90,13 @@ def panels_of(spec: FigureSpec, points: Iterable[Measurement]) -> Panels:
     panels = {panel: own for panel, own in by_panel.items() if panel is not None}
     drawn = [point for own in panels.values() for point in own]
     if spec.kind == "rates":
-        present = {(text_of(point.metadata.get("c")), point.noise) for point in drawn}
+        present = {(text_of(point.metadata.get("c")), _noise_of(point)) for point in drawn}
         named = itertools.product(spec.families, spec.noise)
         panels |= {
             Panel(family=c, noise=noise): [] for c, noise in named if (c, noise) not in present
         }
     if spec.kind == "footprint":
-        settings = {(point.noise, point.p) for point in drawn}
+        settings = {(_noise_of(point), point.p) for point in drawn}
         wanted = itertools.product(spec.noise, spec.p)
         panels |= {Panel(noise=noise, p=p): [] for noise, p in wanted if (noise, p) not in settings}
     order = sorted(
@@ -105,6 +115,11 @@ def panels_of(spec: FigureSpec, points: Iterable[Measurement]) -> Panels:
         for panel in order
         for decoders in spec.side_by_side or [()]
     }
+
+
+def _noise_of(point: Measurement) -> str:
+    """As a filter names it, which two models may share."""
+    return text_of(point.metadata.get("noise"))
 
 
 def pages_of(spec: FigureSpec, panels: Panels) -> list[Panels]:

@@ -2,11 +2,13 @@
 
 import collections
 import dataclasses
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from vibe_sinter.analysis.published import SOURCES
+from vibe_sinter.analysis.scaling.kinds import UNITS
 from vibe_sinter.checks import check_choice, check_integer, check_number
 from vibe_sinter.circuits import lattice
 from vibe_sinter.plugin.registry import DECODERS
@@ -30,6 +32,9 @@ _KIND_KEYS = {
     "rates": (*_FILTERS, "published", "side_by_side", "compare"),
     "footprint": (*_FILTERS, "published", "side_by_side", "compare", "best_circuit", "target"),
     "logic": (*_FILTERS, "compare"),
+    "lambda": _FILTERS,
+    "threshold": (*_FILTERS, "per"),
+    "rounds": _FILTERS,
     "clusters": _FILTERS,
     "lattice": ("families", "distances"),
     "tanner": ("families", "distances"),
@@ -55,13 +60,14 @@ class FigureSpec:
     side_by_side: tuple[tuple[str, ...], ...] = ()
     compare: tuple[str, ...] = ()
     target: float | None = None
+    per: str = UNITS[0]
 
     def selects(self, point: "Measurement") -> bool:
         return (
             allows(self.families, str(point.metadata.get("c")))
             and allows(self.distances, point.distance)
             and allows(self.bases, point.basis)
-            and allows(self.noise, point.noise)
+            and allows(self.noise, str(point.metadata.get("noise")))
             and allows(self.p, point.p)
             and allows(self.decoders, point.variant.decoder)
             and allows(sum(self.side_by_side, ()), point.variant.decoder)
@@ -144,7 +150,7 @@ def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
         distances=values("distances", lambda key, d: check_integer(key, d, 1, 10_000)),
         bases=values("bases", _text),
         noise=values("noise", _text),
-        p=values("p", lambda key, p: check_number(key, p, 0, 1)),
+        p=values("p", lambda key, p: check_number(key, p, 0, math.inf)),
         decoders=values("decoders", decoder),
         published=values(
             "published", lambda _, name: _choice("published source", name, list(SOURCES))
@@ -153,6 +159,7 @@ def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
         side_by_side=values("side_by_side", decoder_group),
         compare=values("compare", decoder),
         target=check_number("target", table["target"], 1e-100, 0.5) if "target" in table else None,
+        per=_choice("value of per", table.get("per", UNITS[0]), list(UNITS)),
     )
     if kind in _LARGEST_DRAWING:
         _check_drawing(spec)

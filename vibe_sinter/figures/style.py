@@ -49,6 +49,7 @@ FAMILY_COLOURS = {
     "xyz": "#CC79A7",
     "off_the_hook": "#332288",
     "off_the_hook_xyz": "#882255",
+    "shutty_488": "#117733",
     "surface": "#000000",
 }
 DECODER_COLOURS = {

@@ -1,0 +1,1 @@
+"""How rates scale: with distance (Λ), across the threshold, and with the number of rounds."""

@@ -1,0 +1,37 @@
+"""The three fits by name, which is also that of their command and their kind of figure."""
+
+import logging
+from collections.abc import Sequence
+
+from vibe_sinter.analysis.measurements import Measurement, each_once
+from vibe_sinter.analysis.scaling.rounds import growths
+from vibe_sinter.analysis.scaling.suppression import suppressions
+from vibe_sinter.analysis.scaling.threshold import crossings
+from vibe_sinter.analysis.scaling.trend import Trend
+
+UNITS = ("shot", "round")  # of the rates whose crossing is a threshold
+NEEDS = {
+    "lambda": "a distance 'd'",
+    "threshold": "a distance 'd' and a 'p' above zero, and for rates per round, rounds 'r'",
+    "rounds": "a memory circuit that was run for several numbers of rounds 'r'",
+}
+
+_log = logging.getLogger(__name__)
+
+
+def trends_of(kind: str, points: Sequence[Measurement], per: str = UNITS[0]) -> Sequence[Trend]:
+    if kind == "threshold":
+        return crossings(points, per)
+    return suppressions(points) if kind == "lambda" else growths(points)
+
+
+def required_trends(kind: str, points: Sequence[Measurement], per: str) -> Sequence[Trend]:
+    """At least one. Warns of the points that belong to none, except for lone numbers of rounds."""
+    if not points:
+        raise ValueError("There is nothing to fit: the results have no rows with any shots.")
+    if not (trends := trends_of(kind, points, per)):
+        raise ValueError(f"There is nothing to fit: no point has {NEEDS[kind]}.")
+    placed = each_once(point for trend in trends for point in trend.points)
+    if kind != "rounds" and (lacking := len(each_once(points)) - len(placed)):
+        _log.warning("Points left out for want of %s: %d.", NEEDS[kind], lacking)
+    return trends

@@ -1,0 +1,88 @@
+"""The rate that each further round adds, apart from the cost of preparation and readout.
+
+With one observable, the model is 1 - 2 P = (1 - 2 ends) (1 - 2 rate)^rounds.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from vibe_sinter.analysis.measurements import Measurement, each_once, grouped
+from vibe_sinter.analysis.rates import Interval
+from vibe_sinter.analysis.scaling.likelihood import fit_model, hazard_of, rate_of
+from vibe_sinter.analysis.scaling.trend import UNKNOWN, Fitted, Trend, Unsupported
+from vibe_sinter.arrays import Floats
+
+
+class Growth(Trend):
+    """Points that differ only in their rounds.
+
+    The hazard is a straight line in the rounds. Its parameters are the logs of its values at the
+    fewest and the most rounds that failed, which keeps it positive between them.
+    """
+
+    column = "fitted_rate_per_round"
+    caption = "a round adds {}"
+    symbol = "r"
+    varying = ("r",)
+
+    def size_of(self, point: Measurement) -> int:
+        return point.rounds or 0
+
+    @property
+    def _observables(self) -> int:
+        return self.points[0].observables or 1
+
+    def fit(self, points: Sequence[Measurement]) -> Fitted:
+        failing = sorted((point for point in points if point.has_rate), key=self.size_of)
+        if len(failing) < 2:
+            raise Unsupported("fewer than two numbers of rounds have usable failures")
+        ends = failing[0], failing[-1]
+        fewest, most = map(self.size_of, ends)
+
+        def line(parameters: Floats, rounds: Floats) -> Floats:
+            first, last = np.exp(np.minimum(parameters, 5))
+            hazards = first + (last - first) * (rounds - fewest) / (most - fewest)
+            return rate_of(np.maximum(hazards, 0), self._observables)
+
+        start = np.log(hazard_of([point.shot_rate().best for point in ends], self._observables))
+        rounds = np.array([self.size_of(point) for point in points], dtype=float)
+        fit = fit_model(points, lambda parameters: line(parameters, rounds), start)
+        terms = np.exp(fit.parameters) * [-1, 1] / (most - fewest)
+        hazards = np.maximum(fit.interval(terms.sum(), terms), 0)
+        value = Interval(*map(float, rate_of(hazards, self._observables)))
+        if not value.best:
+            bound = UNKNOWN._replace(low=0.0, high=value.high) if value.high else UNKNOWN
+            raise Unsupported("the rate per shot does not rise with the rounds", bound)
+        return Fitted(value, fit, points, lambda rounds: line(fit.parameters, rounds))
+
+    @property
+    def preparation_and_readout(self) -> Interval:
+        """The line's rate at no rounds. It is negative where the ends cost less than a round."""
+        if not self.fitted or self.fitted.rejected:
+            return UNKNOWN
+        fewest, *_, most = self.sizes(self.fitted.points)
+        terms = np.exp(self.fitted.fit.parameters) * [most, -fewest] / (most - fewest)
+        hazards = np.maximum(self.fitted.fit.interval(terms.sum(), terms), -10)
+        return Interval(*map(float, rate_of(hazards, self._observables)))
+
+    def remarks(self) -> Iterator[str]:
+        assert self.fitted
+        if self.sizes(self.fitted.points)[-1] < (self.points[0].distance or 0):
+            yield "every point has fewer rounds than its distance, so longer runs may fail faster"
+
+
+def growths(points: Iterable[Measurement]) -> list[Growth]:
+    """One for each memory that was run for several numbers of rounds."""
+
+    def all_but_rounds(point: Measurement) -> Measurement:
+        return dataclasses.replace(point, rounds=None, round_rule="")
+
+    memories = each_once(point for point in points if point.rounds and not point.logic)
+    alike = grouped(memories, all_but_rounds)
+    return [
+        Growth(sorted(alike[key], key=lambda point: point.rounds or 0), "round")
+        for key in sorted(alike, key=lambda key: (key.series, key.p or 0, key.distance or 0))
+        if len(alike[key]) > 1
+    ]

@@ -1,0 +1,76 @@
+"""`vibe-sinter lambda`, `threshold` and `rounds`: each prints a fit and draws its figure."""
+
+import argparse
+import math
+import sys
+from collections.abc import Iterator, Sequence
+
+from vibe_sinter.analysis.scaling.kinds import UNITS, required_trends
+from vibe_sinter.analysis.scaling.rounds import Growth
+from vibe_sinter.analysis.scaling.trend import Trend, interval_text
+from vibe_sinter.cli.selection import (
+    add_source_arguments,
+    all_results,
+    chosen_points,
+    read_selections,
+)
+from vibe_sinter.cli.text_tables import say
+from vibe_sinter.figures import FigureSpec, draw_figures, names
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_source_arguments(
+        parser,
+        "*",
+        "the results folder, all of which is read if no source is named. The figure goes to "
+        "DIR/figures (default: out)",
+    )
+    parser.set_defaults(per=UNITS[0])
+    if parser.prog.endswith("threshold"):
+        parser.add_argument("--per", choices=UNITS, help="the rates that cross (default: shot)")
+    parser.add_argument(
+        "--format",
+        choices=("text", "csv"),
+        default="text",
+        help="csv has the columns of the table in Python (default: text)",
+    )
+    parser.add_argument("--no-figures", action="store_true", help="do not draw the figure")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    kind, selections = arguments.command, read_selections(arguments)
+    points = chosen_points(arguments, all_results(selections))
+    trends = required_trends(kind, points, arguments.per)
+    if arguments.format == "text":
+        say("\n".join(_report(trends)))
+    else:
+        from vibe_sinter.analysis.frames import write_csv
+        from vibe_sinter.analysis.scaling.frames import trend_frame
+
+        write_csv(trend_frame(trends), sys.stdout)
+    if not arguments.no_figures:
+        name = selections[0].name if len(selections) == 1 else "combined"
+        spec = FigureSpec(kind=kind, name=f"{name}-{kind}", per=arguments.per)
+        fitted = [point for trend in trends for point in trend.points]
+        for path in draw_figures([spec], fitted, arguments.out / "figures"):
+            print(f"Figure: {path}", file=sys.stderr)
+    return 0
+
+
+def _report(trends: Sequence[Trend]) -> Iterator[str]:
+    variants = names.variant_names(trend.points[0].variant for trend in trends)
+    for trend in trends:
+        yield names.printable(names.joined(*names.trend_traits(trend, variants).values()))
+        lines = [*(_findings(trend) if trend.summary else ()), *trend.notes]
+        yield from (f"  {names.printable(line)}" for line in lines)
+    yield "Intervals are 95%."
+
+
+def _findings(trend: Trend) -> Iterator[str]:
+    support = f", from {trend.support}" if trend.support else ""
+    unit = "" if isinstance(trend, Growth) else f" for rates per {trend.per}"
+    yield trend.summary + unit + support
+    if isinstance(trend, Growth) and not math.isnan((ends := trend.preparation_and_readout).best):
+        yield f"preparation and readout add {interval_text(ends)}"
+    if len(trend.steps) > 1:
+        yield from trend.step_texts
