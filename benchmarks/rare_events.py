@@ -136,7 +136,7 @@ def skewed() -> None:
         # The interval was tuned on the 200 models before these.
         return toys.rival_toy(FIRST_REPORT_SEED + 200 + seed, 10 ** (-9 - 3 * seed / 199))
 
-    print_coverage("skewed", 200, toy, (0, math.inf), (0, TARGET))
+    print_coverage("skewed", 200, toy, (0, math.inf), (0, TARGET), (200, 0.2))
 
 
 def counted_rows() -> Iterator[sinter.TaskStats]:
