@@ -78,7 +78,8 @@ def test_two_models_share_no_row_and_no_curve(name):
         run(families="surface", distances=distance, noise=CHIP | name | change)
     frame = load_results("out")
     assert frame.shots.tolist() == [200] * 5
-    for source in ("out", frame):
+    frame.to_csv("table.csv")
+    for source in ("out", frame, "table.csv"):
         names = {point.noise for point in read_points(source)}
         assert len(names) == len({point.series for point in read_points(source)}) == 5
         assert not name or "Chip (gates=native, measure=0.021)" in names
@@ -86,7 +87,8 @@ def test_two_models_share_no_row_and_no_curve(name):
 
 def test_p_may_scale_a_dict_by_more_than_one(caplog):
     frame = run(**SURFACE, noise=CHIP, p=[0.5, 3])
-    assert [point.p for point in read_points(frame)] == [0.5, 3] and not caplog.text
+    frame.to_csv("table.csv")
+    assert [point.p for point in read_points("table.csv")] == [0.5, 3] and not caplog.text
 
 
 def test_scaling_probabilities_by_an_error_rate_gets_a_warning(caplog):
@@ -208,6 +210,7 @@ def test_a_simpler_model_fits_and_one_with_other_errors_does_not():
     [
         (SURFACE | {"noise": {"two_qbit": 0.1}}, "noise: .*Did you mean 'two_qubit'"),
         (SURFACE | {"noise": CHIP, "p": [1, 60]}, "'measure' is a probability of 1.2 at p = 60"),
+        (SURFACE | {"noise": {"name": "Chip"}}, "no strength above zero"),
         (SURFACE | {"noise": [CHIP, "si1000"]}, "'p' is missing"),
         (SURFACE | {"noise": CHIP, "decode_with": "si1000"}, "decode_with: p for si1000"),
         (SURFACE | {"noise": CHIP, "decode_with": {"mesure": 1}}, "decode_with: .*'measure'"),

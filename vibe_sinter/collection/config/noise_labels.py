@@ -23,9 +23,11 @@ def noise_labels(noise: object, p: object) -> dict[str, Any]:
 
 
 def checked_scale(noise: object, p: object) -> float | None:
-    """As `check_noise`, with a warning where probabilities seem to be scaled by mistake."""
+    """As `check_noise`, but it also notices an empty table, and probabilities scaled by mistake."""
     scale, strengths = check_noise(noise, p), dict(NoiseModel.of(noise).strengths)
-    if scale and scale < _SMALL and 0 < max(strengths.values(), default=0) < _SMALL:
+    if not strengths:
+        raise ValueError("The noise model has no strength above zero, so no shot could fail.")
+    if scale and scale < _SMALL and max(strengths.values()) < _SMALL:
         _log.warning(
             "The strengths of the noise model %s look like probabilities, but p multiplies them. "
             "To use them as they stand, leave p out or set it to 1.",
