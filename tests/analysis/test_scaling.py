@@ -1,5 +1,6 @@
 """Λ, the threshold and the rate across rounds, on made-up counts whose answer is known."""
 
+import itertools
 import math
 import re
 
@@ -241,6 +242,23 @@ def test_a_short_run_off_the_line_is_left_out_and_ends_may_cost_less_than_nothin
 def test_a_rate_that_falls_with_the_rounds_gives_no_number():
     found = only(rounds_table([row(3, 500, r=3), row(3, 100, r=9)]))
     assert math.isnan(found["fitted_rate_per_round"]) and "does not rise" in found["note"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(2))
+def test_any_counts_give_an_ordered_interval_or_a_reason(seed):
+    rng = np.random.default_rng(seed)
+    rows = []
+    for d, p, r in itertools.product((2, 3, 5, 31), (1e-4, 0.002, 0.003, 0.005, 0.007), (1, 9, 99)):
+        shots = int(10 ** rng.uniform(0, 12))
+        rate = rng.choice([0, 1, rng.random() ** 9, *[min(0.5, 0.1 * (p / 0.004) ** d)] * 9])
+        rows += [count(d, rate, shots, rng, p=p, r=r, observables=1 + seed % 2 * 11)]
+    points = measurements_of(rows)
+    for kind, per in (*zip(CASES, ["shot"] * 3, strict=True), ("threshold", "round")):
+        for trend in trends_of(kind, points, per):
+            low, best, high = trend.value
+            assert trend.verdict if math.isnan(best) else 0 <= low <= best <= high
+            assert all(trend.step_texts + trend.notes)
 
 
 @pytest.mark.parametrize("fit", [lambda_table, threshold_table, rounds_table])

@@ -8,6 +8,7 @@ import pytest
 import sinter
 from analysis.test_scaling import falling, growing, swept, textbook
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import vibe_sinter
 from vibe_sinter.analysis.tabulating import measurements_of
@@ -52,7 +53,7 @@ def test_a_plot_has_the_number_and_a_curve_through_the_points(kind):
     rows, _, _, words = CASES[kind]
     ax = Figure().add_subplot()
     assert getattr(vibe_sinter, f"plot_{kind}")(rows, ax) is ax
-    texts = [ax.get_title("left"), *(text.get_text() for text in ax.texts)]
+    texts = [text.get_text() for text in ax.findobj(Text)]
     assert words in " ".join(" ".join(texts).split())
     curves = [line.get_xydata() for line in ax.lines if len(line.get_xydata()) > 2]
     markers = [line.get_xydata()[0] for line in ax.lines if len(line.get_xydata()) == 1]

@@ -120,6 +120,10 @@ def _note_caveats(drawn: Drawn, point: Measurement, per: str) -> None:
         drawn.notes["Several observables are taken to fail independently."] = None
 
 
+def p_label(drawn: Drawn) -> str:
+    return "Physical error rate p" if max(drawn.xs) < 1 else "Multiplier p of the noise"
+
+
 def legend_of(panels: Sequence[Drawn]) -> dict[str, style.Style]:
     """The curves, and then the kinds of mark."""
     entries = {label: look for drawn in panels for label, look in drawn.legend.items()}

@@ -108,6 +108,7 @@ def draw_curves(
 def finish(axes: Axes, drawn: Drawn, rates: Sequence[float], x: str, per: str) -> None:
     canvas.set_rate_axis(axes, rates, "layer of gates" if per == "layer" else per)
     (_set_distance_axis if x == "d" else _set_p_axis)(axes, drawn.xs)
+    axes.set_xlabel("Code distance d" if x == "d" else marks.p_label(drawn))
     marks.name_curves(axes, drawn)
 
 
@@ -150,7 +151,6 @@ def _set_distance_axis(axes: Axes, distances: Sequence[float]) -> None:
     span = max(2, high - low)
     axes.set_xlim(low - 0.06 * span, high + 0.2 * span)
     axes.xaxis.set_major_locator(ticker.FixedLocator(sorted(set(distances)), nbins=12))
-    axes.set_xlabel("Code distance d")
 
 
 def _set_p_axis(axes: Axes, ps: Sequence[float]) -> None:
@@ -165,4 +165,3 @@ def _set_p_axis(axes: Axes, ps: Sequence[float]) -> None:
         )
     axes.xaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-    axes.set_xlabel("Physical error rate p")

@@ -14,7 +14,7 @@ from vibe_sinter.analysis.scaling.rounds import Growth
 from vibe_sinter.analysis.scaling.threshold import Crossing
 from vibe_sinter.analysis.scaling.trend import Trend
 from vibe_sinter.figures import canvas, marks, names, rates, style
-from vibe_sinter.figures.curve_names import CurveName
+from vibe_sinter.figures.curve_names import CurveName, has_room
 from vibe_sinter.figures.marks import Drawn
 from vibe_sinter.figures.panels import Panels
 from vibe_sinter.figures.spec import FigureSpec
@@ -54,7 +54,7 @@ def draw_trends(
         names.joined(*(t for own in traits[:1] for k, t in own.items() if k not in varying))
     )
     colours = marks.colours_of(axes, dict(enumerate(each.points[0] for each in trends)), varying)
-    in_legend = marks.legend_looks(axes, labels, numbers)
+    is_crowded = not has_room(axes, labels)
     for place, (trend, label) in enumerate(zip(trends, labels, strict=True)):
         if isinstance(trend, Crossing):
             _draw_crossing(axes, drawn, trend, look := style.numbered_style(place))
@@ -62,9 +62,9 @@ def draw_trends(
                 drawn.legend[label] = look
             else:
                 drawn.title = names.joined(drawn.title, label)
-        elif label in in_legend:
-            drawn.legend[label] = in_legend[label]
-            _draw_line(axes, drawn, trend, in_legend[label] | {"label": label})
+        elif is_crowded or isinstance(trend, Growth):  # whose label is long
+            look = drawn.legend[label] = style.numbered_look(marks.number_of(label, numbers.curves))
+            _draw_line(axes, drawn, trend, look | {"label": label})
         else:
             look = style.numbered_style(0) | {"color": colours[place], "label": label}
             if places := _draw_line(axes, drawn, trend, look):
@@ -133,14 +133,16 @@ def finish(axes: Axes, drawn: Drawn, trend: Trend) -> None:
         axes.set_ylim(0, 1.15 * max(drawn.rates))
     low, high = min(drawn.xs), max(drawn.xs)
     margin = max(1.01, (high / low) ** 0.05)
-    before, after = (1, 5) if is_growth else (3, 1)  # room for the names
-    axes.set_xscale("log")
-    axes.set_xlim(low / margin**before, high * margin**after)
-    if high < 5 * low:
+    if is_growth and axes.get_yscale() == "linear":
+        axes.set_xlim(0, 1.1 * high)
+    else:
+        axes.set_xscale("log")
+        axes.set_xlim(low / margin**3, high * margin)  # with room for names
+    if high < 5 * low or axes.get_xscale() == "linear":
         axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=is_growth))
     else:
         axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3) if high < 500 * low else (1,)))
     axes.xaxis.set_major_formatter(lambda value, _: f"{value:.4g}")
     axes.xaxis.set_minor_locator(ticker.NullLocator())
-    axes.set_xlabel("Rounds" if is_growth else "Physical error rate p")
+    axes.set_xlabel("Rounds" if is_growth else marks.p_label(drawn))
     marks.name_curves(axes, drawn)

@@ -57,22 +57,26 @@ class Crossing(Trend):
         below, above = bracket_of(points, self.per, min(guessing, default=math.inf))
         rough, between = math.sqrt(below * above), listed(np.geomspace(below, above, 5)[1:-1], 3)
         too_coarse = Unsupported(f"the points near the crossing do not fix it: add {between}")
-        if above > WIDEST_GAP * below:
+        fits = self._narrowing(points, rough) if above <= WIDEST_GAP * below else ()
+        if not (fitted := max(fits, key=_p_value, default=None)):
             raise too_coarse
+        # Points that reject the fit widen its interval, which more p would not mend.
+        slack, ps = WIDEST if fitted.rejected else 1, [point.p or 0 for point in fitted.points]
+        low, best, high = fitted.value
+        if not (min(ps) < min(best, low * slack) and max(best, high / slack) < max(ps)):
+            raise too_coarse
+        return fitted
+
+    def _narrowing(self, points: Sequence[Measurement], rough: float) -> Iterator[Fitted]:
+        """Fits over ever fewer p, until one is accepted."""
         curves = [_nearest_first(own, rough) for own in grouped(points, self.size_of).values()]
         near = [sum(1 / WIDEST <= (p.p or 0) / rough <= WIDEST for p in own) for own in curves]
         count = max(FEWEST_P, *near)
-        while True:
-            fitted = self._collapse([point for own in curves for point in own[:count]], rough)
-            if not fitted:
-                raise too_coarse
-            if count == FEWEST_P or fitted.fit.p_value >= NARROWING_LEVEL:
-                break
+        while fitted := self._collapse([point for own in curves for point in own[:count]], rough):
+            yield fitted
+            if count == FEWEST_P or _p_value(fitted) >= NARROWING_LEVEL:
+                return
             count = max(FEWEST_P, count * 4 // 5)
-        ps = [point.p or 0 for point in fitted.points]
-        if not (min(ps) < fitted.value.low and fitted.value.high < max(ps)):
-            raise too_coarse
-        return fitted
 
     def _collapse(self, points: Sequence[Measurement], rough: float) -> Fitted | None:
         """The parameters are log(threshold / rough), 1 / nu, the power, and the polynomial."""
@@ -149,6 +153,10 @@ class Crossing(Trend):
         if self.fitted.rejected:
             around = listed(self.value.best * np.array([0.9, 1, 1.1]), digits=3)
             yield f"add larger distances, or {around}"
+
+
+def _p_value(fitted: Fitted) -> float:
+    return fitted.fit.p_value
 
 
 def _weighted(terms: Floats, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
