@@ -39,8 +39,10 @@ def check_estimable(circuit: Problem, *, postselected: bool = False) -> None:
     _models(circuit)
 
 
-def make_estimator(circuit: Problem, decoder: str | sinter.Decoder) -> "Estimator":
-    """Builds the decoder for the model that sinter would give it."""
+def make_estimator(
+    circuit: Problem, decoder: str | sinter.Decoder, assumed: stim.DetectorErrorModel | None = None
+) -> "Estimator":
+    """Builds the decoder for the model `assumed`, or else for the one that sinter would give it."""
     from vibe_sinter.rare.estimator import Estimator  # loads Numba
 
     is_name = isinstance(decoder, str)
@@ -48,7 +50,7 @@ def make_estimator(circuit: Problem, decoder: str | sinter.Decoder) -> "Estimato
         DECODERS[check_choice("decoder", decoder, DECODERS)] if is_name else as_decoder(decoder)
     )
     dem, model = _models(circuit)
-    compiled = chosen.compile_decoder_for_dem(dem=dem)
+    compiled = chosen.compile_decoder_for_dem(dem=dem if assumed is None else assumed)
 
     def decode(events: NDArray[np.uint8]) -> NDArray[np.uint8]:
         answers = compiled.quick_answer(events)

@@ -1,28 +1,14 @@
-"""Decoding with another error model than the shots come from."""
-
-import dataclasses
+"""Whether a decoder may be given another error model than the one that its shots come from."""
 
 import numpy as np
 import stim
 
 from vibe_sinter.decoding.model import ErrorModel
-from vibe_sinter.plugin.base import CompiledDecoder, Decoder
 
 _LEAST_SHARE = 0.5  # of one model's errors, by probability, that the other must also have
 _TRIALS = 64  # each would miss an unexplainable error half the time
 
 _Errors = dict[tuple[int, ...], dict[tuple[int, ...], float]]  # by detectors, then by observables
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class WithModel(Decoder):
-    """`decoder`, set up for `model` whichever model it is offered."""
-
-    decoder: Decoder
-    model: stim.DetectorErrorModel
-
-    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
-        return self.decoder.compile_decoder_for_dem(dem=self.model)
 
 
 def check_fits(assumed: stim.DetectorErrorModel, actual: stim.DetectorErrorModel) -> None:

@@ -20,7 +20,6 @@ from vibe_sinter import messages
 from vibe_sinter.collection.config.postselection import masks_of
 from vibe_sinter.collection.libraries import library_of
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Point, circuit_of, other_model_of
-from vibe_sinter.plugin.other_model import WithModel
 from vibe_sinter.plugin.sampler import CompiledDecoderSampler
 from vibe_sinter.rare.replicas import Replica
 
@@ -211,16 +210,14 @@ def _check_revisions(point: Point) -> None:
 
 def _compile(work: Work) -> object:
     point = work.point
-    circuit, decoder = circuit_of(point), point.sampler.decoder
+    circuit = circuit_of(point)
     model = other_model_of(point, circuit)
     if isinstance(work, Batch):
         masks = masks_of(circuit, point.metadata.get("postselect", {}))
         return _Counter(CompiledDecoderSampler(point.sampler, circuit, masks, model))
     from vibe_sinter.plugin.estimator import make_estimator  # slow, and counting has no use for it
 
-    if model is not None:
-        decoder = WithModel(decoder=decoder, model=model)
-    return make_estimator(circuit, decoder)
+    return make_estimator(circuit, point.sampler.decoder, model)
 
 
 def _sample(counter: _Counter, batch: Batch) -> sinter.AnonTaskStats:
