@@ -12,7 +12,7 @@ from speed import take_turns
 
 from vibe_sinter import VibeLSDPlus
 from vibe_sinter.decoding.model import ErrorModel
-from vibe_sinter.decoding.plus.recipe import Recipe
+from vibe_sinter.decoding.plus.config import Recipe
 
 PLOT = STORE / "tradeoff.png"
 SHOTS = {5: 100_000, 7: 150_000}

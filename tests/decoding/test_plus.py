@@ -12,8 +12,8 @@ from vibe_sinter import VibeLSD, VibeLSDPlus
 from vibe_sinter.circuits import FAMILIES
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.plus import decoder as decoder_module
+from vibe_sinter.decoding.plus.config import Pass, Recipe, Search
 from vibe_sinter.decoding.plus.plan import make_plan
-from vibe_sinter.decoding.plus.recipe import Pass, Recipe, Search
 from vibe_sinter.decoding.plus.split import find_sides, random_keys
 from vibe_sinter.rare.source import FaultSource
 

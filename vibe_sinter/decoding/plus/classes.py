@@ -10,9 +10,9 @@ from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.lanes import WIDE, lowest_bit
 from vibe_sinter.decoding.plus import beam, sets, trellis
-from vibe_sinter.decoding.plus.cover import NONE
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.shortlist import Shortlist
+from vibe_sinter.decoding.plus.solution import NONE
 from vibe_sinter.decoding.plus.units import COST_UNIT
 
 _CLASSES = 8

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.plus import sets
-from vibe_sinter.decoding.plus.cover import set_prices
-from vibe_sinter.decoding.plus.fans import Fans, set_cost
-from vibe_sinter.decoding.plus.findings import Findings
+from vibe_sinter.decoding.plus.alternatives import Alternatives
 from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.row_blocks import RowBlocks, set_cost
 from vibe_sinter.decoding.plus.searcher import Searcher
+from vibe_sinter.decoding.plus.solution import set_prices
 from vibe_sinter.decoding.plus.units import COST_UNIT, MOST_COST
 
 _LEAST_COST = COST_UNIT // 4
@@ -52,9 +52,9 @@ def allocate_evidence(plan: Plan, unseen_share: float) -> Evidence:
 
 
 @kernel
-def restore_costs(plan: Plan, fans: Fans, evidence: Evidence) -> None:
+def restore_costs(plan: Plan, blocks: RowBlocks, evidence: Evidence) -> None:
     for column in sets.listed(evidence.boosted):
-        set_cost(plan.core.graph, fans, column, evidence.usual_costs[column])
+        set_cost(plan.core.graph, blocks, column, evidence.usual_costs[column])
     sets.clear(evidence.boosted)
 
 
@@ -62,32 +62,32 @@ def restore_costs(plan: Plan, fans: Fans, evidence: Evidence) -> None:
 def reweigh(plan: Plan, own: Searcher, fired: NDArray[np.int64], work: Evidence) -> None:
     """Makes each column that matters cheaper by how likely its partners are to have happened.
 
-    The groups that matter are then pending.
+    The clusters that matter are then pending.
     """
-    fans, chosen, findings = own.fans, own.cover.chosen, own.findings
+    blocks, chosen, alternatives = own.blocks, own.solution.chosen, own.alternatives
     for column in sets.listed(chosen):
         if sets.has(chosen, column):
-            _boost_partners(plan, column, 1 - _doubt(findings, column), work)
-    for column in sets.listed(findings.contested):
+            _boost_partners(plan, column, 1 - _doubt(alternatives, column), work)
+    for column in sets.listed(alternatives.contested):
         if not sets.has(chosen, column):
-            _boost_partners(plan, column, _doubt(findings, column), work)
+            _boost_partners(plan, column, _doubt(alternatives, column), work)
     for column in sets.listed(work.boosted):
         cost = int(-math.log(work.odds[column]) * COST_UNIT)
         set_cost(
-            plan.core.graph, fans, column, min(max(cost, _LEAST_COST), work.usual_costs[column])
+            plan.core.graph, blocks, column, min(max(cost, _LEAST_COST), work.usual_costs[column])
         )
     for row in fired:
-        if own.cover.group[row] == row and own.core.matters[row]:
-            set_prices(fans, own.cover, row)
-            own.cover.pending[row] = True
+        if own.solution.cluster[row] == row and own.core.matters[row]:
+            set_prices(blocks, own.solution, row)
+            own.solution.pending[row] = True
 
 
 @inline
-def _doubt(findings: Findings, column: int) -> float:
-    """The chance that the cover is wrong about the column."""
-    if not sets.has(findings.contested, column):
+def _doubt(alternatives: Alternatives, column: int) -> float:
+    """The chance that the solution is wrong about the column."""
+    if not sets.has(alternatives.contested, column):
         return 0.0
-    return 1 / (1 + math.exp(findings.regrets[column] / _REGRET_SCALE))
+    return 1 / (1 + math.exp(alternatives.regrets[column] / _REGRET_SCALE))
 
 
 @inline

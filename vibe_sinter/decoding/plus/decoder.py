@@ -14,8 +14,7 @@ from vibe_sinter.decoding.decoder import BatchDecoder, Report, Solutions
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.pinned import pin
 from vibe_sinter.decoding.plus import shot
-from vibe_sinter.decoding.plus.plan import make_plan
-from vibe_sinter.decoding.plus.recipe import (
+from vibe_sinter.decoding.plus.config import (
     MANY_NEIGHBOURS,
     PROBE,
     RARE_FAULT,
@@ -25,6 +24,7 @@ from vibe_sinter.decoding.plus.recipe import (
     in_kernel_units,
     typical_weight,
 )
+from vibe_sinter.decoding.plus.plan import make_plan
 from vibe_sinter.decoding.settings import VibeLSDPlusSettings
 from vibe_sinter.decoding.shots import pack_shots
 
@@ -40,7 +40,7 @@ class VibeLSDPlusReport(Report):
         confidences: how much heavier, in nats, the best answer seen in another logical class is;
             infinite if none was seen, and 0 if it is lighter though its class is less likely.
         failure_probabilities: the chance that the prediction is wrong.
-        used_lsd: whether the first answer was LSD's, because the detours found none.
+        used_lsd: whether the first answer was LSD's, because the moves found none.
         largest_cluster: the columns in LSD's largest cluster; 0 if LSD did not run.
         searches: how many beam searches followed.
     """

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from vibe_sinter.decoding.graph import rows_of
 from vibe_sinter.decoding.jit import kernel
 from vibe_sinter.decoding.plus import sets
-from vibe_sinter.decoding.plus.cover import columns_of
-from vibe_sinter.decoding.plus.findings import dispute
+from vibe_sinter.decoding.plus.alternatives import dispute
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.searcher import Searcher, dispute_cost
+from vibe_sinter.decoding.plus.solution import columns_of
 
 
 class Doubts(NamedTuple):
@@ -29,15 +29,15 @@ def allocate_doubts(rows: int) -> Doubts:
 
 @kernel
 def add_unsettled(own: Searcher, focus: sets.Set) -> None:
-    for row in sets.listed(own.findings.unsettled):
+    for row in sets.listed(own.alternatives.unsettled):
         sets.add(focus, row)
 
 
 @kernel
 def add_disputed(own: Searcher, close: int, focus: sets.Set) -> None:
-    for number in range(own.findings.disputes[0]):
+    for number in range(own.alternatives.disputes[0]):
         if dispute_cost(own, number) < close:
-            for column in dispute(own.findings, number):
+            for column in dispute(own.alternatives, number):
                 for row in rows_of(own.core.graph, column):
                     sets.add(focus, row)
 
@@ -46,19 +46,19 @@ def add_disputed(own: Searcher, close: int, focus: sets.Set) -> None:
 def add_heavy(plan: Plan, own: Searcher, fired: NDArray[np.int64], most: int, work: Doubts) -> None:
     """Adds the rows around which the answer is too heavy for its events.
 
-    A fault on its own makes a group of one column. Each further column is a coincidence, and a
-    wrong answer needs many in one place. A row is hot if groups beside it have over `most`.
+    A fault on its own makes a cluster of one column. Each further column is a coincidence, and a
+    wrong answer needs many in one place. A row is hot if clusters beside it have over `most`.
     """
-    for group in fired:
-        if own.cover.group[group] != group or len(columns_of(own.cover, group)) < 2:
+    for cluster in fired:
+        if own.solution.cluster[cluster] != cluster or len(columns_of(own.solution, cluster)) < 2:
             continue
-        for column in columns_of(own.cover, group):
+        for column in columns_of(own.solution, cluster):
             for row in rows_of(own.core.graph, column):
                 sets.add(work.nearby, row)
         widen(plan, work.nearby)
         for row in sets.listed(work.nearby):
             sets.add(work.warm, row)
-            work.heat[row] += len(columns_of(own.cover, group)) - 1
+            work.heat[row] += len(columns_of(own.solution, cluster)) - 1
         sets.clear(work.nearby)
     for row in sets.listed(work.warm):
         if work.heat[row] > most:

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from vibe_sinter.decoding.graph import rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.plus import sets
-from vibe_sinter.decoding.plus.cover import NONE, root_of
-from vibe_sinter.decoding.plus.findings import Findings
+from vibe_sinter.decoding.plus.alternatives import Alternatives
 from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.solution import NONE, root_of
 from vibe_sinter.decoding.plus.units import FAR
 
 _PEELS = 3
@@ -53,7 +53,7 @@ def fill(
     plan: Plan,
     cutoff: int,
     focus: sets.Set,
-    joint: Findings,
+    joint: Alternatives,
     answer: sets.Set,
     rival: sets.Set,
     shortlist: Shortlist,

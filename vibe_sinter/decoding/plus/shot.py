@@ -9,11 +9,16 @@ from numpy.typing import NDArray
 from vibe_sinter.decoding import lanes, lsd
 from vibe_sinter.decoding.graph import MESSAGE_UNIT, WEIGHT_UNIT, rows_of
 from vibe_sinter.decoding.jit import entry, inline, kernel
-from vibe_sinter.decoding.plus import classes, correlations, cover, doubts, sets, shortlist
-from vibe_sinter.decoding.plus.beliefs import Beliefs, allocate_beliefs, propagate, propagate_near
-from vibe_sinter.decoding.plus.findings import forget
+from vibe_sinter.decoding.plus import classes, correlations, doubts, sets, shortlist, solution
+from vibe_sinter.decoding.plus.alternatives import forget
+from vibe_sinter.decoding.plus.config import Limits, Recipe
 from vibe_sinter.decoding.plus.plan import Core, Plan
-from vibe_sinter.decoding.plus.recipe import Limits, Recipe
+from vibe_sinter.decoding.plus.posteriors import (
+    Beliefs,
+    allocate_beliefs,
+    propagate,
+    propagate_near,
+)
 from vibe_sinter.decoding.plus.searcher import (
     Searcher,
     allocate_searcher,
@@ -87,15 +92,15 @@ def decode_shots(
         if written + len(plan.keys) > len(results.columns):
             return shot
         fired = work.fired[: _list_fired(packed, work.fired)]
-        cover.begin(sides.cover, fired)
+        solution.begin(sides.solution, fired)
         improve(sides, fired, limits.covering)
-        if cover.has_bare(sides.cover, fired):
+        if solution.has_bare(sides.solution, fired):
             propagate(plan, packed, work.beliefs)
             clusters = work.beliefs.clusters
             count, largest = lsd.solve(plan.core.graph, fired, work.beliefs.lowest, clusters)
             results.largest_cluster[shot] = lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else largest
             if count == lsd.UNEXPLAINED:
-                cover.end(sides.cover, fired)
+                solution.end(sides.solution, fired)
                 continue
             sets.clear(work.spare)
             for column in clusters.answer[:count]:
@@ -103,9 +108,9 @@ def decode_shots(
             take_answer(sides, fired, work.spare)
 
         # Each side alone, then what matters with the evidence of both, then what is unsettled.
-        forget(sides.findings)
+        forget(sides.alternatives)
         for row in fired:
-            sides.cover.pending[row] = sides.cover.group[row] == row
+            sides.solution.pending[row] = sides.solution.cluster[row] == row
         improve(sides, fired, limits.light)
         correlations.reweigh(plan, sides, fired, work.evidence)
         improve(sides, fired, limits.main)
@@ -118,13 +123,13 @@ def decode_shots(
         cost = closest_rival(sides, work.spare)
         if cost < FAR:
             correlations.join_pairs(plan, work.spare, work.rival)
-        sets.copy(sides.cover.chosen, work.spare)
+        sets.copy(sides.solution.chosen, work.spare)
         correlations.join_pairs(plan, work.spare, work.answer)
         if cost == FAR:
             sets.copy(work.answer, work.rival)
 
         # The whole model, where the answer is heavy or in doubt.
-        forget(joint.findings)
+        forget(joint.alternatives)
         sets.clear(focus)
         doubts.add_unsettled(sides, focus)
         doubts.add_disputed(sides, limits.close, focus)
@@ -137,8 +142,8 @@ def decode_shots(
             improve(joint, fired, reach)
             if closest_rival(joint, work.spare) < FAR:
                 _offer(plan, work.spare, work)
-            _offer(plan, joint.cover.chosen, work)
-            cover.end(joint.cover, fired)
+            _offer(plan, joint.solution.chosen, work)
+            solution.end(joint.solution, fired)
 
         gap = _gap(plan, work.answer, work.rival)
         results.gaps[shot] = gap
@@ -152,11 +157,11 @@ def decode_shots(
         if gap * COST_UNIT < limits.close:
             _add_differences(plan, work.answer, work.rival, focus)
         if len(limits.passes) and doubts.widen(plan, focus):
-            propagate_near(plan, focus, sides.cover.chosen, work.beliefs)
+            propagate_near(plan, focus, sides.solution.chosen, work.beliefs)
             _weigh(plan, limits, work, results, shot)
 
-        cover.end(sides.cover, fired)
-        correlations.restore_costs(plan, sides.fans, work.evidence)
+        solution.end(sides.solution, fired)
+        correlations.restore_costs(plan, sides.blocks, work.evidence)
         sets.tidy(work.answer)
         for column in sets.listed(work.answer):
             results.columns[written] = plan.original[column]
@@ -171,12 +176,12 @@ def _weigh(plan: Plan, limits: Limits, work: Workspace, results: Results, shot: 
     near = sets.listed(work.beliefs.near)
     for column in near:
         score = work.beliefs.lowest[column] * (COST_UNIT // MESSAGE_UNIT)
-        score = min(score, work.sides.findings.regrets[column])
-        if sets.has(work.sides.cover.chosen, column):
+        score = min(score, work.sides.alternatives.regrets[column])
+        if sets.has(work.sides.solution.chosen, column):
             score = min(score, 0)
         work.shortlist.scores[column] = score
 
-    focus, joint = work.doubts.focus, work.joint.findings
+    focus, joint = work.doubts.focus, work.joint.alternatives
     for level in range(len(limits.passes)):
         close, cutoff, width, margin, budget = limits.passes[level]
         if level and results.odds[shot] < math.exp(-close / COST_UNIT):

@@ -1,4 +1,4 @@
-"""BP and LSD on the core, for the shots that the detours do not settle."""
+"""BP and LSD on the core, for the shots that the moves do not settle."""
 
 from typing import NamedTuple
 

@@ -17,20 +17,20 @@ from vibe_sinter.decoding.lanes import WIDE
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.units import COST_UNIT, FAR, MOST_COST
 
-_NOISY_FAULT = 3.0  # nats; among lighter faults, a credit would let detours wander without end
+_NOISY_FAULT = 3.0  # nats; among lighter faults, a credit would let moves wander without end
 _SPARE_EVENTS = 24  # half a logical operator, which is just the shot to search hardest
 _LEAST_COLUMNS = 2000  # a smaller model has the budgets of this many
 
 
 @dataclasses.dataclass(frozen=True)
 class Search:
-    """One round of detours.
+    """One round of moves.
 
     Attributes:
-        margin: how much more than the answer an unfinished detour may cost,
+        margin: how much more than the answer an unfinished move may cost,
         credit: plus, for each step, this share of a fault's weight beyond 3 nats.
-        width: the most detours of one length that are extended from one group.
-        alarm: the group is unsettled if a detour within this margin is left out.
+        width: the most moves of one length that are extended from one cluster.
+        alarm: the cluster is unsettled if a move within this margin is left out.
         budget: extensions for the whole round.
     """
 
@@ -50,7 +50,7 @@ class Pass:
 
     Attributes:
         close: it runs if another class is within this. The first also runs around unsettled
-            groups.
+            clusters.
         cutoff: it takes the columns that score below this.
         width: the most states that the beam keeps.
         margin: how many nats behind the best a state may fall.
@@ -78,7 +78,7 @@ class Recipe:
         may_hurry: whether `for_short_logicals` may be used.
         heavy: see `add_heavy`.
         split: whether to look for X and Z sides.
-        quiet_share: see `allocate_cover`.
+        quiet_share: see `allocate_solution`.
         unseen_share: see `allocate_evidence`.
     """
 
@@ -132,7 +132,7 @@ class Recipe:
         return dataclasses.replace(self, covering=covering)
 
     def for_short_logicals(self) -> "Recipe":
-        """A change of class then takes only a short detour, so a narrow search loses little."""
+        """A change of class then takes only a short move, so a narrow search loses little."""
 
         def narrowed(search: Search, share: float) -> Search:
             width = math.ceil(search.width * share)
@@ -200,7 +200,7 @@ class Reach(NamedTuple):
     window: int
     """How much worse than the best of its row a column may be."""
     covers: bool
-    """Whether it starts from bare events, and takes the best detour at any cost."""
+    """Whether it starts from bare events, and takes the best move at any cost."""
 
 
 class Limits(NamedTuple):

@@ -1,15 +1,15 @@
-"""A best-first search for other ways to explain the events around one group of the cover.
+"""A best-first search for other ways to explain the events around one cluster of the solution.
 
-A detour is a set of new columns, and its state is the rows that they flip. Flipping an event drops
-its group. A row is *open* if it is quiet and flipped, or an event of a dropped group and not
-flipped; a detour with no open row is another answer. Its cost is its columns' plus the prices of
+A move is a set of new columns, and its state is the rows that they flip. Flipping an event drops
+its cluster. A row is *open* if it is quiet and flipped, or an event of a dropped cluster and not
+flipped; a move with no open row is another answer. Its cost is its columns' plus the prices of
 the flipped rows, which is then exactly the change in the answer's cost. Each step adds a column on
-the open row whose best column is worst, so dead ends show at once. Of detours with the same open
+the open row whose best column is worst, so dead ends show at once. Of moves with the same open
 rows and observables, only the cheapest goes on.
 
-It is Lin and Kernighan's idea on a hypergraph: a detour that saves something in the end can
+It is Lin and Kernighan's idea on a hypergraph: a move that saves something in the end can
 usually be started where it never costs much along the way. No shortlist limits it. Each step
-earns a credit, so that the long detours which change the logical class are followed further.
+earns a credit, so that the long moves which change the logical class are followed further.
 """
 
 from typing import NamedTuple
@@ -22,18 +22,18 @@ from vibe_sinter.decoding.graph import rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.lanes import WIDE, splat
 from vibe_sinter.decoding.plus import sets
-from vibe_sinter.decoding.plus.cover import (
+from vibe_sinter.decoding.plus.alternatives import Alternatives, note_dispute, note_regret
+from vibe_sinter.decoding.plus.config import Reach
+from vibe_sinter.decoding.plus.plan import Core
+from vibe_sinter.decoding.plus.row_blocks import RowBlocks, price_block
+from vibe_sinter.decoding.plus.solution import (
     NONE,
-    Cover,
+    Solution,
     columns_of,
-    drop_group,
-    form_groups,
+    drop_cluster,
+    form_clusters,
     is_bare,
 )
-from vibe_sinter.decoding.plus.fans import Fans, price_block
-from vibe_sinter.decoding.plus.findings import Findings, note_dispute, note_regret
-from vibe_sinter.decoding.plus.plan import Core
-from vibe_sinter.decoding.plus.recipe import Reach
 from vibe_sinter.decoding.plus.units import FAR
 
 MOST_DEPTH = 48
@@ -45,11 +45,11 @@ _ROWS_A_STATE = 48
 _SCRAMBLE = 0x2545F4914F6CDD1D
 
 
-class Detours(NamedTuple):
-    """A step is a column added to an expanded state. Step 0 and state 0 are the empty detour."""
+class Moves(NamedTuple):
+    """A step is a column added to an expanded state. Step 0 and state 0 are the empty move."""
 
     counts: NDArray[np.int64]
-    """Expansions left, changes of cover, steps and states in use, and the range of buckets."""
+    """Expansions left, changes of solution, steps and states in use, and the range of buckets."""
     steps: NDArray[np.int32]
     """Rows of (state before, column, cost, next step in the queue's bucket)."""
     buckets: NDArray[np.int32]
@@ -72,12 +72,12 @@ _STATE, _COLUMN, _COST, _NEXT = range(4)
 _STEP, _KEY, _DEPTH, _OPEN, _ROWS = range(5)
 
 
-def allocate_detours(core: Core, fans: Fans, width: int) -> Detours:
+def allocate_moves(core: Core, blocks: RowBlocks, width: int) -> Moves:
     rows, columns, states = len(core.matters), len(core.keys), width * MOST_DEPTH
-    blocks = int(np.diff(fans.block_starts).max(initial=0))
-    return Detours(
+    most = int(np.diff(blocks.block_starts).max(initial=0))
+    return Moves(
         counts=np.zeros(6, dtype=np.int64),
-        steps=np.zeros((states * _STEPS_A_STATE + 2 * blocks * WIDE + 1, 4), dtype=np.int32),
+        steps=np.zeros((states * _STEPS_A_STATE + 2 * most * WIDE + 1, 4), dtype=np.int32),
         buckets=np.full(_BUCKETS, NONE, dtype=np.int32),
         states=np.zeros((states + 2, 5), dtype=np.int64),
         flipped_rows=np.zeros(states * _ROWS_A_STATE + 2 * rows, dtype=np.uint32),
@@ -86,7 +86,7 @@ def allocate_detours(core: Core, fans: Fans, width: int) -> Detours:
         flipped=np.zeros(rows, dtype=np.bool_),
         dropped=sets.allocate_set(rows),
         open_rows=np.zeros(rows + 1, dtype=np.uint32),
-        priced=lanes.vector_rows(2 * blocks),
+        priced=lanes.vector_rows(2 * most),
         added=sets.allocate_set(columns),
         changed=sets.allocate_set(columns),
     )
@@ -95,85 +95,85 @@ def allocate_detours(core: Core, fans: Fans, width: int) -> Detours:
 @inline
 def explore(
     core: Core,
-    fans: Fans,
-    cover: Cover,
+    blocks: RowBlocks,
+    solution: Solution,
     seed: int,
     reach: Reach,
     credit: int,
     allowance: int,
     fresh: bool,
-    work: Detours,
-    findings: Findings,
+    work: Moves,
+    alternatives: Alternatives,
 ) -> tuple[int, int]:
-    """Returns the last step of the best detour that beats the cover, or NONE, and the work done.
+    """Returns the last step of the best move that beats the solution, or NONE, and the work done.
 
-    Unless `fresh`, nothing has changed since the last call, whose detours it will not repeat.
+    Unless `fresh`, nothing has changed since the last call, whose moves it will not repeat.
     """
     steps, states, counts = work.steps, work.states, work.counts
     counts[_BUDGET], counts[_EPOCH] = allowance, counts[_EPOCH] + fresh
     best, best_step, rival = FAR // 2 if reach.covers else 0, NONE, FAR
-    dispute, salt = findings.disputes[0], counts[_EPOCH] * _SCRAMBLE
+    dispute, salt = alternatives.disputes[0], counts[_EPOCH] * _SCRAMBLE
     table_mask = min(len(work.seen), 32 << lanes.bits_to_hold(reach.width)) - 1
     _begin(work)
-    opened = _list_open(cover, seed, work, 0)
-    _expand(fans, cover, reach, credit, work, 0, opened, best)
+    opened = _list_open(solution, seed, work, 0)
+    _expand(blocks, solution, reach, credit, work, 0, opened, best)
 
     while True:
         step = _next_step(work, best + reach.margin)
         if step == NONE:
             break
         if _is_exhausted(work):
-            sets.add(findings.unsettled, seed)
+            sets.add(alternatives.unsettled, seed)
             break
         parent, column, cost = steps[step, _STATE], steps[step, _COLUMN], steps[step, _COST]
         key, depth = states[parent, _KEY] ^ core.keys[column], states[parent, _DEPTH] + 1
         crowded = depth == MOST_DEPTH or work.at_depth[depth] >= reach.width
         crowded |= states[parent, _OPEN] >= _MOST_OPEN
         if crowded and cost - credit * depth <= best + reach.alarm:
-            sets.add(findings.unsettled, seed)
+            sets.add(alternatives.unsettled, seed)
         if crowded and len(rows_of(core.graph, column)) < states[parent, _OPEN]:
             continue  # it can neither finish nor go on
 
         state = counts[_STATES]
         states[state, _STEP], states[state, _KEY], states[state, _DEPTH] = step, key, depth
-        opened = _enter_state(core, cover, work, parent, column, state)
-        for group in sets.listed(work.dropped):
-            key ^= cover.keys[group]
+        opened = _enter_state(core, solution, work, parent, column, state)
+        for cluster in sets.listed(work.dropped):
+            key ^= solution.keys[cluster]
         slot = key & table_mask
         is_new = work.seen[slot, 0] != key ^ salt or work.seen[slot, 1] > cost
         if is_new and not crowded and opened:
             work.seen[slot, 0], work.seen[slot, 1] = key ^ salt, cost
-            _expand(fans, cover, reach, credit, work, state, opened, best)
-        _leave_state(cover, work, state)
+            _expand(blocks, solution, reach, credit, work, state, opened, best)
+        _leave_state(solution, work, state)
         if opened:
             continue
 
-        change, other_class = _trace(core, fans, cover, step, work)
+        change, other_class = _trace(core, blocks, solution, step, work)
         if change < best and sets.has(work.dropped, seed):
             best, best_step = change, step
         if not reach.covers:
             for changed in sets.listed(work.changed):
-                note_regret(findings, changed, abs(change))
+                note_regret(alternatives, changed, abs(change))
             if other_class and change < rival:
                 rival = change
-                note_dispute(findings, dispute, sets.listed(work.changed))
+                note_dispute(alternatives, dispute, sets.listed(work.changed))
     return best_step, allowance - counts[_BUDGET]
 
 
 @inline
-def apply(core: Core, fans: Fans, cover: Cover, step: int, work: Detours) -> bool:
-    """Takes a detour that `explore` has just returned, if the cover has room."""
-    if cover.used[0] + MOST_DEPTH > len(cover.columns):
+def apply(core: Core, blocks: RowBlocks, solution: Solution, step: int, work: Moves) -> bool:
+    """Takes a move that `explore` has just returned, if the solution has room."""
+    if solution.used[0] + MOST_DEPTH > len(solution.columns):
         return False
-    _trace(core, fans, cover, step, work)
+    _trace(core, blocks, solution, step, work)
     for dropped in sets.listed(work.dropped):
-        drop_group(cover, dropped)
-    form_groups(core, fans, cover, sets.listed(work.added))
+        drop_cluster(solution, dropped)
+    form_clusters(core, blocks, solution, sets.listed(work.added))
     return True
 
 
 @inline
-def _begin(work: Detours) -> None:
+def _begin(work: Moves) -> None:
     counts = work.counts
     for bucket in range(counts[_LOWEST], counts[_HIGHEST] + 1):
         work.buckets[bucket] = NONE
@@ -182,7 +182,7 @@ def _begin(work: Detours) -> None:
 
 
 @inline
-def _next_step(work: Detours, limit: int) -> int:
+def _next_step(work: Moves, limit: int) -> int:
     """Takes the cheapest step from the queue, if it is within `limit`."""
     bucket, last = work.counts[_LOWEST], work.counts[_HIGHEST]
     while bucket <= last and work.buckets[np.uint64(bucket)] == NONE:
@@ -197,11 +197,11 @@ def _next_step(work: Detours, limit: int) -> int:
 
 @inline
 def _expand(
-    fans: Fans,
-    cover: Cover,
+    blocks: RowBlocks,
+    solution: Solution,
     reach: Reach,
     credit: int,
-    work: Detours,
+    work: Moves,
     state: int,
     opened: int,
     best: int,
@@ -213,20 +213,20 @@ def _expand(
     cost = steps[work.states[state, _STEP], _COST]
     credited = cost - credit * depth
     limit = min(best + reach.margin - credited, FAR - 1)
-    row, least, half = _hardest_row(fans, cover, work, opened, limit)
+    row, least, half = _hardest_row(blocks, solution, work, opened, limit)
     if least > limit:
         return
     work.states[state, _OPEN], counts[_STATES] = opened, state + 1
     bound = splat(lanes.wide_zeros(), min(limit, least + reach.window))
-    first, step = np.int64(fans.block_starts[row]), counts[_STEPS]
-    for block in range(fans.block_starts[row + 1] - first):
+    first, step = np.int64(blocks.block_starts[row]), counts[_STEPS]
+    for block in range(blocks.block_starts[row + 1] - first):
         mask = lanes.at_most(lanes.load(bound, work.priced, half + block), bound)
         while mask:
             lane, mask = lanes.lowest_bit(mask), mask & (mask - 1)
             price = work.priced[np.uint64((half + block) * WIDE + lane)]
             bucket = max(credited + price + FAR, 0) >> _BUCKET_SHIFT
             steps[step, _STATE], steps[step, _COST] = state, cost + price
-            steps[step, _COLUMN] = fans.columns[np.uint64((first + block) * WIDE + lane)]
+            steps[step, _COLUMN] = blocks.columns[np.uint64((first + block) * WIDE + lane)]
             steps[step, _NEXT], work.buckets[bucket] = work.buckets[bucket], step
             counts[_LOWEST] = min(counts[_LOWEST], bucket)
             counts[_HIGHEST] = max(counts[_HIGHEST], bucket)
@@ -235,7 +235,7 @@ def _expand(
 
 
 @inline
-def _is_exhausted(work: Detours) -> bool:
+def _is_exhausted(work: Moves) -> bool:
     states = work.counts[_STATES]
     return (
         work.counts[_BUDGET] <= 0
@@ -246,16 +246,16 @@ def _is_exhausted(work: Detours) -> bool:
 
 
 @inline
-def _leave_state(cover: Cover, work: Detours, state: int) -> None:
+def _leave_state(solution: Solution, work: Moves, state: int) -> None:
     for place in range(work.states[state, _ROWS], work.states[state + 1, _ROWS]):
         row = work.flipped_rows[np.uint64(place)]
-        cover.prices[row] = -cover.prices[row]
+        solution.prices[row] = -solution.prices[row]
         work.flipped[row] ^= True
 
 
 @inline
 def _enter_state(
-    core: Core, cover: Cover, work: Detours, parent: int, column: int, state: int
+    core: Core, solution: Solution, work: Moves, parent: int, column: int, state: int
 ) -> int:
     """Makes `state` the parent's with one more column, and enters it. Returns the open rows."""
     start = stop = work.states[state, _ROWS]
@@ -276,38 +276,38 @@ def _enter_state(
     sets.clear(work.dropped)
     for place in range(stop - 1, start - 1, -1):  # the newest rows are the likeliest dead ends
         row = work.flipped_rows[np.uint64(place)]
-        cover.prices[row] = -cover.prices[row]
-        group = cover.group[row]
-        if group == NONE:
+        solution.prices[row] = -solution.prices[row]
+        cluster = solution.cluster[row]
+        if cluster == NONE:
             work.open_rows[np.uint64(opened)] = row
             opened += 1
-        elif not sets.has(work.dropped, np.uint32(group)):
-            sets.toggle(work.dropped, np.uint32(group))
-            opened = _list_open(cover, group, work, opened)
+        elif not sets.has(work.dropped, np.uint32(cluster)):
+            sets.toggle(work.dropped, np.uint32(cluster))
+            opened = _list_open(solution, cluster, work, opened)
     return opened
 
 
 @inline
-def _list_open(cover: Cover, group: int, work: Detours, opened: int) -> int:
-    row = np.int64(group)
+def _list_open(solution: Solution, cluster: int, work: Moves, opened: int) -> int:
+    row = np.int64(cluster)
     while row != NONE:
         work.open_rows[np.uint64(opened)] = row
         opened += not work.flipped[np.uint64(row)]
-        row = cover.next_event[np.uint64(row)]
+        row = solution.next_event[np.uint64(row)]
     return opened
 
 
 @inline
 def _hardest_row(
-    fans: Fans, cover: Cover, work: Detours, opened: int, limit: int
+    blocks: RowBlocks, solution: Solution, work: Moves, opened: int, limit: int
 ) -> tuple[int, int, int]:
     """An open row, its best column's price, and the block of `priced` where its prices start."""
     hardest, most, half, spare = 0, -FAR - 2, 0, len(work.priced) // (2 * WIDE)
     for place in range(opened):
         row = int(np.int64(work.open_rows[place]))
-        least, first = splat(lanes.wide_zeros(), FAR), np.int64(fans.block_starts[row])
-        for block in range(fans.block_starts[row + 1] - first):
-            priced = price_block(fans, np.uint64(first + block), cover.prices)
+        least, first = splat(lanes.wide_zeros(), FAR), np.int64(blocks.block_starts[row])
+        for block in range(blocks.block_starts[row + 1] - first):
+            priced = price_block(blocks, np.uint64(first + block), solution.prices)
             lanes.store(work.priced, spare + block, priced)
             least = lanes.minimum(least, priced)
         price = lanes.smallest(least)
@@ -320,8 +320,10 @@ def _hardest_row(
 
 
 @kernel
-def _trace(core: Core, fans: Fans, cover: Cover, step: int, work: Detours) -> tuple[int, bool]:
-    """Fills `added`, `dropped` and `changed` for a finished detour.
+def _trace(
+    core: Core, blocks: RowBlocks, solution: Solution, step: int, work: Moves
+) -> tuple[int, bool]:
+    """Fills `added`, `dropped` and `changed` for a finished move.
 
     Returns the change in cost, and whether the logical class changes.
     """
@@ -335,18 +337,18 @@ def _trace(core: Core, fans: Fans, cover: Cover, step: int, work: Detours) -> tu
     change = key = 0
     for column in sets.listed(work.added):
         sets.toggle(work.changed, column)
-        change, key = change + fans.costs[column], key ^ core.keys[column]
+        change, key = change + blocks.costs[column], key ^ core.keys[column]
         for row in rows_of(core.graph, column):
-            sets.toggle(cover.odd, row)
-    for row in sets.listed(cover.odd):
-        if sets.has(cover.odd, row):
-            sets.add(work.dropped, np.uint32(cover.group[row]))
-    sets.clear(cover.odd)
-    for group in sets.listed(work.dropped):
-        if is_bare(cover, group):
-            change -= abs(cover.prices[group])
-        for column in columns_of(cover, group):
+            sets.toggle(solution.odd, row)
+    for row in sets.listed(solution.odd):
+        if sets.has(solution.odd, row):
+            sets.add(work.dropped, np.uint32(solution.cluster[row]))
+    sets.clear(solution.odd)
+    for cluster in sets.listed(work.dropped):
+        if is_bare(solution, cluster):
+            change -= abs(solution.prices[cluster])
+        for column in columns_of(solution, cluster):
             sets.toggle(work.changed, column)
-            change, key = change - fans.costs[column], key ^ core.keys[column]
+            change, key = change - blocks.costs[column], key ^ core.keys[column]
     sets.tidy(work.changed)
     return change, key != 0

@@ -12,7 +12,7 @@ from vibe_sinter.decoding.lanes import WIDE, Vector, splat
 from vibe_sinter.decoding.plus.units import FAR
 
 
-class Fans(NamedTuple):
+class RowBlocks(NamedTuple):
     """Row r's columns fill the blocks from `block_starts[r]` to the next, 32 to a block."""
 
     block_starts: NDArray[np.uint32]
@@ -28,59 +28,59 @@ class Fans(NamedTuple):
     """For each block, the rows that its columns meet, and a mask of the lanes that meet each."""
 
 
-def build_fans(graph: Graph, costs: NDArray[np.int16]) -> Fans:
+def build_row_blocks(graph: Graph, costs: NDArray[np.int16]) -> RowBlocks:
     row_degrees = np.diff(graph.row_starts).astype(np.int64)
     block_starts = np.concatenate(([0], np.cumsum(-(-row_degrees // WIDE))))
-    blocks = int(block_starts[-1])
+    count = int(block_starts[-1])
     by_row = np.repeat(block_starts[:-1] * WIDE - graph.row_starts[:-1], row_degrees)
     by_row += np.arange(len(by_row))
     places = np.empty(len(by_row), dtype=np.uint32)
     places[np.argsort(graph.rows, kind="stable")] = by_row
 
-    columns, lane_costs = np.zeros(blocks * WIDE, dtype=np.uint32), lanes.vector_rows(blocks)
+    columns, lane_costs = np.zeros(count * WIDE, dtype=np.uint32), lanes.vector_rows(count)
     lane_costs[:] = FAR
     columns[by_row], lane_costs[by_row] = graph.columns, costs[graph.columns]
 
-    touches = np.bincount(by_row // WIDE, np.diff(graph.column_starts)[graph.columns], blocks)
+    touches = np.bincount(by_row // WIDE, np.diff(graph.column_starts)[graph.columns], count)
     rows, masks = np.zeros((2, int(touches.clip(max=len(row_degrees)).sum())), dtype=np.uint32)
-    starts = np.zeros(blocks + 1, dtype=np.uint32)
-    fans = Fans(
+    starts = np.zeros(count + 1, dtype=np.uint32)
+    blocks = RowBlocks(
         block_starts.astype(np.uint32), columns, lane_costs, costs, places, starts, rows, masks
     )
-    _list_touches(graph, fans, np.full(len(row_degrees), -1, dtype=np.int64))
-    return fans._replace(
+    _list_touches(graph, blocks, np.full(len(row_degrees), -1, dtype=np.int64))
+    return blocks._replace(
         touched_rows=rows[: starts[-1]].copy(), touching_lanes=masks[: starts[-1]].copy()
     )
 
 
 @entry
-def _list_touches(graph: Graph, fans: Fans, last_touch: NDArray[np.int64]) -> None:
+def _list_touches(graph: Graph, blocks: RowBlocks, last_touch: NDArray[np.int64]) -> None:
     count = 0
-    for block in range(len(fans.touch_starts) - 1):
+    for block in range(len(blocks.touch_starts) - 1):
         first = count
         for lane in range(WIDE):
-            if fans.lane_costs[block * WIDE + lane] != FAR:
-                for row in rows_of(graph, fans.columns[block * WIDE + lane]):
+            if blocks.lane_costs[block * WIDE + lane] != FAR:
+                for row in rows_of(graph, blocks.columns[block * WIDE + lane]):
                     if last_touch[row] < first:
-                        last_touch[row], fans.touched_rows[count] = count, row
+                        last_touch[row], blocks.touched_rows[count] = count, row
                         count += 1
-                    fans.touching_lanes[last_touch[row]] |= 1 << lane
-        fans.touch_starts[block + 1] = count
+                    blocks.touching_lanes[last_touch[row]] |= 1 << lane
+        blocks.touch_starts[block + 1] = count
 
 
 @inline
-def set_cost(graph: Graph, fans: Fans, column: Index, cost: int) -> None:
-    fans.costs[column] = cost
+def set_cost(graph: Graph, blocks: RowBlocks, column: Index, cost: int) -> None:
+    blocks.costs[column] = cost
     for edge in range(graph.column_starts[column], graph.column_starts[column + 1]):
-        fans.lane_costs[fans.places[edge]] = cost
+        blocks.lane_costs[blocks.places[edge]] = cost
 
 
 @inline
-def price_block(fans: Fans, block: Index, prices: NDArray[np.int16]) -> Vector:
+def price_block(blocks: RowBlocks, block: Index, prices: NDArray[np.int16]) -> Vector:
     """Each lane's cost, plus the prices of its column's rows."""
     like = lanes.wide_zeros()
-    total = lanes.load(like, fans.lane_costs, block)
-    for touch in range(fans.touch_starts[block], fans.touch_starts[block + 1]):
-        priced = lanes.add(total, splat(like, prices[fans.touched_rows[np.uint64(touch)]]))
-        total = lanes.select(fans.touching_lanes[np.uint64(touch)], priced, total)
+    total = lanes.load(like, blocks.lane_costs, block)
+    for touch in range(blocks.touch_starts[block], blocks.touch_starts[block + 1]):
+        priced = lanes.add(total, splat(like, prices[blocks.touched_rows[np.uint64(touch)]]))
+        total = lanes.select(blocks.touching_lanes[np.uint64(touch)], priced, total)
     return total
