@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pymatching
 import pytest
@@ -12,7 +10,7 @@ from vibe_sinter import VibeLSD, VibeLSDPlus
 from vibe_sinter.circuits import FAMILIES
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.plus import decoder as decoder_module
-from vibe_sinter.decoding.plus.config import Pass, Recipe, Search
+from vibe_sinter.decoding.plus.config import Config
 from vibe_sinter.decoding.plus.plan import make_plan
 from vibe_sinter.decoding.plus.split import find_sides, random_keys
 from vibe_sinter.rare.source import FaultSource
@@ -32,7 +30,7 @@ def syndromes_of(decoder, columns):
     return [(faults @ matrix.T).toarray() % 2 for matrix in matrices]
 
 
-def small_case(seed, recipe):
+def small_case(seed, config):
     rng = np.random.default_rng(seed)
     checks = plain.random_checks(rng, 6 + seed % 6, 15, (1, 2, 3))
     observables, priors = rng.integers(2, size=(2, 15)), rng.uniform(0.02, 0.3, 15)
@@ -40,14 +38,12 @@ def small_case(seed, recipe):
     syndromes = syndromes[syndromes.any(axis=1)]
     model = ErrorModel.from_check_matrix(checks, priors, observables)
     exact = [plain.weigh_classes(checks, observables, priors, one) for one in syndromes]
-    unhurried = dataclasses.replace(recipe, may_hurry=False)
-    return VibeLSDPlus(model, unhurried, 0).report(syndromes), exact
+    return VibeLSDPlus(model, config, 0).report(syndromes), exact
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_unlimited_detours_find_the_lightest_answer(seed):
-    unlimited = Search(margin=20, credit=0, width=512, alarm=0, budget=100)
-    report, exact = small_case(seed, Recipe(main=unlimited, joint=unlimited, passes=()))
+def test_an_unlimited_local_search_finds_the_lightest_answer(seed):
+    report, exact = small_case(seed, Config(margin=20, width=128, budget=100, levels=0, tie=-99))
     assert report.weights == pytest.approx([min(one)[0] for one in exact], abs=0.05)
 
 
@@ -63,9 +59,9 @@ def test_an_unlimited_trellis_equals_brute_force(seed, monkeypatch):
         )
 
     monkeypatch.setattr(decoder_module, "make_plan", make_plan_with_one_neighbourhood)
-    starved = Search(margin=20, credit=0, width=0, alarm=20, budget=0)
-    unlimited = Pass(close=50, cutoff=200, width=4096, margin=150, budget=1000)
-    report, exact = small_case(seed, Recipe(main=starved, wide=None, passes=(unlimited,)))
+    # The sweep supplies a rival, and with no escalation the trellis does the rest.
+    starved = {"strength": 0, "width": 1, "margin": 0, "levels": 0, "close": 20}
+    report, exact = small_case(seed, Config(**starved, tie=50, cutoff=200, beam=4096))
     assert report.searches.mean() > 0.7
     for shot in np.flatnonzero(report.searches):
         (weight, chance), *others = exact[shot]
@@ -81,8 +77,9 @@ def test_an_unlimited_trellis_equals_brute_force(seed, monkeypatch):
 
 def test_a_likelier_class_beats_a_lighter_answer():
     # One way to flip the observable at odds of 0.011, and three ways not to, at 0.01 each.
+    # The last error keeps the model from being a graph, where the lightest answer always wins.
     pairs = "".join(f"error(0.0909) D0 D{n}\nerror(0.0909) D{n}\n" for n in (1, 2, 3))
-    dem = stim.DetectorErrorModel(pairs + "error(0.0109) D0 L0")
+    dem = stim.DetectorErrorModel(pairs + "error(0.0109) D0 L0\nerror(1e-9) D1 D2 D3")
     report = VibeLSDPlus.from_detector_error_model(dem).report([[1, 0, 0, 0]])
     assert (report.predictions[0, 0], report.confidences[0]) == (0, 0)
     assert report.failure_probabilities[0] == pytest.approx(0.011 / 0.041, abs=0.01)
@@ -129,17 +126,15 @@ def test_three_connected_faults_never_fail_avoidably_at_distance_seven():
     model = ErrorModel.from_detector_error_model(plain.sampled("bell_flagged", 7, 1e-4, 0)[0])
     columns = FaultSource(model).likely.connected(40_000, 3, np.random.default_rng(0))
 
-    def avoidable(recipe):
-        decoder = VibeLSDPlus(model, recipe, 0)
+    def avoidable(config):
+        decoder = VibeLSDPlus(model, config, 0)
         events, flips = syndromes_of(decoder, columns)
         report = decoder.report(events)
         heavy = report.weights > plain.log_odds(model.priors)[columns].sum(axis=1) + 3
         return (heavy & (report.predictions != flips)[:, 0]).sum()
 
-    shallow = Search(margin=0, credit=0, width=1, alarm=-99, budget=0)
-    stages = {"wide": None, "joint": None, "deep": None, "passes": ()}
-    assert avoidable(Recipe(light=shallow, main=shallow, **stages)) > 0
-    assert avoidable(Recipe()) == 0
+    assert avoidable(Config(strength=0, width=1, margin=0, levels=0, tie=-99, sweeps=False)) > 0
+    assert avoidable(Config()) == 0
 
 
 @pytest.mark.parametrize(("family", "shots"), [("superdense", 3000), ("xyz", 3000)])
@@ -192,10 +187,10 @@ def test_unmarked_circuits_split_just_when_they_have_two_bases(task, splits):
     assert core < 0.4 if splits else core == 1
 
 
-def test_lsd_answers_when_the_detours_cannot_reach():
+def test_lsd_answers_when_the_local_search_cannot_reach():
     chain = "".join(f"error(0.01) D{n} D{n + 1}\n" for n in range(99))
-    dem = stim.DetectorErrorModel(chain + "error(0.01) D99 L0")
-    report = VibeLSDPlus.from_detector_error_model(dem).report([np.arange(100) == 0])
+    dem = stim.DetectorErrorModel(chain + "error(0.01) D99 L0\nerror(1e-9) D0 D100 D101")
+    report = VibeLSDPlus.from_detector_error_model(dem).report([np.arange(102) == 0])
     assert (report.used_lsd[0], report.predictions[0, 0], report.corrections.nnz) == (True, 1, 100)
 
 
@@ -211,7 +206,7 @@ def test_it_stays_near_matching_on_a_noisy_repetition_code():
     )
     ours = failures(VibeLSDPlus.from_detector_error_model(dem).decode_batch(events), flips)
     assert theirs > 50
-    assert ours < 1.2 * theirs
+    assert ours <= theirs + 2
 
 
 def test_failure_probabilities_are_calibrated():
@@ -224,17 +219,25 @@ def test_failure_probabilities_are_calibrated():
     assert expected.min() > 15
 
 
-def test_grading_a_hurried_answer_keeps_it_and_owns_up_to_a_likelier_class():
-    dem, events, _ = plain.sampled("xyz", 5, 0.004, 1500)
-    model = ErrorModel.from_detector_error_model(dem)
-    decoder = VibeLSDPlus(model, Recipe(), 0)
+@pytest.mark.parametrize("family", ["xyz", "superdense", "surface"])
+def test_report_predicts_as_decode_batch_does(family):
+    dem, events, _ = plain.sampled(family, 5, 0.004, 500)
+    decoder = VibeLSDPlus.from_detector_error_model(dem)
     report = decoder.report(events)
     assert np.array_equal(report.predictions, decoder.decode_batch(events))
-    thorough = VibeLSDPlus(model, Recipe(may_hurry=False).for_grading(), 0).decode_batch(events)
-    differ = (report.predictions != thorough)[:, 0]
-    assert 0 < differ.sum() < 30
-    assert (report.confidences[differ] == 0).all()
-    assert (report.failure_probabilities[differ] >= 0.5).all()
+    assert np.isfinite(report.confidences).all()
+
+
+def test_a_report_owns_up_to_a_lighter_class_that_it_finds_late():
+    dem, events, flips = plain.sampled("superdense", 5, 0.003, 1500)
+    hasty = Config(strength=0, levels=0, close=-9, tie=0)
+    decoder = VibeLSDPlus(ErrorModel.from_detector_error_model(dem), hasty, 0)
+    report = decoder.report(events)
+    assert np.array_equal(report.predictions, decoder.decode_batch(events))
+    doubted = report.confidences == 0
+    assert doubted.sum() > 10 and (report.failure_probabilities[doubted] >= 0.5).all()
+    failed = (report.predictions != flips)[:, 0]
+    assert failed[doubted].mean() > 4 * failed.mean()
 
 
 def test_unlikely_hook_errors_are_found_at_low_noise():
@@ -274,18 +277,3 @@ def test_more_effort_finds_lighter_answers():
         for effort in (0.125, 1, 4)
     )
     assert low > usual > high
-
-
-def test_a_model_with_many_neighbours_gets_a_lighter_first_answer(monkeypatch):
-    rng = np.random.default_rng(0)
-    checks = plain.random_checks(rng, 300, 3000, (3, 4))
-    syndromes = plain.random_syndromes(rng, checks, 20, 0.01)
-    first_answer = Recipe(main=Recipe.light, wide=None, joint=None, passes=())
-
-    def weight():
-        model = ErrorModel.from_check_matrix(checks, 0.01, None)
-        return VibeLSDPlus(model, first_answer, 0).report(syndromes).weights.sum()
-
-    wide = weight()
-    monkeypatch.setattr(decoder_module, "MANY_NEIGHBOURS", np.inf)
-    assert wide < 0.97 * weight()

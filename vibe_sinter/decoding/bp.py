@@ -108,7 +108,7 @@ def _look_ahead(like: Vector, schedule: Schedule, state: Messages, fresh: int) -
     for back in range(len(schedule.rows)):
         edge = np.uint64(len(schedule.rows) - 1 - back)
         row = schedule.rows[edge]
-        prior = splat(like, schedule.edge_priors[edge])
+        prior = lanes.fetch(like, schedule.edge_priors, edge)
         message = lanes.select(fresh, prior, load(like, state.edges, edge))
         ahead = load(like, state.checks, row)
         store(state.edges, edge, ahead)
@@ -119,7 +119,7 @@ def _look_ahead(like: Vector, schedule: Schedule, state: Messages, fresh: int) -
 def _update_column(
     like: Vector, schedule: Schedule, scale: int, state: Messages, first: int, end: int
 ) -> Vector:
-    posterior = splat(like, schedule.edge_priors[first])
+    posterior = lanes.fetch(like, schedule.edge_priors, first)
     for edge in range(first, end):
         behind = load(like, state.checks, schedule.rows[edge])
         incoming = combine(behind, load(like, state.edges, edge))

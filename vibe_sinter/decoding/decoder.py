@@ -2,7 +2,6 @@
 
 import dataclasses
 import threading
-from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -37,7 +36,6 @@ class Solutions:
     details: dict[str, NDArray[Any]]
 
 
-Solver = Callable[[NDArray[np.uint8]], Solutions]
 ReportType = TypeVar("ReportType", bound=Report)
 
 
@@ -100,14 +98,14 @@ class BatchDecoder(Generic[ReportType]):
 
     def report(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> ReportType:
         """Decodes as `decode_batch` does, and says how each shot went."""
-        return self._report(shots, bit_packed_shots, self._search_and_grade)
+        return self._report(shots, bit_packed_shots, grades=True)
 
-    def _report(self, shots: ArrayLike, bit_packed_shots: bool, search: Solver) -> ReportType:
+    def _report(self, shots: ArrayLike, bit_packed_shots: bool, *, grades: bool) -> ReportType:
         pack = packed_shots if bit_packed_shots else pack_shots
         events = pack(shots, self._model.num_detectors)
         syndromes, inverse = distinct_shots(events ^ self._assumed_events)
         with self._workspace_lock:
-            solutions = search(syndromes)
+            solutions = self._search(syndromes, grades)
         if not solutions.explained.all():
             raise unexplained(int(np.argmin(solutions.explained[inverse])), events)
 
@@ -131,16 +129,13 @@ class BatchDecoder(Generic[ReportType]):
             np.abs(self._log_odds[self._searched]),
         )
 
-    def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
+    def _search(self, syndromes: NDArray[np.uint8], grades: bool) -> Solutions:
+        """Unless it `grades`, it may leave out how sure it is. It predicts the same either way."""
         raise NotImplementedError
-
-    def _search_and_grade(self, syndromes: NDArray[np.uint8]) -> Solutions:
-        """The predictions of `_search`, with any details that take further work."""
-        return self._search(syndromes)
 
     def _load_kernels(self) -> None:
         """Compiles now, so that the first batch's time says how fast the decoder is."""
-        self._search(np.zeros((1, len(self._assumed_events)), dtype=np.uint8))
+        self._search(np.zeros((1, len(self._assumed_events)), dtype=np.uint8), grades=False)
 
     def _in_model_columns(self, found: scipy.sparse.csr_matrix) -> scipy.sparse.csr_matrix:
         shots = found.shape[0]
@@ -168,4 +163,4 @@ def quick_report(
     decoder: BatchDecoder[ReportType], shots: ArrayLike, bit_packed_shots: bool
 ) -> ReportType:
     """The predictions of `report`, for a caller that will not read how sure they are."""
-    return decoder._report(shots, bit_packed_shots, decoder._search)
+    return decoder._report(shots, bit_packed_shots, grades=False)

@@ -132,6 +132,21 @@ def load(typing: Any, like: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def fetch(typing: Any, like: Any, array: Any, row: Any) -> Any:
+    """A row of a matrix with a column for each lane, or an entry of a flat array in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        stored = vector if array.ndim == 2 else ir.VectorType(_INT16, 1)
+        address = _address(context, builder, array, arguments[1], arguments[2], stored)
+        loaded = builder.load(address, align=2, typ=stored)
+        order = [lane % stored.count for lane in range(vector.count)]
+        return builder.shuffle_vector(loaded, loaded, ir.VectorType(_INT32, vector.count)(order))
+
+    return like(like, array, types.intp), emit
+
+
+@intrinsic
 def store(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, array, arguments[0], arguments[1], arguments[2].type)

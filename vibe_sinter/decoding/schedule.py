@@ -17,7 +17,7 @@ class Schedule(NamedTuple):
     rows: NDArray[np.uint32]
     """The check of each edge."""
     edge_priors: NDArray[np.int16]
-    """The prior of each edge's column."""
+    """The prior of each edge's column. With a second axis, it differs by lane."""
 
 
 def random_order(columns: int, seed: int, member: int) -> NDArray[np.int64]:

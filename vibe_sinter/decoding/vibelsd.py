@@ -110,7 +110,7 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         scores = np.zeros(len(self._graph.priors), dtype=np.float32)
         run_lsd(self._graph, np.zeros(0, np.int64), scores, self._clusters, np.zeros(0, np.uint8))
 
-    def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
+    def _search(self, syndromes: NDArray[np.uint8], grades: bool) -> Solutions:
         # A column takes a float32, and a bit in each correction that is kept.
         shot_bytes = (4 + (1 + self._places) / 8) * len(self._graph.priors) + 16 * self._places + 1
         chunk = int(np.clip(_CHUNK_BYTES // shot_bytes, 1, _MAX_CHUNK_SHOTS))

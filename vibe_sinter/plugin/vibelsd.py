@@ -31,7 +31,7 @@ class VibeLSDDecoder(VibeLSDSettings, Decoder):
 class VibeLSDPlusDecoder(VibeLSDPlusSettings, Decoder):
     """VibeLSD-plus, for sinter. It takes the settings of `VibeLSDPlus`."""
 
-    revision = 2
+    revision = 3
     reports_clusters = True
     reports_confidence = True
 

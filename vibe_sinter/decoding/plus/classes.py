@@ -10,13 +10,14 @@ from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.lanes import WIDE, lowest_bit
 from vibe_sinter.decoding.plus import beam, sets, trellis
+from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.rivals import Rivals
 from vibe_sinter.decoding.plus.shortlist import Shortlist
 from vibe_sinter.decoding.plus.solution import NONE
-from vibe_sinter.decoding.plus.units import COST_UNIT
+from vibe_sinter.decoding.plus.units import COST_UNIT, ROOM
 
 _CLASSES = 8
-_HALF_TRUSTED_LENGTH = 19
 
 
 class Scales(NamedTuple):
@@ -33,7 +34,8 @@ class Scales(NamedTuple):
     """The class's lightest answer, by step of the trellis."""
 
 
-def allocate_scales(plan: Plan, width: int, toggles: int) -> Scales:
+def allocate_scales(plan: Plan, width: int) -> Scales:
+    toggles = max(len(plan.keys) * ROOM, width * ROOM * ROOM * 4)
     return Scales(
         *trellis.allocate_trellis(plan.whole),
         beam.allocate_beam(width, len(plan.core.matters), toggles),
@@ -44,31 +46,16 @@ def allocate_scales(plan: Plan, width: int, toggles: int) -> Scales:
     )
 
 
-@inline
-def odds_against(lead: float, length: int) -> float:
-    """The odds of a class that trails by `lead` nats, and whose best differs in `length` columns.
-
-    A beam sees more of the leading class than of the other, and the more so the further apart they
-    are. The correction is fitted to observed failures.
-    """
-    return math.exp(-lead / (1 + (length / _HALF_TRUSTED_LENGTH) ** 2.5))
-
-
 @kernel
 def weigh_classes(
-    plan: Plan,
-    shortlist: Shortlist,
-    width: int,
-    margin: int,
-    answer: sets.Set,
-    rival: sets.Set,
-    scales: Scales,
-) -> tuple[float, float]:
-    """In each piece, moves `answer` to the likeliest class and `rival` to the next.
+    plan: Plan, limits: Limits, shortlist: Shortlist, listed: int, own: Rivals, scales: Scales
+) -> float:
+    """In each piece, moves the answer to the likeliest class and the rival to another.
 
-    Returns the least weight gap to another class in nats, and the odds of the other classes.
+    Returns the odds of the other classes. The more columns are `listed`, the narrower the beam.
     """
-    gap, odds, columns = np.inf, 0.0, scales.trellis.columns
+    width = min(limits.beam, max(len(scales.beam.toggles) // (WIDE * listed + 1), 1) * WIDE)
+    odds, columns, answer, rival = 0.0, scales.trellis.columns, own.answer, own.rival
     for first in shortlist.first:
         if first == NONE:
             continue
@@ -78,7 +65,7 @@ def weigh_classes(
             scales.trellis.chosen[steps] = sets.has(answer, columns[steps])
             steps, place = steps + 1, shortlist.following[place]
         scales.totals[:] = np.inf
-        _cross(plan, steps, width, margin, scales)
+        _cross(plan, steps, width, 2 * limits.cutoff, scales)
         for step in range(steps):
             scales.trellis.chosen[step] = sets.has(rival, columns[step])
         _offer(plan, steps, beam.NO_TOGGLES, 0.0, scales)
@@ -89,12 +76,21 @@ def weigh_classes(
             sets.put(rival, columns[step], scales.chosen[best if second == NONE else second, step])
         for other in range(_CLASSES):
             if other != best and scales.totals[other] < np.inf:
-                gap = min(gap, (scales.weights[other] - scales.weights[best]) / WEIGHT_UNIT)
                 length = 0
                 for step in range(steps):
                     length += scales.chosen[best, step] != scales.chosen[other, step]
-                odds += odds_against(scales.totals[other] - scales.totals[best], length)
-    return gap, odds
+                odds += _odds_against(limits, scales.totals[other] - scales.totals[best], length)
+    return odds
+
+
+@inline
+def _odds_against(limits: Limits, lead: float, length: int) -> float:
+    """The odds of a class that trails by `lead` nats, and whose best differs in `length` columns.
+
+    The shortlist holds more of the leading class than of the other, and the more so the further
+    apart they are. The correction is fitted to observed failures.
+    """
+    return math.exp(-lead / (1 + (length * COST_UNIT / limits.trusted_length) ** 2))
 
 
 @inline
@@ -142,11 +138,13 @@ def _offer(plan: Plan, steps: int, path: int, spread: float, scales: Scales) -> 
 
 @inline
 def _rank(scales: Scales) -> tuple[int, int]:
-    """The likeliest class, and the next or NONE."""
+    """The likeliest class, and the one with the lightest answer among the rest, or NONE."""
     best, second = 0, NONE
     for other in range(1, _CLASSES):
         if scales.totals[other] < scales.totals[best]:
-            best, second = other, best
-        elif scales.totals[other] < (np.inf if second == NONE else scales.totals[second]):
+            best = other
+    for other in range(_CLASSES):
+        is_lighter = second == NONE or scales.weights[other] < scales.weights[second]
+        if other != best and scales.totals[other] < np.inf and is_lighter:
             second = other
     return best, second

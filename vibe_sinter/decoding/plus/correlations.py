@@ -26,6 +26,7 @@ class Evidence(NamedTuple):
 
     total_odds: NDArray[np.float32]
     """Alone or in a pair."""
+    total_costs: NDArray[np.int16]
     usual_odds: NDArray[np.float32]
     usual_costs: NDArray[np.int16]
     """While nothing suggests that a partner happened."""
@@ -35,20 +36,25 @@ class Evidence(NamedTuple):
 
 
 def allocate_evidence(plan: Plan, unseen_share: float) -> Evidence:
-    """A column that matters keeps `unseen_share` of its pairs' odds without evidence for them."""
+    """A column keeps `unseen_share` of its pairs' odds without evidence for them."""
     graph = plan.core.graph
     total = np.exp(-np.minimum(graph.weights / WEIGHT_UNIT, MOST_COST / COST_UNIT))
     alone = np.minimum(np.exp(-plan.whole.weights[plan.in_whole] / WEIGHT_UNIT), total)
     matters = plan.core.matters[graph.rows[graph.column_starts[:-1]]]
-    usual = np.where(matters, alone + unseen_share * (total - alone), total)
+    usual = alone + unseen_share * (total - alone)
     return Evidence(
         total_odds=total.astype(np.float32),
+        total_costs=_costs(total),
         usual_odds=usual.astype(np.float32),
-        usual_costs=np.rint(-np.log(usual) * COST_UNIT).clip(1, MOST_COST).astype(np.int16),
+        usual_costs=_costs(usual),
         matters=matters,
         boosted=sets.allocate_set(len(total)),
         odds=np.zeros(len(total), dtype=np.float32),
     )
+
+
+def _costs(odds: NDArray[np.float64]) -> NDArray[np.int16]:
+    return np.rint(-np.log(odds) * COST_UNIT).clip(1, MOST_COST).astype(np.int16)
 
 
 @kernel
@@ -59,27 +65,29 @@ def restore_costs(plan: Plan, blocks: RowBlocks, evidence: Evidence) -> None:
 
 
 @kernel
-def reweigh(plan: Plan, own: Searcher, fired: NDArray[np.int64], work: Evidence) -> None:
-    """Makes each column that matters cheaper by how likely its partners are to have happened.
+def reweigh(
+    plan: Plan, own: Searcher, fired: NDArray[np.int64], both: bool, work: Evidence
+) -> None:
+    """Makes each column cheaper by how likely its partners are to have happened.
 
-    The clusters that matter are then pending.
+    Unless `both`, only on the side that can change an observable.
     """
     blocks, chosen, alternatives = own.blocks, own.solution.chosen, own.alternatives
+    restore_costs(plan, blocks, work)
     for column in sets.listed(chosen):
         if sets.has(chosen, column):
-            _boost_partners(plan, column, 1 - _doubt(alternatives, column), work)
+            _boost_partners(plan, column, 1 - _doubt(alternatives, column), both, work)
     for column in sets.listed(alternatives.contested):
         if not sets.has(chosen, column):
-            _boost_partners(plan, column, _doubt(alternatives, column), work)
+            _boost_partners(plan, column, _doubt(alternatives, column), both, work)
     for column in sets.listed(work.boosted):
         cost = int(-math.log(work.odds[column]) * COST_UNIT)
         set_cost(
             plan.core.graph, blocks, column, min(max(cost, _LEAST_COST), work.usual_costs[column])
         )
     for row in fired:
-        if own.solution.cluster[row] == row and own.core.matters[row]:
+        if own.solution.cluster[row] == row:
             set_prices(blocks, own.solution, row)
-            own.solution.pending[row] = True
 
 
 @inline
@@ -91,11 +99,11 @@ def _doubt(alternatives: Alternatives, column: int) -> float:
 
 
 @inline
-def _boost_partners(plan: Plan, column: int, belief: float, work: Evidence) -> None:
+def _boost_partners(plan: Plan, column: int, belief: float, both: bool, work: Evidence) -> None:
     pairs = plan.pairs
     for pair in range(pairs.starts[column], pairs.starts[column + 1] * (belief > _LEAST_BELIEF)):
         partner = pairs.partners[pair]
-        if not work.matters[partner]:
+        if not (both or work.matters[partner]):
             return  # its partners are all on one side
         if not sets.has(work.boosted, partner):
             sets.toggle(work.boosted, partner)

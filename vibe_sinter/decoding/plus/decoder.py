@@ -14,21 +14,12 @@ from vibe_sinter.decoding.decoder import BatchDecoder, Report, Solutions
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.pinned import pin
 from vibe_sinter.decoding.plus import shot
-from vibe_sinter.decoding.plus.config import (
-    MANY_NEIGHBOURS,
-    PROBE,
-    RARE_FAULT,
-    SHORT_GAP,
-    Limits,
-    Recipe,
-    in_kernel_units,
-    typical_weight,
-)
+from vibe_sinter.decoding.plus.config import Config, in_kernel_units
+from vibe_sinter.decoding.plus.matching import Matcher
 from vibe_sinter.decoding.plus.plan import make_plan
+from vibe_sinter.decoding.plus.workspace import allocate
 from vibe_sinter.decoding.settings import VibeLSDPlusSettings
-from vibe_sinter.decoding.shots import pack_shots
 
-_PROBES = 8
 _CALL_SECONDS = 0.2  # Ctrl-C is noticed between calls
 
 
@@ -37,12 +28,12 @@ class VibeLSDPlusReport(Report):
     """A `Report`, and for each shot:
 
     Attributes:
-        confidences: how much heavier, in nats, the best answer seen in another logical class is;
-            infinite if none was seen, and 0 if it is lighter though its class is less likely.
+        confidences: how much heavier, in nats, the best answer found in another logical class is.
+            It is 0 if that answer is lighter, and infinite only if the model has no other class.
         failure_probabilities: the chance that the prediction is wrong.
-        used_lsd: whether the first answer was LSD's, because the moves found none.
+        used_lsd: whether the first answer was LSD's, because the local search found none.
         largest_cluster: the columns in LSD's largest cluster; 0 if LSD did not run.
-        searches: how many beam searches followed.
+        searches: how many levels of escalation followed, plus one if the trellis did.
     """
 
     confidences: NDArray[np.float64]
@@ -53,7 +44,7 @@ class VibeLSDPlusReport(Report):
 
 
 class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
-    """Local searches find a light answer, and a trellis weighs the classes where it is close.
+    """Finds a light answer and its rival in another class, and works harder the closer they are.
 
     Build one with `from_detector_error_model` or `from_check_matrix`. Both take these settings:
 
@@ -67,25 +58,18 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
 
     _report_type = VibeLSDPlusReport
 
-    def __init__(self, model: ErrorModel, recipe: Recipe, seed: int) -> None:
+    def __init__(self, model: ErrorModel, config: Config, seed: int) -> None:
         super().__init__(model)
-        self._arguments = recipe, seed
+        self._arguments = config, seed
         checks, observables, log_odds = self._searched_model()
-        plan = make_plan(checks, observables, log_odds, seed, may_split=recipe.split)
-        if len(plan.neighbours) > MANY_NEIGHBOURS * checks.shape[0]:
-            recipe = recipe.for_many_neighbours()
-        self._plan, self._workspace = pin(plan), pin(shot.allocate(plan, recipe))
+        plan = make_plan(checks, observables, log_odds, seed, may_split=config.split)
+        self._matcher = Matcher(plan.core)
+        if len(self._matcher.columns) == len(log_odds):
+            config = dataclasses.replace(config, levels=0)  # matching's answer is the lightest
+        self._plan, self._workspace = pin(plan), pin(allocate(plan, config, self._matcher.columns))
+        self._limits = pin(in_kernel_units(config, plan, self._workspace.distance.most))
         self._columns = np.zeros(len(log_odds) + (1 << 16), dtype=np.int32)
-        self._observables = observables
         self._unseen = _chance_of_unseen_flips(model)
-        short = self._share_of_short_logicals()
-        is_whole = len(plan.in_whole) == len(plan.keys)  # and so about ten times as slow
-        hurries = recipe.may_hurry and is_whole and short > 0.5
-        hurries &= typical_weight(plan) < RARE_FAULT
-        self._limits = pin(
-            in_kernel_units(recipe.for_short_logicals() if hurries else recipe, plan)
-        )
-        self._grading_limits = pin(in_kernel_units(recipe.for_grading(), plan)) if short else None
         self._load_kernels()
 
     @classmethod
@@ -95,7 +79,7 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         """Takes any model. Decomposed or not, and with any coordinates, it answers alike."""
         checked = VibeLSDPlusSettings(**settings)
         model = ErrorModel.from_detector_error_model(dem)
-        return cls(model, Recipe().at_effort(checked.effort), checked.seed)
+        return cls(model, Config().at_effort(checked.effort), checked.seed)
 
     @classmethod
     def from_check_matrix(
@@ -108,43 +92,12 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         """Takes the same matrices as `VibeLSD.from_check_matrix`."""
         checked = VibeLSDPlusSettings(**settings)
         model = ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix)
-        return cls(model, Recipe().at_effort(checked.effort), checked.seed)
+        return cls(model, Config().at_effort(checked.effort), checked.seed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model, *self._arguments)
 
-    def _share_of_short_logicals(self) -> float:
-        """Searches deeply around a few likely faults that flip an observable."""
-        checks, observables, log_odds = self._searched_model()
-        faults = np.flatnonzero(np.diff(observables.indptr))
-        likely = faults[np.argsort(log_odds[faults], kind="stable")[: (len(faults) + 1) // 2]]
-        events = checks[:, likely[:: len(likely) // _PROBES + 1]].T.toarray()
-        limits = pin(in_kernel_units(PROBE, self._plan))
-        gaps = self._solve(pack_shots(events, checks.shape[0]), limits).details["confidences"]
-        return np.count_nonzero(gaps < SHORT_GAP * typical_weight(self._plan)) / max(len(gaps), 1)
-
-    def _search(self, syndromes: NDArray[np.uint8]) -> Solutions:
-        return self._solve(syndromes, self._limits)
-
-    def _search_and_grade(self, syndromes: NDArray[np.uint8]) -> Solutions:
-        """Grades by a second, wider search, which never changes a prediction."""
-        found = self._search(syndromes)
-        if self._grading_limits is None:
-            return found
-        second = self._solve(syndromes, self._grading_limits)
-        flips = (found.corrections + second.corrections) @ self._observables.T
-        differs = (flips.toarray() & 1).any(axis=1)
-        gaps, wrong = second.details["confidences"], second.details["failure_probabilities"]
-        grades = {
-            "confidences": np.where(differs, 0, gaps),
-            "failure_probabilities": np.where(differs, np.maximum(wrong, 1 - wrong), wrong),
-        }
-        # Within a class, the second search's correction is the lighter.
-        both = scipy.sparse.vstack([second.corrections, found.corrections], format="csr")
-        corrections = both[np.arange(len(differs)) + len(differs) * differs]
-        return Solutions(corrections, found.explained, found.details | grades)
-
-    def _solve(self, syndromes: NDArray[np.uint8], limits: Limits) -> Solutions:
+    def _search(self, syndromes: NDArray[np.uint8], grades: bool) -> Solutions:
         shots = len(syndromes)
         sizes, largest, searches = np.zeros((3, shots), dtype=np.int32)
         gaps, odds = np.zeros((2, shots))
@@ -159,12 +112,16 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
                 largest[done:],
                 searches[done:],
             )
+            batch = syndromes[done : done + part]
+            matchings = self._matcher.solve(batch)
             count = shot.decode_shots(
-                self._plan, limits, syndromes[done : done + part], self._workspace, results
+                self._plan, self._limits, batch, matchings, grades, self._workspace, results
             )
             columns.append(self._columns[: results.sizes[:count].sum()].copy())
             done += count
-            part = min(4 * part, int(count * _CALL_SECONDS / (time.monotonic() - start + 1e-6)) + 1)
+            part = min(
+                4 * count, int(count * _CALL_SECONDS / (time.monotonic() - start + 1e-6)) + 1
+            )
 
         indices = np.concatenate(columns)
         starts = np.concatenate(([0], np.cumsum(sizes)))

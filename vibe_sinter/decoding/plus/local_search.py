@@ -22,8 +22,7 @@ from vibe_sinter.decoding.graph import rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.lanes import WIDE, splat
 from vibe_sinter.decoding.plus import sets
-from vibe_sinter.decoding.plus.alternatives import Alternatives, note_dispute, note_regret
-from vibe_sinter.decoding.plus.config import Reach
+from vibe_sinter.decoding.plus.alternatives import Alternatives, note_operator, note_regret
 from vibe_sinter.decoding.plus.plan import Core
 from vibe_sinter.decoding.plus.row_blocks import RowBlocks, price_block
 from vibe_sinter.decoding.plus.solution import (
@@ -34,15 +33,22 @@ from vibe_sinter.decoding.plus.solution import (
     form_clusters,
     is_bare,
 )
-from vibe_sinter.decoding.plus.units import FAR
+from vibe_sinter.decoding.plus.units import BUCKET_SHIFT, FAR, ROOM, SCRAMBLE
 
 MOST_DEPTH = 48
-_MOST_OPEN = 40
-_BUCKET_SHIFT = 4
-_BUCKETS = 1 << (16 - _BUCKET_SHIFT)
-_STEPS_A_STATE = 32
-_ROWS_A_STATE = 48
-_SCRAMBLE = 0x2545F4914F6CDD1D
+_BUCKETS = 1 << (16 - BUCKET_SHIFT)
+EXPLAIN, LIGHTEN, KEEP_CLASS = range(3)
+"""A search's aim: to explain a bare event at any cost, to save cost, or to do so in one class."""
+
+
+class Reach(NamedTuple):
+    """How far one search goes; see `Config`."""
+
+    width: int
+    margin: int
+    credit: int
+    window: int
+    """How much worse than the best of its row a column may be."""
 
 
 class Moves(NamedTuple):
@@ -77,11 +83,11 @@ def allocate_moves(core: Core, blocks: RowBlocks, width: int) -> Moves:
     most = int(np.diff(blocks.block_starts).max(initial=0))
     return Moves(
         counts=np.zeros(6, dtype=np.int64),
-        steps=np.zeros((states * _STEPS_A_STATE + 2 * most * WIDE + 1, 4), dtype=np.int32),
+        steps=np.zeros((states * ROOM + 2 * most * WIDE + 1, 4), dtype=np.int32),
         buckets=np.full(_BUCKETS, NONE, dtype=np.int32),
         states=np.zeros((states + 2, 5), dtype=np.int64),
-        flipped_rows=np.zeros(states * _ROWS_A_STATE + 2 * rows, dtype=np.uint32),
-        seen=np.zeros((32 << (width - 1).bit_length(), 2), dtype=np.int64),
+        flipped_rows=np.zeros(states * ROOM + 2 * rows, dtype=np.uint32),
+        seen=np.zeros((ROOM << (width - 1).bit_length(), 2), dtype=np.int64),
         at_depth=np.zeros(MOST_DEPTH + 1, dtype=np.int64),
         flipped=np.zeros(rows, dtype=np.bool_),
         dropped=sets.allocate_set(rows),
@@ -99,7 +105,7 @@ def explore(
     solution: Solution,
     seed: int,
     reach: Reach,
-    credit: int,
+    aim: int,
     allowance: int,
     fresh: bool,
     work: Moves,
@@ -111,26 +117,21 @@ def explore(
     """
     steps, states, counts = work.steps, work.states, work.counts
     counts[_BUDGET], counts[_EPOCH] = allowance, counts[_EPOCH] + fresh
-    best, best_step, rival = FAR // 2 if reach.covers else 0, NONE, FAR
-    dispute, salt = alternatives.disputes[0], counts[_EPOCH] * _SCRAMBLE
-    table_mask = min(len(work.seen), 32 << lanes.bits_to_hold(reach.width)) - 1
+    best, best_step, rival = FAR // 2 if aim == EXPLAIN else 0, NONE, FAR
+    salt = counts[_EPOCH] * SCRAMBLE
+    table_mask = min(len(work.seen), ROOM << lanes.bits_to_hold(reach.width)) - 1
     _begin(work)
     opened = _list_open(solution, seed, work, 0)
-    _expand(blocks, solution, reach, credit, work, 0, opened, best)
+    _expand(blocks, solution, reach, work, 0, opened, best)
 
     while True:
         step = _next_step(work, best + reach.margin)
-        if step == NONE:
-            break
-        if _is_exhausted(work):
-            sets.add(alternatives.unsettled, seed)
+        if step == NONE or _is_exhausted(work):
             break
         parent, column, cost = steps[step, _STATE], steps[step, _COLUMN], steps[step, _COST]
         key, depth = states[parent, _KEY] ^ core.keys[column], states[parent, _DEPTH] + 1
         crowded = depth == MOST_DEPTH or work.at_depth[depth] >= reach.width
-        crowded |= states[parent, _OPEN] >= _MOST_OPEN
-        if crowded and cost - credit * depth <= best + reach.alarm:
-            sets.add(alternatives.unsettled, seed)
+        crowded |= states[parent, _OPEN] >= MOST_DEPTH
         if crowded and len(rows_of(core.graph, column)) < states[parent, _OPEN]:
             continue  # it can neither finish nor go on
 
@@ -143,20 +144,21 @@ def explore(
         is_new = work.seen[slot, 0] != key ^ salt or work.seen[slot, 1] > cost
         if is_new and not crowded and opened:
             work.seen[slot, 0], work.seen[slot, 1] = key ^ salt, cost
-            _expand(blocks, solution, reach, credit, work, state, opened, best)
+            _expand(blocks, solution, reach, work, state, opened, best)
         _leave_state(solution, work, state)
         if opened:
             continue
 
         change, other_class = _trace(core, blocks, solution, step, work)
-        if change < best and sets.has(work.dropped, seed):
+        allowed = sets.has(work.dropped, seed) and not (other_class and aim == KEEP_CLASS)
+        if change < best and allowed:
             best, best_step = change, step
-        if not reach.covers:
+        if aim != EXPLAIN:
             for changed in sets.listed(work.changed):
                 note_regret(alternatives, changed, abs(change))
             if other_class and change < rival:
                 rival = change
-                note_dispute(alternatives, dispute, sets.listed(work.changed))
+                note_operator(alternatives, sets.listed(work.changed), change)
     return best_step, allowance - counts[_BUDGET]
 
 
@@ -188,7 +190,7 @@ def _next_step(work: Moves, limit: int) -> int:
     while bucket <= last and work.buckets[np.uint64(bucket)] == NONE:
         bucket += 1
     work.counts[_LOWEST] = bucket
-    if bucket > last or (bucket << _BUCKET_SHIFT) - FAR > limit:
+    if bucket > last or (bucket << BUCKET_SHIFT) - FAR > limit:
         return NONE
     step = int(work.buckets[bucket])
     work.buckets[bucket] = work.steps[step, _NEXT]
@@ -200,7 +202,6 @@ def _expand(
     blocks: RowBlocks,
     solution: Solution,
     reach: Reach,
-    credit: int,
     work: Moves,
     state: int,
     opened: int,
@@ -211,7 +212,7 @@ def _expand(
     counts[_BUDGET] -= 1
     work.at_depth[depth] += 1
     cost = steps[work.states[state, _STEP], _COST]
-    credited = cost - credit * depth
+    credited = cost - reach.credit * depth
     limit = min(best + reach.margin - credited, FAR - 1)
     row, least, half = _hardest_row(blocks, solution, work, opened, limit)
     if least > limit:
@@ -224,7 +225,7 @@ def _expand(
         while mask:
             lane, mask = lanes.lowest_bit(mask), mask & (mask - 1)
             price = work.priced[np.uint64((half + block) * WIDE + lane)]
-            bucket = max(credited + price + FAR, 0) >> _BUCKET_SHIFT
+            bucket = max(credited + price + FAR, 0) >> BUCKET_SHIFT
             steps[step, _STATE], steps[step, _COST] = state, cost + price
             steps[step, _COLUMN] = blocks.columns[np.uint64((first + block) * WIDE + lane)]
             steps[step, _NEXT], work.buckets[bucket] = work.buckets[bucket], step

@@ -11,7 +11,7 @@ from vibe_sinter.decoding.graph import MESSAGE_UNIT, Graph, build_graph
 from vibe_sinter.decoding.plus import split
 from vibe_sinter.decoding.plus.split import NO_PART
 from vibe_sinter.decoding.plus.units import COST_UNIT, MOST_COST
-from vibe_sinter.decoding.schedule import Schedule, build_schedule, random_order
+from vibe_sinter.decoding.schedule import build_schedule, random_order
 
 
 class Core(NamedTuple):
@@ -22,6 +22,10 @@ class Core(NamedTuple):
     """Equal for two sets of columns just when their detectors and observables are."""
     matters: NDArray[np.bool_]
     """By row: whether these columns connect it to an observable."""
+
+    def checks(self) -> scipy.sparse.csc_matrix:
+        ones, shape = np.ones(len(self.graph.rows), np.uint8), (len(self.matters), len(self.keys))
+        return scipy.sparse.csc_matrix((ones, self.graph.rows, self.graph.column_starts), shape)
 
 
 class Pairs(NamedTuple):
@@ -51,7 +55,6 @@ class Plan(NamedTuple):
     core: Core
     in_whole: NDArray[np.uint32]
     pairs: Pairs
-    schedule: Schedule
 
 
 def make_plan(
@@ -104,7 +107,6 @@ def make_plan(
         ),
         in_whole=in_whole.astype(np.uint32),
         pairs=_list_pairs(in_core[parts], len(in_whole), log_odds),
-        schedule=shuffled._replace(columns=np.arange(len(in_whole), dtype=np.uint32)),
     )
 
 

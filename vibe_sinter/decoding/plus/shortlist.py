@@ -5,26 +5,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.graph import rows_of
+from vibe_sinter.decoding.graph import MESSAGE_UNIT, rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.plus import sets
-from vibe_sinter.decoding.plus.alternatives import Alternatives
+from vibe_sinter.decoding.plus.ensemble import Ensemble
 from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.rivals import Rivals
+from vibe_sinter.decoding.plus.searcher import Searcher
 from vibe_sinter.decoding.plus.solution import NONE, root_of
-from vibe_sinter.decoding.plus.units import FAR
-
-_PEELS = 3
-_BLOCK = 256  # columns
+from vibe_sinter.decoding.plus.units import COST_UNIT, FAR
 
 
 class Shortlist(NamedTuple):
+    seen: sets.Set
+    regrets: NDArray[np.int16]
+    """By core column: the least that any local search saw it cost; FAR if not `seen`."""
     scores: NDArray[np.int32]
-    """By core column: low if it may be in a good answer, and FAR outside the focus.
+    """By core column: low if it may be in a good answer, and FAR outside the window.
 
     The extra entry is for no part.
     """
-    blocks: NDArray[np.uint8]
-    """Which runs of the whole model's columns are worth a look."""
+    marked: NDArray[np.bool_]
     columns: NDArray[np.uint32]
     following: NDArray[np.int32]
     """By place in `columns`: the next place of the same piece."""
@@ -38,8 +39,10 @@ def allocate_shortlist(plan: Plan) -> Shortlist:
     rows, columns = len(plan.core.matters), len(plan.keys)
     degrees, parents, first = np.zeros((3, rows), dtype=np.int32)
     return Shortlist(
+        seen=sets.allocate_set(len(plan.in_whole)),
+        regrets=np.full(len(plan.in_whole), FAR, dtype=np.int16),
         scores=np.append(np.full(len(plan.in_whole), FAR), -FAR).astype(np.int32),
-        blocks=np.zeros(columns // _BLOCK + 1, dtype=np.uint8),
+        marked=np.zeros(columns, dtype=np.bool_),
         columns=np.zeros(columns + 1, dtype=np.uint32),
         following=np.zeros(columns, dtype=np.int32),
         degrees=degrees,
@@ -49,61 +52,55 @@ def allocate_shortlist(plan: Plan) -> Shortlist:
 
 
 @kernel
-def fill(
-    plan: Plan,
-    cutoff: int,
-    focus: sets.Set,
-    joint: Alternatives,
-    answer: sets.Set,
-    rival: sets.Set,
-    shortlist: Shortlist,
-) -> int:
-    """Lists the columns that score below `cutoff`, and those of the answers. Returns how many.
-
-    A column in two parts scores as its less likely part, plus half of any odds against the other.
-    """
-    count, regrets = 0, joint.regrets
-    _mark_blocks(plan, focus, joint.contested, answer, rival, shortlist.blocks)
-    for block, marked in enumerate(shortlist.blocks):
-        for column in range(block * _BLOCK, min((block + marked) * _BLOCK, len(plan.keys))):
-            one, other = (
-                shortlist.scores[plan.parts[column, 0]],
-                shortlist.scores[plan.parts[column, 1]],
-            )
-            shortlist.columns[np.uint64(count)] = column
-            score = max(one, other) + (max(min(one, other), 0) >> 1) - plan.discounts[column]
-            ours = sets.has(answer, column)
-            count += (
-                (min(score, regrets[column]) < cutoff)
-                | (ours & (one < FAR))
-                | (ours != sets.has(rival, column))
-            )
-    for _ in range(_PEELS):
-        count = _peel(plan, shortlist, count)
-    _link_pieces(plan, shortlist, count)
-    return count
+def remember(own: Searcher, shortlist: Shortlist) -> None:
+    """Keeps the columns of a local search's solution and of its alternatives."""
+    for columns in (sets.listed(own.alternatives.contested), sets.listed(own.solution.chosen)):
+        for column in columns:
+            regret = own.alternatives.regrets[column] * (not sets.has(own.solution.chosen, column))
+            sets.add(shortlist.seen, column)
+            shortlist.regrets[column] = min(shortlist.regrets[column], regret)
 
 
 @inline
-def _mark_blocks(
-    plan: Plan,
-    focus: sets.Set,
-    contested: sets.Set,
-    answer: sets.Set,
-    rival: sets.Set,
-    blocks: NDArray[np.uint8],
-) -> None:
-    blocks[:] = 0
-    graph = plan.whole
-    for row in sets.listed(focus):
-        columns = graph.columns[graph.row_starts[row] : graph.row_starts[row + 1]]
-        if len(columns):
-            blocks[columns[0] // _BLOCK : columns[len(columns) - 1] // _BLOCK + 1] = 1
-    for column in sets.listed(contested):
-        blocks[column // _BLOCK] = 1
-    for own, other in ((answer, rival), (rival, answer)):
-        for column in sets.listed(own):
-            blocks[column // _BLOCK] |= not sets.has(other, column)
+def forget(shortlist: Shortlist) -> None:
+    for column in sets.listed(shortlist.seen):
+        shortlist.regrets[column] = FAR
+    sets.clear(shortlist.seen)
+
+
+@kernel
+def fill(plan: Plan, cutoff: int, window: Ensemble, own: Rivals, shortlist: Shortlist) -> int:
+    """Lists the columns that score below `cutoff`, and those of the answers. Returns how many.
+
+    A core column's score is the least of its regret and its posterior. A column in two parts
+    scores as its less likely part, plus half of any odds against the other.
+    """
+    scores, marked, pairs = shortlist.scores, shortlist.marked, plan.pairs
+    for part in sets.listed(window.near):
+        posterior = window.scores[part] * (COST_UNIT // MESSAGE_UNIT)
+        scores[part] = min(posterior, shortlist.regrets[part], FAR - 1)
+    for part in sets.listed(window.near):
+        marked[plan.in_whole[part]] = scores[part] < cutoff
+        for pair in range(pairs.starts[part], pairs.starts[part + 1] * (scores[part] < cutoff)):
+            column, other = pairs.columns[pair], scores[pairs.partners[pair]]
+            score = max(scores[part], other) + (max(min(scores[part], other), 0) >> 1)
+            marked[column] = score - plan.discounts[column] < cutoff
+    for columns in (sets.listed(own.answer), sets.listed(own.rival)):
+        for column in columns:
+            ours = sets.has(own.answer, column)
+            marked[column] |= ours != sets.has(own.rival, column)
+            marked[column] |= ours and scores[plan.parts[column, 0]] < FAR
+    for part in sets.listed(window.near):
+        scores[part] = FAR
+
+    count, listed = 0, len(marked) + 1
+    for column in range(len(marked)):
+        if marked[column]:
+            shortlist.columns[count], marked[column], count = column, False, count + 1
+    while count < listed:
+        listed, count = count, _peel(plan, shortlist, count)
+    _link_pieces(plan, shortlist, count)
+    return count
 
 
 @inline

@@ -14,10 +14,9 @@ from vibe_sinter.decoding.jit import Index, inline, kernel, view
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.plan import Core
 from vibe_sinter.decoding.plus.row_blocks import RowBlocks
-from vibe_sinter.decoding.plus.units import MOST_COST
+from vibe_sinter.decoding.plus.units import MOST_COST, ROOM
 
 NONE = -1
-_SPARE_COLUMNS = 16  # times the rows: room for the clusters that a shot forms and drops
 
 
 class Solution(NamedTuple):
@@ -60,7 +59,7 @@ def allocate_solution(graph: Graph, costs: NDArray[np.int16], quiet_share: float
         keys=np.zeros(rows, dtype=np.int64),
         starts=np.zeros(rows, dtype=np.int32),
         ends=np.zeros(rows, dtype=np.int32),
-        columns=np.zeros(_SPARE_COLUMNS * rows + columns, dtype=np.uint32),
+        columns=np.zeros(ROOM * rows + columns, dtype=np.uint32),
         used=np.zeros(1, dtype=np.int64),
         odd=sets.allocate_set(rows),
         first_visitor=np.full(rows, NONE, dtype=np.int32),
@@ -112,10 +111,16 @@ def drop_cluster(solution: Solution, cluster: Index) -> None:
 
 
 @inline
-def set_prices(blocks: RowBlocks, solution: Solution, cluster: Index) -> None:
-    cost = events = 0
+def cost_of(blocks: RowBlocks, solution: Solution, cluster: Index) -> int:
+    cost = 0
     for column in columns_of(solution, cluster):
         cost += blocks.costs[column]
+    return cost
+
+
+@inline
+def set_prices(blocks: RowBlocks, solution: Solution, cluster: Index) -> None:
+    cost, events = cost_of(blocks, solution, cluster), 0
     row = np.int64(cluster)
     while row != NONE:
         events, row = events + 1, solution.next_event[row]
@@ -139,7 +144,7 @@ def root_of(parents: NDArray[np.int32], item: Index) -> Index:
 def form_clusters(
     core: Core, blocks: RowBlocks, solution: Solution, columns: NDArray[np.uint32]
 ) -> None:
-    """Takes in distinct columns that produce dropped events, as a cluster for each connected set."""
+    """Takes in distinct columns that produce dropped events. Each connected set is a cluster."""
     parents, following = solution.links[0], solution.links[1]
     for place, column in enumerate(columns):
         parents[place], following[place] = place, NONE

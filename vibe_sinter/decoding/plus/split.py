@@ -12,7 +12,7 @@ NO_PART = -1
 _LEAST_SPLIT = 0.9  # of the columns on both sides; any fewer, and the sides are not X and Z
 _LEAST_SAVING = 0.3  # of all columns; any fewer, and the cut is a seam and not a second basis
 _MENDING_ROUNDS = 4
-_LONGEST_ATOM = 5  # a column has exponentially many ways to fall in two
+LONGEST_SPLIT = 5  # a column has exponentially many ways to fall in two
 
 
 class Keys(NamedTuple):
@@ -114,7 +114,7 @@ def _atoms(checks: scipy.sparse.csc_matrix, keys: Keys) -> NDArray[np.int64]:
     symptoms, degrees = column_keys(checks, keys.detectors), np.diff(checks.indptr)
     known = np.sort(symptoms)
     atoms = []
-    for degree in range(2, _LONGEST_ATOM + 1):
+    for degree in range(2, LONGEST_SPLIT + 1):
         columns = np.flatnonzero(degrees == degree)
         for size in range(1, degree // 2 + 1):
             for places in itertools.combinations(range(degree), size):

@@ -8,3 +8,12 @@ MOST_COST = 64 * COST_UNIT
 
 FAR = 32767
 """Out of reach."""
+
+BUCKET_SHIFT = 4
+"""Priority queues do not tell apart costs that differ only in this many low bits."""
+
+ROOM = 32
+"""A list of unknown length has this many entries a row or state. Searches stop at its end."""
+
+SCRAMBLE = 0x2545F4914F6CDD1D
+"""Multiplying by this mixes an integer's bits."""

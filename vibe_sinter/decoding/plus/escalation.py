@@ -1,0 +1,186 @@
+"""The one rule for where a shot gets more work: the closer another class is, the more.
+
+Level k works on a logical operator while its gap is under `threshold`. That rises with the heat,
+the cost of the dearest cluster beside it, since that is where the searches go most wrong.
+
+Not every operator is made of strings, so clusters stand in for those that the sweep cannot see.
+In a patch with no strings, an operator through one cluster has a gap of at least the distance less
+twice its cost. Elsewhere, the clusters that stand in are those too rare to cost much time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vibe_sinter.decoding.graph import WEIGHT_UNIT, rows_of
+from vibe_sinter.decoding.jit import Index, inline, kernel
+from vibe_sinter.decoding.plus import rivals, sets
+from vibe_sinter.decoding.plus.alternatives import operator
+from vibe_sinter.decoding.plus.config import Limits
+from vibe_sinter.decoding.plus.distance import Distance
+from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.searcher import Searcher, operator_cost
+from vibe_sinter.decoding.plus.solution import columns_of, cost_of
+from vibe_sinter.decoding.plus.units import COST_UNIT
+
+_WEIGHTS_TO_A_COST = WEIGHT_UNIT // COST_UNIT
+
+
+class Focus(NamedTuple):
+    rows: sets.Set
+    """Where the searches work."""
+    warm: sets.Set
+    heat: NDArray[np.int32]
+    rarity: NDArray[np.int32]
+    """Both by row, and zero unless it is `warm`."""
+    taken: sets.Set
+    order: NDArray[np.int64]
+
+
+def allocate_focus(own: Searcher) -> Focus:
+    rows = len(own.core.matters)
+    return Focus(
+        rows=sets.allocate_set(rows),
+        warm=sets.allocate_set(rows),
+        heat=np.zeros(rows, dtype=np.int32),
+        rarity=np.zeros(rows, dtype=np.int32),
+        taken=sets.allocate_set(rows),
+        order=np.zeros(len(own.alternatives.operator_scores), dtype=np.int64),
+    )
+
+
+@inline
+def threshold(limits: Limits, heat: int, level: int) -> int:
+    return max(limits.close + heat - limits.offset, limits.tie) - level * limits.step
+
+
+@kernel
+def measure_heat(
+    plan: Plan, limits: Limits, own: Searcher, fired: NDArray[np.int64], focus: Focus
+) -> int:
+    """Marks the rows near each cluster of several columns. Returns the most heat.
+
+    A cluster's rarity is its cost less the entropy of its columns, and rarities add up.
+    """
+    for row in sets.listed(focus.warm):
+        focus.heat[row] = focus.rarity[row] = 0
+    sets.clear(focus.warm)
+    most = 0
+    for cluster in fired:
+        columns = columns_of(own.solution, cluster)
+        if own.solution.cluster[cluster] != cluster or len(columns) < 2:
+            continue
+        heat, rarity = cost_of(own.blocks, own.solution, cluster) * own.core.matters[cluster], 0
+        most = max(most, heat)
+        sets.clear(focus.taken)
+        for column in columns:
+            rarity += own.usual_costs[column] - limits.entropy
+            for row in rows_of(own.core.graph, column):
+                _add_neighbours(plan, row, focus.taken)
+        for row in sets.listed(focus.taken):
+            sets.add(focus.warm, row)
+            focus.heat[row] = max(focus.heat[row], heat)
+            focus.rarity[row] += max(rarity, 0)
+    return most
+
+
+@kernel
+def toggle_operators(
+    plan: Plan, limits: Limits, own: Searcher, focus: Focus, solution: sets.Set
+) -> None:
+    """Applies to `solution` the cheapest noted operator in each place.
+
+    Adds to the focus every operator whose score passes level 0.
+    """
+    noted, room = own.alternatives, len(focus.order)
+    order = focus.order[: noted.operators[0]]
+    for number in range(len(order)):
+        order[number] = operator_cost(own, number) * room + number
+    _sort(order)
+    sets.clear(focus.taken)
+    for packed in order:
+        columns, free, heat = operator(noted, packed % room), True, 0
+        for column in columns:
+            for row in rows_of(own.core.graph, column):
+                free &= not sets.has(focus.taken, row)
+                heat = max(heat, focus.heat[row])
+        is_close = noted.operator_scores[packed % room] < threshold(limits, heat, 0)
+        for column in columns:
+            if free:
+                sets.toggle(solution, column)
+            for row in rows_of(own.core.graph, column):
+                if free:
+                    _add_neighbours(plan, row, focus.taken)
+                if is_close:
+                    sets.add(focus.rows, row)
+
+
+@kernel
+def add_close_rivals(
+    plan: Plan, limits: Limits, level: int, own: rivals.Rivals, focus: Focus
+) -> None:
+    """Adds to the focus each place where the rival passes this level."""
+    rivals.compare(plan, own.answer, own)
+    sets.clear(focus.taken)
+    for column in sets.listed(own.differing):
+        place = rivals.place_of(plan, column, own)
+        for row in rows_of(plan.whole, column):
+            close = threshold(limits, focus.heat[row], level) * _WEIGHTS_TO_A_COST
+            if rivals.gap_at(own, place) < close:
+                sets.add(focus.taken, place)
+    for column in sets.listed(own.differing):
+        if sets.has(focus.taken, rivals.place_of(plan, column, own)):
+            for row in rows_of(plan.whole, column):
+                sets.add(focus.rows, row)
+
+
+@kernel
+def focus_on_rivals(plan: Plan, gap: int, own: rivals.Rivals, rows: sets.Set) -> bool:
+    """Makes `rows` those around each place with a gap under `gap`. Returns whether any."""
+    sets.clear(rows)
+    rivals.compare(plan, own.answer, own)
+    for column in sets.listed(own.differing):
+        if rivals.gap_at(own, rivals.place_of(plan, column, own)) < gap * _WEIGHTS_TO_A_COST:
+            for row in rows_of(plan.whole, column):
+                sets.add(rows, row)
+    return widen(plan, rows)
+
+
+@kernel
+def add_heavy_clusters(limits: Limits, level: int, distance: Distance, focus: Focus) -> None:
+    """Adds to the focus the clusters that stand in for an operator at this level."""
+    for row in sets.listed(focus.warm):
+        heat = focus.heat[row]
+        is_close = distance.least - 2 * heat < threshold(limits, heat, level)
+        is_rare = focus.rarity[row] > limits.rare + level * limits.step
+        if is_close if distance.stringless[row] else is_rare:
+            sets.add(focus.rows, row)
+
+
+@kernel
+def widen(plan: Plan, rows: sets.Set) -> bool:
+    """Adds the rows that share a column with these. Returns whether there are any."""
+    for row in sets.listed(rows):
+        _add_neighbours(plan, row, rows)
+    return rows.size[0] > 0
+
+
+@inline
+def _add_neighbours(plan: Plan, row: Index, rows: sets.Set) -> None:
+    for place in range(plan.neighbour_starts[row], plan.neighbour_starts[row + 1]):
+        sets.add(rows, plan.neighbours[np.uint64(place)])
+
+
+@inline
+def _sort(values: NDArray[np.int64]) -> None:
+    """Shell's sort. Numba's own allocates."""
+    stride = len(values)
+    while stride > 1:
+        stride = stride // 3 | 1
+        for end in range(stride, len(values)):
+            value, place = values[end], end
+            while place >= stride and values[place - stride] > value:
+                values[place] = values[place - stride]
+                place -= stride
+            values[place] = value

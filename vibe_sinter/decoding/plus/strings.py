@@ -1,0 +1,110 @@
+"""The graph of strings: the ways to move one detection event from a row to another.
+
+A link is a column with at most two rows, or two columns that together flip at most two, as two
+qubits of a colour code move an event between faces of one colour. A missing end is the boundary.
+Links with the same ends and observables share an edge.
+"""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from scipy.sparse import csgraph
+
+from vibe_sinter.decoding.plus.plan import Core
+from vibe_sinter.decoding.plus.split import LONGEST_SPLIT, column_keys, random_keys
+
+_PARTNERS = 8  # of a column on the same shared rows, lightest first; all would be quadratic
+
+
+class Strings(NamedTuple):
+    """The nodes are the rows and then the boundary. Each edge is listed from both of its ends."""
+
+    starts: NDArray[np.uint32]
+    targets: NDArray[np.uint32]
+    keys: NDArray[np.int64]
+    lightest_links: NDArray[np.uint32]
+    """By edge, at the usual costs."""
+    link_columns: NDArray[np.uint32]
+    """(links, 2). One past the last column means none."""
+    link_edges: NDArray[np.uint32]
+    """(links, 2): its edge from each end."""
+    column_starts: NDArray[np.uint32]
+    column_links: NDArray[np.uint32]
+    junctions: NDArray[np.uint32]
+    """(junctions, 4): a column with three rows, and those rows."""
+    adrift: NDArray[np.bool_]
+    """By row: whether a logical operator may pass it that no sweep from the boundary finds."""
+
+
+def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
+    """On the columns that can change an observable."""
+    graph, boundary, none = core.graph, len(core.matters), len(costs)
+    checks = core.checks()
+    checks.resize(boundary, none + 1)
+    degrees = np.diff(checks.indptr)
+    useful = np.flatnonzero(core.matters[graph.rows[graph.column_starts[:-1]]])
+    useful = useful[np.argsort(costs[useful], kind="stable")]
+    singles = useful[degrees[useful] <= 2]
+    links = np.concatenate((np.stack((singles, 0 * singles + none), 1), _pairs(checks, useful)))
+    links = links[np.argsort(np.append(costs, 0)[links].sum(axis=1), kind="stable")]
+
+    flipped = (checks[:, links[:, 0]] != checks[:, links[:, 1]]).tocsc().sorted_indices()
+    rows, first, count = np.append(flipped.indices, [0, 0]), flipped.indptr[:-1], flipped.getnnz(0)
+    ends = np.stack([np.where(count > end, rows[first + end], boundary) for end in (0, 1)], 1)
+    keys = np.bitwise_xor.reduce(np.append(core.keys, 0)[links], axis=1)
+    keys, lightest, edges = np.unique(keys, return_index=True, return_inverse=True)
+    sources = ends[lightest].ravel()
+    order = np.argsort(sources, kind="stable")
+    by_column = np.argsort(links.ravel(), kind="stable")
+    triples = np.sort(useful[degrees[useful] == 3])
+    joined = scipy.sparse.coo_matrix((np.ones(len(ends)), ends.T), (boundary + 1,) * 2)
+    components = csgraph.connected_components(joined, directed=False)[1]
+    corners = graph.rows[graph.column_starts[triples, None] + np.arange(3)]
+    unsigned = functools.partial(np.ascontiguousarray, dtype=np.uint32)
+    return Strings(
+        starts=unsigned(np.searchsorted(sources[order], np.arange(boundary + 2))),
+        targets=unsigned(ends[lightest, ::-1].ravel()[order]),
+        keys=keys[order // 2],
+        lightest_links=unsigned(lightest[order // 2]),
+        link_columns=unsigned(links),
+        link_edges=unsigned(np.argsort(order).reshape(-1, 2)[edges]),
+        column_starts=unsigned(np.searchsorted(links.ravel()[by_column], np.arange(none + 1))),
+        column_links=unsigned(by_column // 2),
+        junctions=unsigned(np.column_stack((triples, corners))),
+        adrift=core.matters & (components[:-1] != components[-1]),
+    )
+
+
+def _pairs(checks: scipy.sparse.csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The pairs of `columns` that differ in at most two rows, but for those of two edges."""
+    degrees = np.diff(checks.indptr)
+    row_keys = random_keys(checks.shape[0], 0).detectors
+    symptoms = column_keys(checks, row_keys)
+
+    def without(dropped: int) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
+        """Places in `columns`, each with the key of its rows less `dropped` of them."""
+        places, keys = [columns[:0]], [symptoms[:0]]
+        for degree in range(dropped + 1, LONGEST_SPLIT + 2):
+            own = np.flatnonzero(degrees[columns] == degree)
+            for left_out in itertools.combinations(range(degree), dropped):
+                rows = checks.indices[checks.indptr[columns[own], None] + np.array(left_out, int)]
+                places.append(own)
+                keys.append(symptoms[columns[own]] ^ np.bitwise_xor.reduce(row_keys[rows], axis=1))
+        return np.concatenate(places), np.concatenate(keys)
+
+    pairs, parts = [np.zeros((0, 2), dtype=np.intp)], [without(dropped) for dropped in range(3)]
+    for one, other in ((0, 0), (1, 0), (1, 1), (2, 0)):
+        (places, keys), (known_places, known) = parts[one], parts[other]
+        order = np.lexsort((known_places, known))
+        low, high = (np.searchsorted(known[order], keys, side) for side in ("left", "right"))
+        for rank in range(_PARTNERS):
+            found = np.flatnonzero(low + rank < high)
+            partners = known_places[order[low[found] + rank]]
+            pairs.append(np.stack((columns[places[found]], columns[partners]), axis=1))
+    both = np.sort(np.concatenate(pairs), axis=1)
+    both = both[(both[:, 0] != both[:, 1]) & (degrees[both].max(axis=1) > 2)]
+    return both[np.unique(both @ (len(degrees), 1), return_index=True)[1]]
