@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.stats
-from cases import Case, compiled, failed_shots, print_table, run_sections
+from cases import Case, compiled, failed_shots, print_table, run_sections, sized
 from numpy.typing import NDArray
 
 from vibe_sinter import VibeLSDPlus
@@ -13,6 +13,7 @@ from vibe_sinter.circuits import FAMILIES
 
 PLUS = "vibelsd-plus"
 COMPARED = [name for name, family in FAMILIES.items() if family.has_distance(5)]
+COMPARED = sized(COMPARED, ["superdense"])
 PUBLISHED_DECODERS = {
     "tri_optimal": "concat-mwpm",
     "xyz": "bplsd",
@@ -46,7 +47,7 @@ def rivals() -> None:
             ]
             yield [
                 *(f"`{case.family}`", case.distance, f"{shots:,}", counts[0], f"`{rival}`"),
-                *(counts[1], f"{ours.sum() / theirs.sum():.2f}", paired(ours, theirs)),
+                *(counts[1], f"{ours.sum() / max(theirs.sum(), 1):.2f}", paired(ours, theirs)),
             ]
 
     header = ["Circuit", "d", "Shots", f"`{PLUS}`", "Rival", "Its failures", "Ratio", "Alone"]
@@ -84,7 +85,7 @@ def published() -> None:
 
 
 def faults() -> None:
-    def row(case: Case, pairs: int = 1_000_000) -> list[object]:
+    def row(case: Case, pairs: int = sized(1_000_000, 50)) -> list[object]:
         decoder = VibeLSDPlus.from_detector_error_model(case.dem)
         events = np.packbits(decoder.check_matrix.T.toarray(), axis=1, bitorder="little")
         flips = decoder.observables_matrix.T.toarray()
@@ -104,44 +105,6 @@ def faults() -> None:
     print_table(header, (row(Case(p=p)) for p in (0.0001, 0.001)))
 
 
-def confidence(shots: int = 300_000) -> None:
-    """What discarding leaves, and how sure a search with 16 times the effort is of the rest."""
-    events, flips = Case().sample(shots)
-    report = VibeLSDPlus.from_detector_error_model(Case().dem).report(events, bit_packed_shots=True)
-    order = np.argsort(report.confidences, kind="stable")
-    failed = (report.predictions != flips)[order, 0]
-    print_table(
-        ["Discarded", "`min_confidence`", f"Failures left of {shots:,} shots"],
-        (
-            [f"{cut / shots:.1%}", f"{report.confidences[order[cut]]:.1f}", failed[cut:].sum()]
-            for cut in (0, shots // 1000, shots // 100, shots // 20)
-        ),
-    )
-    left = order[shots // 20 :][failed[shots // 20 :]]
-    wide = VibeLSDPlus.from_detector_error_model(Case().dem, effort=16)
-    second = wide.report(events[left], bit_packed_shots=True)
-    print(f"\nEffort 16 fails {(second.predictions != flips[left]).sum()} of the last row's too.")
-    print("Its confidences:", np.sort(second.confidences).round(1))
-
-
-def calibration() -> None:
-    edges = np.array([0, 1e-4, 1e-3, 1e-2, 0.1, 0.5001])
-
-    def row(case: Case, shots: int) -> list[object]:
-        decoder, seen = VibeLSDPlus.from_detector_error_model(case.dem), np.zeros((2, 5))
-        for block in range(shots // 100_000):
-            events, flips = case.sample(100_000, block)
-            report = decoder.report(events, bit_packed_shots=True)
-            chances, failed = report.failure_probabilities, (report.predictions != flips)[:, 0]
-            seen += [np.histogram(chances, edges, weights=w * 1.0)[0] for w in (failed, chances)]
-        cells = (f"{observed:.0f} / {expected:.1f}" for observed, expected in seen.T)
-        return [f"`{case.family}`, d = {case.distance}", f"{shots:,}", *cells]
-
-    cases = ((Case(), 1_000_000), (Case(distance=7), 1_000_000), (Case("surface", 5), 1_000_000))
-    bins = ["Under 1e-4", "To 1e-3", "To 0.01", "To 0.1", "To 0.5"]
-    print_table(["Failures / predicted", "Shots", *bins], itertools.starmap(row, cases))
-
-
 def rounds() -> None:
     def row(case: Case, shots: int) -> list[object]:
         failures = failed_shots(case, PLUS, shots).sum()
@@ -157,4 +120,4 @@ def rounds() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, rivals, families, published, faults, confidence, calibration, rounds)
+    run_sections(__doc__, rivals, families, published, faults, rounds)

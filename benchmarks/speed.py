@@ -1,7 +1,7 @@
 """Time per shot on one core, the decoders taking turns on the same shots. About ten minutes."""
 
 import collections
-import itertools
+import functools
 import time
 from collections.abc import Iterator
 
@@ -16,14 +16,17 @@ from cases import (
     print_table,
     run_sections,
     seconds_per_shot,
+    sized,
 )
 from ldpc_vibelsd import LdpcVibeLSD
 
-from vibe_sinter import VibeLSD
+from vibe_sinter import VibeLSD, VibeLSDPlus
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
 
-TURNS = 4  # the machine's speed drifts, so every decoder gets a share of each stretch of time
+TURNS = sized(
+    4, 1
+)  # the machine's speed drifts, so every decoder gets a share of each stretch of time
 
 
 def take_turns(case: Case, decoders: dict[str, tuple[Decode, int]]) -> dict[str, float]:
@@ -117,7 +120,9 @@ def against_matching() -> None:
         seconds, failures = np.zeros((2, len(decoders)))
         sampler = circuit.compile_detector_sampler(seed=FIRST_REPORT_SEED)
         for _ in range(TURNS):
-            events, flips = sampler.sample(shots, bit_packed=True, separate_observables=True)
+            events, flips = sampler.sample(
+                sized(shots, 20), bit_packed=True, separate_observables=True
+            )
             for place, decoder in enumerate(decoders):
                 start = time.process_time()
                 predictions = decoder.quick_answer(events).predictions
@@ -135,10 +140,10 @@ def against_matching() -> None:
             *("before_measure_flip_probability", "before_round_data_depolarization"),
         )
         noise = dict.fromkeys(places, p)
-        return stim.Circuit.generated(task, distance=distance, rounds=rounds, **noise)
+        return stim.Circuit.generated(task, distance=sized(distance, 3), rounds=rounds, **noise)
 
     def rows() -> Iterator[list[object]]:
-        for p, distance in itertools.product((0.001, 0.0001), (7, 9, 11, 13)):
+        for p, distance in sized(((0.001, 9), (0.0001, 7), (0.0001, 11)), [(0.001, 3)]):
             circuit, shots = Case(distance=distance, p=p).circuit, int(2500 / p / distance**3)
             yield row(f"Superdense, d = {distance}, p = {p}", circuit, "chromobius", shots)
         surface = stims("surface_code:rotated_memory_x", 9, 9, 0.001)
@@ -148,6 +153,35 @@ def against_matching() -> None:
 
     header = ["Circuit", "Time per shot", "Peer", "Over the peer's", "Unmarked over marked"]
     print_table([*header, "Failures: marked, unmarked, peer"], rows())
+
+
+def by_distance() -> None:
+    """Rare shots are dear, so a fair sample takes thousands of them."""
+
+    def row(case: Case, shots: int) -> list[object]:
+        decoder = VibeLSDPlus.from_detector_error_model(case.dem)
+        calls = {
+            "ours": functools.partial(decoder.decode_batch, bit_packed_shots=True),
+            "theirs": compiled(case, "chromobius"),
+            "report": functools.partial(decoder.report, bit_packed_shots=True),
+        }
+        ours, theirs, report = take_turns(case, {n: (calls[n], shots) for n in calls}).values()
+        return [case.distance, duration(ours), f"{ours / theirs:.2f}", f"{report / ours:.1f}"]
+
+    sizes = sized({7: 20_000, 9: 10_000, 11: 5000, 13: 3000, 17: 1000}, {3: 20})
+    header = ["d", "`decode_batch`", "Over Chromobius's time", "`report` over `decode_batch`"]
+    print_table(header, (row(Case(distance=d), shots) for d, shots in sizes.items()))
+
+
+def by_noise() -> None:
+    """One shot's work is bounded, also above threshold."""
+
+    def row(case: Case, shots: int) -> list[object]:
+        seconds = take_turns(case, {"ours": (compiled(case, "vibelsd-plus"), shots)})
+        return [case.p, duration(seconds["ours"])]
+
+    sizes = {0.002: 500, 0.004: 10, 0.008: 2, 0.02: 2, 0.06: 2}
+    print_table(["p", "Time at d = 11"], (row(Case(distance=11, p=p), n) for p, n in sizes.items()))
 
 
 def single_shots() -> None:
@@ -168,4 +202,6 @@ def in_batches(decode: Decode, size: int) -> Decode:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, decoders, low_noise, against_matching, single_shots)
+    run_sections(
+        __doc__, decoders, low_noise, against_matching, by_distance, by_noise, single_shots
+    )

@@ -1,22 +1,33 @@
 """Error rate against time: what each part of vibelsd-plus buys, and where every decoder stands."""
 
-import dataclasses
 import functools
 from collections.abc import Iterator
 
 import numpy as np
 import sinter
-from cases import STORE, Case, Decode, compiled, duration, failed_shots, print_table, run_sections
+from cases import (
+    STORE,
+    Case,
+    Decode,
+    compiled,
+    duration,
+    failed_shots,
+    print_table,
+    run_sections,
+    sized,
+)
+from known_faults import Trial
 from matplotlib.figure import Figure
 from speed import take_turns
 
 from vibe_sinter import VibeLSDPlus
 from vibe_sinter.decoding.model import ErrorModel
-from vibe_sinter.decoding.plus.config import Recipe
+from vibe_sinter.decoding.plus.config import Config
+from vibe_sinter.rare.fault_sets import FaultSets
 
 PLOT = STORE / "tradeoff.png"
 SHOTS = {5: 100_000, 7: 150_000}
-EFFORTS = (0.125, 0.5, 1, 2)
+EFFORTS = sized((0.125, 0.5, 1, 2), (1,))
 # Name: the shots that it is timed on in a turn, and scored on if fewer than the others.
 PEERS = {
     "chromobius": (2500, None),
@@ -29,50 +40,47 @@ PEERS = {
 }
 
 
-def variant(case: Case, recipe: Recipe) -> Decode:
-    decoder = VibeLSDPlus(ErrorModel.from_detector_error_model(case.dem), recipe, seed=0)
+def variant(case: Case, config: Config) -> Decode:
+    decoder = VibeLSDPlus(ErrorModel.from_detector_error_model(case.dem), config, seed=0)
     return functools.partial(decoder.decode_batch, bit_packed_shots=True)
 
 
-def ablation(shots: int = 40_000) -> None:
-    """At a noise where failures are common, and on the same shots."""
-    case, usual = Case(distance=7, p=0.002), Recipe()
-    change = functools.partial(dataclasses.replace, usual)
-    recipes = {
-        "All of it": usual,
-        "No trellis": change(passes=()),
-        "No search of the whole model": change(joint=None),
-        "Neither": change(passes=(), joint=None),
-        "No wide search": change(wide=None),
-        "No credit": change(main=dataclasses.replace(usual.main, credit=0)),
-        "No X and Z split": change(split=False),
+def ablation(shots: int = sized(150_000, 500)) -> None:
+    """At d = 11, on the shots that the first answer gets wrong. Times are on plain shots."""
+    case, alone = Case(distance=11, p=0.002), Config(levels=0, tie=-99, sweeps=False)
+    first, wrong = Trial(case.dem, alone), []
+    for _ in range(shots // 500):
+        sets = first.source.plain(500, 1, first.rng)
+        wrong += [sets.faults[sets.owners == shot] for shot in np.flatnonzero(first.judge(sets)[0])]
+    hard = FaultSets.of_sizes(np.array([*map(len, wrong)]), np.concatenate(wrong))
+
+    def row(name: str, config: Config) -> list[object]:
+        trial = Trial(case.dem, config)
+        decode = functools.partial(trial.decoder.decode_batch, bit_packed_shots=True)
+        seconds = take_turns(case, {name: (decode, 500)})[name]
+        return [name, *np.sum(trial.judge(hard), axis=1), duration(seconds)]
+
+    configs = {
+        "All four searches": Config(),
+        "Local search alone": alone,
+        "No local search of the whole model": Config(joint=False),
+        "No sweep": Config(sweeps=False),
+        "No ensemble": Config(batches=0),
+        "No trellis": Config(tie=-99),
     }
-    variants = {name: variant(case, recipe) for name, recipe in recipes.items()}
-    seconds = take_turns(case, {name: (decode, 500) for name, decode in variants.items()})
-    failed = {name: failed_shots(case, name, shots, decode) for name, decode in variants.items()}
-    ours = failed["All of it"]
-    print_table(
-        ["Variant", f"Failures in {shots:,} shots", "Lost : gained", "Time per shot"],
-        (
-            [
-                name,
-                own.sum(),
-                f"{(own & ~ours).sum()} : {(ours & ~own).sum()}",
-                duration(seconds[name]),
-            ]
-            for name, own in failed.items()
-        ),
-    )
+    header = ["Variant", f"Failures in {shots:,} shots", "Avoidable", "Time per shot"]
+    print_table(header, map(row, configs, configs.values()))
 
 
-def measure(case: Case) -> Iterator[tuple[str, int, int, float]]:
+def measure(case: Case, usual_shots: int) -> Iterator[tuple[str, int, int, float]]:
     """Each decoder's name, failures, shots and seconds a shot."""
     decoders = {name: (compiled(case, name), timed) for name, (timed, _) in PEERS.items()}
     for effort in EFFORTS:
-        decoders[f"effort {effort}"] = variant(case, Recipe().at_effort(effort)), 2500
+        decoders[f"effort {effort}"] = variant(case, Config().at_effort(effort)), 2500
     for name, seconds in take_turns(case, decoders).items():
-        shots = PEERS.get(name, (0, None))[1] or SHOTS[case.distance]
-        yield name, int(failed_shots(case, name, shots, decoders[name][0]).sum()), shots, seconds
+        shots = PEERS.get(name, (0, None))[1] or usual_shots
+        failed = failed_shots(case, name, shots, decoders[name][0])
+        yield name, int(failed.sum()), len(failed), seconds
 
 
 def plot() -> None:
@@ -80,7 +88,7 @@ def plot() -> None:
     columns = []
     for axes, distance in zip(figure.subplots(1, 2, sharex=True), SHOTS, strict=True):
         case, curve = Case(distance=distance), []
-        columns.append(list(measure(case)))
+        columns.append(list(measure(case, SHOTS[distance])))
         for name, failures, shots, seconds in columns[-1]:
             fit = sinter.fit_binomial(
                 num_shots=shots, num_hits=failures, max_likelihood_factor=1000

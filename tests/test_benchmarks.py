@@ -9,7 +9,6 @@ import pytest
 
 FOLDER = Path(__file__).parents[1] / "benchmarks"
 PROGRAMS = [path for path in sorted(FOLDER.glob("*.py")) if '"__main__"' in path.read_text("utf-8")]
-FULL_SIZE_ONLY = {"accuracy", "floor", "speed", "tradeoff"}
 
 
 @pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: path.stem)
@@ -17,9 +16,6 @@ def test_a_benchmark_runs_at_a_tiny_size(path, monkeypatch, capsys):
     monkeypatch.setenv("BENCHMARK_TINY", "1")
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(sys, "argv", [str(path)])
-    if path.stem in FULL_SIZE_ONLY:
-        runpy.run_path(str(path))
-        pytest.skip("it has no tiny size, so only its imports are checked")
     runpy.run_path(str(path), run_name="__main__")
     printed = capsys.readouterr().out
     assert re.search(r"\d", printed)
