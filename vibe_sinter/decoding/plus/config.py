@@ -27,16 +27,19 @@ class Config:
     """That of the search which every shot gets."""
     width: int = 16
     """The most moves of one length that are extended from one cluster, at strength 0."""
-    margin: float = 0.4
+    margin: float = 0.55
     """How many faults more than the solution an unfinished move may cost, at strength 0."""
-    margin_step: float = 0.3
+    margin_step: float = 0.25
     """What each step up in strength adds to that."""
     credit: float = 0.18
     """And what each column of a move adds above strength 0, since a change of class takes many."""
     budget: float = 0.5
     """Extensions in one search of the sides."""
     least_columns: int = 2000
-    """A smaller model has the budgets of this many."""
+    columns_per_row: int = 5
+    """A model has the budgets of at least these many columns."""
+    noisy_fault: float = 4.8
+    """In nats. With lighter faults most shots escalate, so budgets fall as the noise cubed."""
     quiet_price: float = 1.3
     """Flipping a quiet row is expected to cost this many times its least share of a column."""
     unseen_share: float = 0.2
@@ -140,12 +143,14 @@ def in_kernel_units(config: Config, plan: Plan, distance: int) -> Limits:
     """`distance` is the cost of a lightest logical operator."""
     weights = np.minimum(plan.core.graph.weights / WEIGHT_UNIT, MOST_COST / COST_UNIT)
     fault = float(weights @ scipy.special.softmax(-weights)) * COST_UNIT if len(weights) else 0
+    calm = math.exp(3 * min(fault / COST_UNIT - config.noisy_fault, 0))
+    least = max(config.least_columns, config.columns_per_row * len(plan.core.matters))
     in_faults = "margin", "margin_step", "credit", "offset", "step", "tie", "cutoff"
     as_given = "refund", "radius", "entropy", "rare", "noise", "trusted_length", "trusted_gap"
     scales = {
         **dict.fromkeys(in_faults, fault),
         **dict.fromkeys(as_given, COST_UNIT),
-        "budget": max(len(plan.keys), config.least_columns) * len(weights),
+        "budget": max(len(plan.keys) * calm, least) * len(weights),
         "close": distance,
         "joint": len(plan.pairs.columns) > 0,
     }
