@@ -59,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has seen enough, as `head` does
         return 0
     except (ValueError, OSError, ImportError) as error:
-        print(f"vibe-sinter: error: {error}", file=sys.stderr)
+        print(f"vibe-sinter: error: {error}{messages.where_raised(error)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -70,13 +70,11 @@ def draw_trends(
             if places := _draw_line(axes, drawn, trend, look):
                 drawn.names.append(CurveName(label, colours[place], places))
         drawn.notes["Numbers have 95% intervals."] = None
-        if trend.steps_agree is False:
-            drawn.notes["A * marks a curve whose steps disagree."] = None
     return drawn
 
 
 def _caption(trend: Trend) -> str:
-    return (trend.summary or "no fit") + ("*" if trend.steps_agree is False else "")
+    return names.joined(trend.summary or "no fit", "steps disagree" * (trend.steps_agree is False))
 
 
 def _draw_line(
