@@ -17,7 +17,7 @@ HEADER = ("Circuit", "Decoder", "Threshold", "Fitted to", "Failures", "Note")
 
 
 def bit_flips() -> None:
-    """Matching has a threshold of 10.3% here (Wang, Harrington and Preskill, quant-ph/0207088)."""
+    """The surface code with perfect measurements, where matching is known to reach 10.3%."""
     (models := FOLDER / "models").mkdir(parents=True, exist_ok=True)
     files = []
     for d in sized((13, 17, 21, 25, 29), (3, 5)):
@@ -31,49 +31,40 @@ def bit_flips() -> None:
             )
             files.append(models / f"c=bit flips,d={d},p={p}.dem")
             circuit.detector_error_model().to_file(files[-1])
-    results = sampled({"circuits": files, "decoders": "pymatching"}, shots=40_000)
-    print_table(HEADER, rows(results))
+    grid = {"circuits": files, "decoders": "pymatching", "budget": {"shots": sized(40_000, 40)}}
+    print_table(HEADER, rows(sampled(grid)))
 
 
-def matching() -> None:
-    """At small distances too, to stand beside `vibelsd_plus`."""
-    distances = [3, 5, 7, 9, 11]
-    results = pandas.concat(
-        [
-            si1000("surface", "pymatching", distances, [3, 3.5, 4, 4.5, 5, 5.5], 30_000),
-            si1000("superdense", "chromobius", distances, [1.7, 2, 2.3, 2.6, 2.9, 3.2], 15_000),
-        ]
+def si1000() -> None:
+    """`vibelsd-plus` is slow here, so matching is also fitted at its small distances."""
+    distances, colour = [3, 5, 7, 9, 11], [2.4, 2.8, 3.2, 3.6, 4]
+    results = sampled(
+        memory("surface", "pymatching", distances, [3, 3.5, 4, 4.5, 5, 5.5], 30_000),
+        memory("superdense", "chromobius", distances, [1.7, 2, 2.3, 2.6, 2.9, 3.2], 15_000),
+        memory("surface", "vibelsd-plus", [3, 5, 7], [3.5, 4, 4.5, 5, 5.5, 6], 10_000),
+        memory("superdense", "vibelsd-plus", [3, 5], colour, 15_000),
+        memory("superdense", "vibelsd-plus", [7], colour, 4_000),
     )
-    small, large = results.query("d <= 7"), results.query(f"d >= {sized(7, 3)}")
+    small, large = results.query("d <= 7"), results.query("d >= 7 and decoder != 'vibelsd-plus'")
     print_table(HEADER, [*rows(small), *rows(large)])
 
 
-def vibelsd_plus() -> None:
-    """It is slow near the threshold, most of all on the larger colour code."""
-    colour = [2.4, 2.8, 3.2, 3.6, 4]
-    results = pandas.concat(
-        [
-            si1000("surface", "vibelsd-plus", [3, 5, 7], [3.5, 4, 4.5, 5, 5.5, 6], 10_000),
-            si1000("superdense", "vibelsd-plus", [3, 5], colour, 15_000),
-            si1000("superdense", "vibelsd-plus", [7], colour, 4_000),
-        ]
-    )
-    print_table(HEADER, rows(results))
-
-
-def si1000(
+def memory(
     family: str, decoder: str, distances: list[int], thousandths: list[float], shots: int
-) -> pandas.DataFrame:
-    """X memory, with d rounds."""
-    grid = {"families": family, "noise": "si1000", "decoders": decoder}
-    grid["distances"] = sized(distances, [3])
-    grid["p"] = [round(p / 1000, 9) for p in sized(thousandths, thousandths[:1])]
-    return sampled(grid, shots)
+) -> dict[str, Any]:
+    """A grid of X memories with d rounds, at p of so many thousandths."""
+    return {
+        "families": family,
+        "distances": sized(distances, [3]),
+        "noise": "si1000",
+        "p": [round(p / 1000, 9) for p in sized(thousandths, thousandths[:1])],
+        "decoders": decoder,
+        "budget": {"shots": sized(shots, 40)},
+    }
 
 
-def sampled(grid: dict[str, Any], shots: int) -> pandas.DataFrame:
-    experiment = {"grid": grid, "budget": {"shots": sized(shots, 40)}}
-    return vibe_sinter.run_experiment(experiment, out=FOLDER, workers=sized(None, 1))
+def sampled(*grids: dict[str, Any]) -> pandas.DataFrame:
+    return vibe_sinter.run_experiment({"grid": grids}, out=FOLDER, workers=sized(None, 1))
 
 
 def rows(results: pandas.DataFrame) -> Iterator[tuple[object, ...]]:
@@ -86,4 +77,4 @@ def rows(results: pandas.DataFrame) -> Iterator[tuple[object, ...]]:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, bit_flips, matching, vibelsd_plus)
+    run_sections(__doc__, bit_flips, si1000)

@@ -26,7 +26,7 @@ SMALL = {
     ),
     "4-one-in-a-trillion": ("DISTANCE = 3; RELATIVE_ERROR = 0.3", "2 faults:"),
     "5-size-a-machine": (
-        "DISTANCES = [3, 5]; MAX_FAILURES = 30; MAX_SECONDS = 2; WORKERS = 1",
+        "DISTANCES = [3, 5]; MAX_FAILURES = 30; MAX_SECONDS = 1; WORKERS = 1",
         "extrapolated",
     ),
 }
