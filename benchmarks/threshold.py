@@ -37,7 +37,7 @@ def bit_flips() -> None:
 
 def si1000() -> None:
     """`vibelsd-plus` is slow here, so matching is also fitted at its small distances."""
-    distances, colour = [3, 5, 7, 9, 11], [2.4, 2.8, 3.2, 3.6, 4]
+    distances, colour = [3, 5, 7, 9, 11], [2.4, 2.8, 3.2, 3.6, 4, 4.4, 4.8]
     results = sampled(
         memory("surface", "pymatching", distances, [3, 3.5, 4, 4.5, 5, 5.5], 30_000),
         memory("superdense", "chromobius", distances, [1.7, 2, 2.3, 2.6, 2.9, 3.2], 15_000),
