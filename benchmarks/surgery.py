@@ -73,16 +73,16 @@ def accuracy() -> None:
     print_table(header, (row(*each) for each in TESSERACT_SHOTS.items()))
 
 
-def cx() -> None:
+def cx(shots: int = 20_000) -> None:
     """A circuit holds two copies of its gate. Qubits and rounds are those of one gate."""
 
     def row(d: int, program: str) -> list[object]:
         plan = plan_logical_circuit(
             stim.Circuit(PROGRAMS[program]), family="superdense", distance=d
         )
-        count = failed_shots(LogicCase(distance=d, program=program), "vibelsd-plus", SHOTS[d]).sum()
+        count = failed_shots(LogicCase(distance=d, program=program), "vibelsd-plus", shots).sum()
         cost = plan.qubits // 2, plan.rounds - d  # the first d rounds prepare the patches
-        return [f"`{program}`", d, *cost, f"{count:,} / {SHOTS[d]:,}", f"{count / SHOTS[d]:.1e}"]
+        return [f"`{program}`", d, *cost, f"{count:,} / {shots:,}", f"{count / shots:.1e}"]
 
     rows = (row(d, program) for d in SHOTS for program in ("cx_surgery", "cx_transversal"))
     print_table(["Circuit", "d", "Qubits", "Rounds", "Failures / shots", "Error"], rows)
