@@ -177,18 +177,11 @@ def annealed(case: Case) -> dict[str, Any]:
 
 
 def low_noise() -> None:
-    def row(case: Case) -> list[object]:
-        result = annealed(case)
-        return [
-            case.distance,
-            result["fewest_faults"],
-            result["smallest"],
-            f"{result['avoidable']:.1%}",
-        ]
-
-    header = ["d", "Fewest faults", "Replicas whose smallest set is avoidable", "Avoidable share"]
-    cases = [Case("bell_flagged", d, p=sized(1e-4, 1e-3)) for d in sized((11, 9), [3])]
-    print_table(header, map(row, cases))
+    result = annealed(Case("bell_flagged", 11, p=sized(1e-4, 1e-3)))
+    print_table(
+        ["Fewest faults", "Replicas whose smallest set is avoidable", "Avoidable share"],
+        [[result["fewest_faults"], result["smallest"], f"{result['avoidable']:.1%}"]],
+    )
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def variant(case: Case, config: Config) -> Decode:
     return functools.partial(decoder.decode_batch, bit_packed_shots=True)
 
 
-def ablation(shots: int = sized(150_000, 500)) -> None:
+def ablation(shots: int = sized(100_000, 500)) -> None:
     """At d = 11, on the shots that the first answer gets wrong. Times are on plain shots."""
     case, alone = Case(distance=11, p=0.002), Config(levels=0, tie=-99, sweeps=False)
     first, wrong = Trial(case.dem, alone), []
