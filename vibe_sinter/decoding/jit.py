@@ -37,6 +37,11 @@ def view(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
+def stage(function: Function) -> Function:
+    """A kernel with one caller that calls many others. Compiled apart, it would recompile them."""
+    return _compile(function, inline="always")
+
+
 def entry(function: Function) -> Function:
     """A compiled function that Python calls. It is cached on disk with all that it calls.
 
@@ -62,7 +67,7 @@ class _Announcer(event.Listener):
         if module.startswith("vibe_sinter.") and not self._announced:
             self._announced = True
             logging.getLogger("vibe_sinter.compiling").info(
-                "Compiling kernels for this machine. This happens once, and takes up to a minute."
+                "Compiling kernels for this machine. This happens once, and takes a minute or two."
             )
 
     def on_end(self, event: event.Event) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding import lanes, lsd
-from vibe_sinter.decoding.jit import entry, inline, kernel
+from vibe_sinter.decoding.jit import entry, inline, kernel, stage
 from vibe_sinter.decoding.plus import (
     correlations,
     escalation,
@@ -69,7 +69,7 @@ def decode_shots(
     return len(syndromes)
 
 
-@kernel
+@stage
 def _settle(
     plan: Plan, limits: Limits, fired: NDArray[np.int64], work: Workspace
 ) -> tuple[float, int]:
@@ -90,7 +90,7 @@ def _settle(
     return odds, levels + (odds >= 0)
 
 
-@kernel
+@stage
 def _grade(
     plan: Plan, limits: Limits, fired: NDArray[np.int64], odds: float, work: Workspace
 ) -> tuple[float, float]:

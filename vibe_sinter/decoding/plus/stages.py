@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding import lanes, lsd
-from vibe_sinter.decoding.jit import inline, kernel
+from vibe_sinter.decoding.jit import kernel, stage
 from vibe_sinter.decoding.plus import (
     classes,
     correlations,
@@ -27,7 +27,7 @@ from vibe_sinter.decoding.plus.workspace import Workspace
 Rows = NDArray[np.int64]
 
 
-@kernel
+@stage
 def first_answer(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> int:
     """Completes the partial solution in `spare`, and improves it.
 
@@ -94,7 +94,7 @@ def offer_lightest_operator(plan: Plan, work: Workspace) -> None:
     rivals.offer(plan, work.trial, own)
 
 
-@kernel
+@stage
 def escalate(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> int:
     """Searches ever harder around the close operators. Returns how many levels that took."""
     own, focus = work.rivals, work.focus
@@ -131,7 +131,7 @@ def polish_both(
     _search_focus(plan, limits, fired, rival_strength, KEEP_CLASS, work)
 
 
-@kernel
+@stage
 def _search_jointly(
     plan: Plan, limits: Limits, fired: Rows, strength: int, work: Workspace
 ) -> None:
@@ -149,7 +149,7 @@ def _search_jointly(
     solution.end(joint.solution, fired)
 
 
-@kernel
+@stage
 def break_ties(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> float:
     """Moves the answer to the likeliest class wherever the rival is nearly as light.
 
@@ -173,7 +173,7 @@ def load(plan: Plan, fired: Rows, whole: sets.Set, work: Workspace) -> None:
     forget(work.sides.alternatives)
 
 
-@inline
+@stage
 def _run_ensemble(plan: Plan, limits: Limits, fired: Rows, level: int, work: Workspace) -> None:
     for batch in range(level * limits.batches, (level + 1) * limits.batches):
         ensemble.split_columns(plan, work.rivals.answer, work.spare)
