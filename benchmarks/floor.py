@@ -29,7 +29,7 @@ from vibe_sinter.rare.estimator import Estimator, weighted_failures
 from vibe_sinter.rare.fault_sets import FaultSets
 
 SECTION = f"floor-revision-{VibeLSDPlusDecoder.revision}"
-ENOUGH_FAILURES = 200
+ENOUGH = 1000
 MOST_SECONDS = sized(float(os.environ.get("ROW_SECONDS", 900)), 0.05)
 
 # Failures and shots on X memory under SI1000, from the Tesseract repository
@@ -105,7 +105,7 @@ def bit_flips() -> None:
 
 
 def counted(name: str, distance: int, p: float) -> dict[str, Any]:
-    """Samples until ENOUGH_FAILURES, five times as many if that is quick, or MOST_SECONDS."""
+    """Samples until it has ENOUGH failures, or for MOST_SECONDS."""
 
     def measure() -> dict[str, Any]:
         if TINY:
@@ -115,9 +115,7 @@ def counted(name: str, distance: int, p: float) -> dict[str, Any]:
             dem = stim.Circuit.from_file(next(paths)).detector_error_model()
         trial, shots, counts = Trial(dem), sized(2000, 100), np.zeros(3, dtype=int)
         start = time.process_time()
-        while (seconds := time.process_time() - start) < MOST_SECONDS and counts[1] < (
-            ENOUGH_FAILURES if seconds > 10 else 5 * ENOUGH_FAILURES
-        ):
+        while (seconds := time.process_time() - start) < MOST_SECONDS and counts[1] < ENOUGH:
             counts += shots, *np.sum(trial.judge(trial.source.plain(shots, 1, trial.rng)), axis=1)
         names = ("shots", "failed", "avoidable")
         return {**dict(zip(names, counts.tolist(), strict=True)), "seconds": seconds}
