@@ -229,7 +229,7 @@ def test_report_predicts_as_decode_batch_does(family):
 
 
 def test_a_report_owns_up_to_a_lighter_class_that_it_finds_late():
-    dem, events, flips = plain.sampled("superdense", 5, 0.004, 2000)
+    dem, events, flips = plain.sampled("superdense", 5, 0.003, 3000)
     hasty = Config(strength=0, levels=0, close=-9, tie=0)
     decoder = VibeLSDPlus(ErrorModel.from_detector_error_model(dem), hasty, 0)
     report = decoder.report(events)
