@@ -1,20 +1,12 @@
 """The verdicts of docs/paper.md must follow the data, in either direction."""
 
 import re
-import sys
 from pathlib import Path
 
 import pytest
 from analysis.made_up import estimate, exact_curve, qubits, row, shot_rate, true_qubits, true_rate
 
-from vibe_sinter.analysis.tabulating import measurements_of
-from vibe_sinter.plugin.registry import DECODERS
-from vibe_sinter.storage.folder import Results
-
-ROOT = Path(__file__).parents[2]
-sys.path.append(str(ROOT))  # the page's code is no part of the package
-
-from benchmarks.paper import (  # noqa: E402
+from benchmarks.paper import (
     claims,
     floor,
     footprints,
@@ -23,7 +15,12 @@ from benchmarks.paper import (  # noqa: E402
     sizing,
     xyz,
 )
-from benchmarks.paper.evidence import Evidence, both_memories  # noqa: E402
+from benchmarks.paper.evidence import Evidence, both_memories
+from vibe_sinter.analysis.tabulating import measurements_of
+from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.storage.folder import Results
+
+ROOT = Path(__file__).parents[2]
 
 LONG = (3, 5, 13, 15, 21, 23)  # to near 1e-9, and with both classes of middle-out
 YES, NO, OPEN = "holds", "does not hold", "too close to call"

@@ -1,16 +1,10 @@
 """Circuit distances that are too large for the plain searches of the other tests."""
 
-import sys
-from pathlib import Path
-
 import pytest
 import stim
 
-from vibe_sinter.circuits import logical_circuit, memory_circuit
-
-sys.path.append(str(Path(__file__).parents[2]))  # the search is no part of the package
-
 from benchmarks.distances import circuit_distance
+from vibe_sinter.circuits import logical_circuit, memory_circuit
 
 NOISE = {"noise": "uniform", "p": 1e-3}
 
