@@ -28,7 +28,7 @@ import vibe_sinter
 from vibe_sinter.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-HEADLINE = tomllib.loads((ROOT / "experiments" / "headline.toml").read_text("utf-8"))
+SIZING = tomllib.loads((ROOT / "experiments" / "sizing.toml").read_text("utf-8"))
 SAVE = Figure.savefig
 NOT_EXAMPLES = {"", "text", "mermaid"}
 CAPS = {
@@ -181,7 +181,7 @@ class Reader(contextlib.ExitStack):
 
 def _save_outline(figure, file, **options):
     """Rendering would be most of the cost, so it is done only for the project's first figure."""
-    if options.get("format") == "png" and figure.get_suptitle() == HEADLINE["figure"][0]["title"]:
+    if options.get("format") == "png" and figure.get_suptitle() == SIZING["figure"][0]["title"]:
         return SAVE(figure, file, **options)
     outline = repr(figure.axes).encode()
     file.write(outline) if hasattr(file, "write") else Path(file).write_bytes(outline)

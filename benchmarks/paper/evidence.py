@@ -105,7 +105,12 @@ def _added(x: Measurement, z: Measurement) -> Measurement:
         for a, b in ((first.low, second.low), (first.high, second.high))
     )
     share = best / (first.best + second.best)
-    rate = FailureRate(rate=best, low=best - share * low, high=min(1, best + share * high))
+    rate = FailureRate(
+        rate=best,
+        low=best - share * low,
+        high=min(1, best + share * high),
+        method=next((each.estimate.method for each in (x, z) if each.estimate), "counting"),
+    )
     return dataclasses.replace(x, basis="X+Z", observables=2, shots=0, errors=0, estimate=rate)
 
 

@@ -25,7 +25,7 @@ from vibe_sinter.figures.qubit_table import circuit_name
 
 MIN_SIZES = 3  # two points always lie on a line, so they say nothing of how far it can be trusted
 EXTRAPOLATE_TO = 1e-9
-_RATES = [digit * 10.0**power for power in range(-12, -2) for digit in (1, 3)]
+RATES = [digit * 10.0**power for power in range(-12, -2) for digit in (1, 3)]
 
 
 class Footprint(NamedTuple):
@@ -67,7 +67,7 @@ class Side(NamedTuple):
 
 def compare_qubits(ours: Side, theirs: Side, limit: float = 1) -> Finding:
     """Judges the claim that `ours` needs under `limit` times the qubits of `theirs`."""
-    for rate in _RATES:
+    for rate in RATES:
         own, rivals = ([Footprint.at(rate, c) for c in side.curves] for side in (ours, theirs))
         measured = [[f for f in side if f.measured] for side in (own, rivals)]
         if not all(measured):

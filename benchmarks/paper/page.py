@@ -31,17 +31,17 @@ def outputs(results: Path, pages: Iterable[Path]) -> dict[Path, str]:
 
 def tables_of(evidence: Evidence, stored: Results) -> dict[str, str]:
     """The totals are those of all that is `stored`."""
-    claims, in_readme = all_claims(evidence), list(sizing.readme_curves(evidence))
-    on_page = [*in_readme, *sizing.sizing_curves(evidence)]
-    on_page += evidence.curves("xyz", "si1000", 0.001, "vibelsd-plus")
+    claims, in_readme = all_claims(evidence), list(sizing.curves_of(evidence, sizing.IN_README))
+    on_page = [*in_readme, *sizing.curves_of(evidence, sizing.OTHERS)]
     return {
         "summary": _markdown(_summary(stored, claims)) + _revisions(on_page),
         "claims": _markdown(_claims_table(claims)),
         "numbers": _markdown(_numbers_table(quoted.quoted_numbers(evidence))),
         "floor": _markdown(floor.floor_table(evidence)),
         "xyz": _markdown(xyz.readings_table(evidence)),
-        "sizing": _markdown(sizing.sizing_table(evidence)),
-        "readme": _markdown(sizing.readme_table(evidence)) + _revisions(in_readme),
+        "others": _qubits(evidence, sizing.OTHERS),
+        "winners": "\n\n".join(_filled(sizing.winner_text(evidence, p)) for p in sizing.IN_README),
+        "readme": _qubits(evidence, sizing.IN_README) + _revisions(in_readme),
         "verdicts": _verdicts_in_words(claims),
     }
 
@@ -60,6 +60,11 @@ def _markdown(rows: Sequence[Sequence[str]]) -> str:
     """Two tildes in a cell would strike out the text between them, so no cell has more than one."""
     header, *body = ("| " + " | ".join(row) + " |" for row in rows)
     return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
+
+
+def _qubits(evidence: Evidence, entrants: sizing.Entrants) -> str:
+    table = _markdown(sizing.qubits_table(evidence, entrants))
+    return f"{table}\n\n{_filled(sizing.rounds_text(entrants))}"
 
 
 def _claims_table(claims: Iterable[Claim]) -> list[list[str]]:
@@ -94,7 +99,13 @@ def _verdicts_in_words(claims: Sequence[Claim]) -> str:
         text += (
             f" Under the settings that we inferred, our data contradict {' and '.join(refuted)}."
         )
-    return textwrap.fill(text, 100, break_on_hyphens=False)
+    return _filled(text)
+
+
+def _filled(text: str) -> str:
+    """No line starts with a plus sign, which Markdown would take for a bullet."""
+    glued = text.replace(" + ", "\N{NO-BREAK SPACE}+ ")
+    return textwrap.fill(glued, 100, break_on_hyphens=False).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _revisions(curves: Iterable[Curve]) -> str:

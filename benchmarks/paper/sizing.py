@@ -1,101 +1,155 @@
-"""Tables of the qubits that each code needs: our own comparison, and the README's."""
+"""Our own comparison: the qubits that each code needs, and which of them needs fewer."""
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import stim
 
 from benchmarks.paper.evidence import Evidence, both_memories
-from benchmarks.paper.footprints import decoder_name, is_sound
-from benchmarks.paper.verdicts import NO_DATA, power_text
+from benchmarks.paper.footprints import RATES, Footprint, is_sound
+from benchmarks.paper.verdicts import NO_DATA, power_text, ratio_text
 from vibe_sinter.analysis.footprint.curves import AT_MOST, EXTRAPOLATED, TARGETS, Curve, Need
+from vibe_sinter.analysis.rates import Interval, interval_ratio
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.figures import names
 
-_SURFACE = (("surface", "vibelsd-plus"), ("surface", "pymatching-correlated"))
-_ENTRANTS = {
-    0.001: (("superdense", "vibelsd-plus"), ("off_the_hook_xyz", "vibelsd-plus"), *_SURFACE),
-    0.0001: (("bell_flagged", "vibelsd-plus"), ("superdense", "vibelsd-plus"), *_SURFACE),
+Entrants = Mapping[float, Sequence[tuple[str, str]]]  # for each p, circuits and their decoders
+
+_OURS = "vibelsd-plus"
+_SURFACE = (("surface", _OURS), ("surface", "pymatching-correlated"))
+IN_README: Entrants = {
+    0.001: (("superdense", _OURS), ("shutty_488", _OURS), *_SURFACE),
+    0.0001: (("bell_flagged", _OURS), *_SURFACE),
 }
-_HEADLINE = (
-    ("bell_flagged", "vibelsd-plus"),
-    ("bell_flagged", "vibelsd-64"),
-    ("bell_flagged", "chromobius"),
-    *_SURFACE,
-    ("surface", "pymatching"),
-)
-_COLUMNS = [*map(power_text, TARGETS), "Lowest rate measured"]
+OTHERS: Entrants = {
+    0.001: (("xyz", _OURS), ("off_the_hook_xyz", _OURS)),
+    0.0001: (("superdense", _OURS),),
+}
+_TARGETS = {0.001: TARGETS[:2], 0.0001: TARGETS}
 
 
-def sizing_curves(evidence: Evidence) -> Iterator[Curve]:
-    for p, entrants in _ENTRANTS.items():
-        for family, decoder in entrants:
+class Comparison(NamedTuple):
+    """A colour circuit's qubits over the surface code's, at a failure rate per round."""
+
+    family: str
+    rival_decoder: str
+    rate: float
+    ratio: Interval
+
+
+def curves_of(evidence: Evidence, entrants: Entrants) -> Iterator[Curve]:
+    """Without those that have no data."""
+    for p, own in entrants.items():
+        for family, decoder in own:
             yield from both_memories(evidence, family, "si1000", p, decoder)
 
 
-def readme_curves(evidence: Evidence) -> Iterator[Curve]:
-    for family, decoder in _HEADLINE:
-        yield from evidence.curves(family, "si1000", 0.0001, decoder)
-
-
-def sizing_table(evidence: Evidence) -> list[list[str]]:
-    """Every entrant has a row, as picking the best would rank fits over different ranges."""
-    rows = [["p", "Circuit", "Round", "Decoder", *_COLUMNS]]
-    for p, entrants in _ENTRANTS.items():
-        for family, decoder in entrants:
-            curves = both_memories(evidence, family, "si1000", p, decoder)
-            circuit = [power_text(p), names.family_name(family), round_length(family)]
-            rows.append(circuit + _cells(curves, decoder, extrapolate=True))
+def qubits_table(evidence: Evidence, entrants: Entrants) -> list[list[str]]:
+    """Every curve has a row, as picking the best would rank fits over different ranges."""
+    rows = [["p", "Circuit", "Decoder", *map(power_text, TARGETS), "Lowest rate measured"]]
+    for curve in curves_of(evidence, entrants):
+        lowest = min(curve.points, key=lambda point: point.rate().best)
+        p, is_counted = lowest.p or 0, lowest.estimate and lowest.estimate.method == "counting"
+        # Without its fit, a curve has only what its points show.
+        trusted = curve if is_sound(curve) else Curve(curve.points, None)
+        rows.append(
+            [
+                power_text(p),
+                names.family_name(lowest.family),
+                names.DECODERS[lowest.variant.decoder],
+                *(_need_text(trusted.need(t)) if t in _TARGETS[p] else "" for t in TARGETS),
+                f"{power_text(lowest.rate().best, 1)} at d = {lowest.distance}"
+                + ("" if is_counted else " (estimated)"),
+            ]
+        )
     return rows
 
 
-def readme_table(evidence: Evidence) -> list[list[str]]:
-    rows = [["Circuit", "Decoder", *_COLUMNS]]
-    for family, decoder in _HEADLINE:
-        curves = evidence.curves(family, "si1000", 0.0001, decoder)
-        rows.append([names.family_name(family), *_cells(curves, decoder, extrapolate=False)])
-    return rows
-
-
-def _cells(curves: list[Curve], decoder: str, *, extrapolate: bool) -> list[str]:
-    measured = [point for curve in curves for point in curve.points if point.has_rate]
-    if not measured:
-        return [names.DECODERS[decoder], *[NO_DATA] * len(_COLUMNS)]
-    (curve,) = curves
-    cells = []
-    # Without its fit, a curve has only what its points show.
-    trusted = curve if extrapolate and is_sound(curve) else Curve(curve.points, None)
-    for need in map(trusted.need, TARGETS):
-        cells.append(_need_text(need, bold=extrapolate) if need else "not reached")
-    lowest = min(measured, key=lambda point: point.rate().best)
-    how = " (estimated)" if lowest.estimated and lowest.basis == "X" else ""
-    rate = f"{power_text(lowest.rate().best, 1)} at d = {lowest.distance}{how}"
-    return [decoder_name(lowest), *cells, rate]
-
-
-def _need_text(need: Need, *, bold: bool) -> str:
+def _need_text(need: Need | None) -> str:
+    if need is None:
+        return "not reached"
     low, best, high = need.qubits
     upper = f"to {math.ceil(high):,}" if math.isfinite(high) else "or more"
     interval = f"({math.floor(low):,} {upper})"
     if need.source == EXTRAPOLATED:
         return f"*~{best:,.0f} {interval}*"
-    if need.source == AT_MOST:
-        return f"{best:,.0f} or fewer"
-    return f"**{best:,.0f}** {interval}; d = {need.distance}" if bold else f"{best:,.0f} {interval}"
+    return f"{best:,.0f} or fewer" if need.source == AT_MOST else f"**{best:,.0f}** {interval}"
+
+
+def comparisons(evidence: Evidence, p: float) -> Iterator[Comparison]:
+    """Each colour circuit, at the lowest rate that our decoder has measured on both codes.
+
+    The surface code has whichever of its decoders needs fewer qubits there.
+    """
+    curves = list(curves_of(evidence, {p: IN_README[p]}))
+    surface = [curve for curve in curves if curve.first.family == "surface"]
+    for curve in (curve for curve in curves if curve not in surface):
+        for rate in RATES:
+            own, *rivals = (Footprint.at(rate, each) for each in (curve, *surface))
+            measured = {each.curve.first.variant.decoder: each for each in rivals if each.measured}
+            if own.measured and _OURS in measured:
+                decoder, rival = min(measured.items(), key=lambda pair: pair[1].qubits.best)
+                ratio = interval_ratio(own.qubits, rival.qubits)
+                yield Comparison(curve.first.family, decoder, rate, ratio)
+                break
+
+
+def winner_text(evidence: Evidence, p: float) -> str:
+    """The colour code wins if one of its circuits clearly does, and loses if all clearly do."""
+    found = list(comparisons(evidence, p))
+    if not found:
+        return f"At p = {power_text(p)} there is {NO_DATA} to compare the codes."
+    if any(each.ratio.high < 1 for each in found):
+        outcome = "the colour code needs fewer qubits"
+    elif all(each.ratio.low > 1 for each in found):
+        outcome = "the surface code needs fewer qubits"
+    else:
+        outcome = "neither code clearly needs fewer qubits"
+    clauses = [
+        f"{names.family_name(each.family)} needs {ratio_text(each.ratio)} times "
+        + ("as many" if place else "the surface code's qubits")
+        + f" for {power_text(each.rate)}"
+        + (
+            ""
+            if each.rival_decoder == _OURS
+            else f" (against {names.DECODERS[each.rival_decoder]})"
+        )
+        for place, each in enumerate(found)
+    ]
+    return f"**At p = {power_text(p)}, {outcome}:** {', and '.join(clauses)}."
+
+
+def rounds_text(entrants: Entrants) -> str:
+    families = {family for own in entrants.values() for family, _ in own}
+    *others, last = (
+        f"{round_length(family)} for {'the surface code' if family == 'surface' else name}"
+        for family, name in names.FAMILIES.items()
+        if family in families
+    )
+    return (
+        "The length of a round, in layers of CZ gates plus layers that measure or reset, is "
+        f"{', '.join(others)} and {last}."
+    )
 
 
 @functools.cache
 def round_length(family: str) -> str:
     """The layers that a round adds under SI1000 noise, averaged over a whole period of rounds."""
     short, long = (
-        memory_circuit(family, distance=5, rounds=rounds, noise="si1000", p=0.001)
+        _layers(memory_circuit(family, distance=7, rounds=rounds, noise="si1000", p=0.001))
         for rounds in (6, 12)
     )
-    gates, waits = ((_layers(long, on) - _layers(short, on)) / 6 for on in ({"CZ"}, {"M", "R"}))
+    gates, waits = (
+        (sum(bool(on & layer) for layer in long) - sum(bool(on & layer) for layer in short)) / 6
+        for on in ({"CZ"}, {"M", "R"})
+    )
     return f"{gates:g} + {waits:g}"
 
 
-def _layers(circuit: stim.Circuit, gates: set[str]) -> int:
-    layers = str(circuit.flattened()).split("TICK")
-    return sum(any(op.name in gates for op in stim.Circuit(layer)) for layer in layers)
+def _layers(circuit: stim.Circuit) -> list[set[str]]:
+    """The names of the gates in each."""
+    return [
+        {op.name for op in stim.Circuit(text)} for text in str(circuit.flattened()).split("TICK")
+    ]

@@ -243,3 +243,21 @@ def test_circuits_are_compared_at_a_rate_that_both_reach():
     curves = footprint_curves(measurements_of(short + exact_curve((3, 5, 7, 9), c="long")))
     assert min(curves, key=lambda c: c.fit.qubits_for(1e-9).best).first.family == "short"
     assert [curve.first.family for curve in best_circuits(curves)] == ["long"]
+
+
+def test_each_code_has_its_best_circuit_and_one_measured_far_lower_stays():
+    def families(distances):
+        rows = exact_curve(c="surface", slope=0.7) + exact_curve(c="short", slope=0.6)
+        curves = footprint_curves(measurements_of(rows + exact_curve(distances, c="long")))
+        return {curve.first.family for curve in best_circuits(curves)}
+
+    assert families((3, 5, 7, 9)) == {"surface", "short"}
+    assert families((3, 11, 21)) == {"surface", "short", "long"}
+
+
+def test_the_smallest_real_code_is_one_that_the_family_has():
+    sizes = {3: 14, 7: 64, 11: 146}
+    rows = [row(d, 1000, 10 ** (d + 2), c="shutty_488", q=q) for d, q in sizes.items()]
+    (curve,) = footprint_curves(measurements_of(rows))
+    assert [curve.need(rate)[2:] for rate in (1e-4, 1e-9, 1e-13)] == [(7, 64), (11, 146), (15, 260)]
+    assert not curve.distance_class

@@ -236,17 +236,62 @@ def test_memories_add_and_one_that_counts_twice_keeps_its_error():
     assert doubled.points[-1].rate(None) == pytest.approx([2 * end for end in single], rel=0.01)
 
 
-def test_sizing_marks_extrapolations_and_the_readme_has_none():
-    plus = {"decoder": "vibelsd-plus", "rev": DECODERS["vibelsd-plus"].revision, "p": 0.0001}
-    labels = [{"b": "X"}, {"b": "Z"}, {"c": "bell_flagged"}]
-    evidence = evidence_of([r for own in labels for r in exact_curve(slope=1.4, **plus, **own)])
-    (line,) = (x for x in sizing.sizing_table(evidence) if x[:2] == ["1e-4", "Superdense"])
-    assert line[2] == "8 + 2"
-    assert line[4].startswith(f"**{true_qubits(0.5e-6, 1.4):.0f}** ")
-    assert line[5].startswith(f"*~{true_qubits(0.5e-9, 1.4):.0f} ")
-    _, ours, other, *_ = sizing.readme_table(evidence)
-    assert ours[2].startswith(f"{true_qubits(1e-6, 1.4):.0f} (")
-    assert (ours[3:5], other[2]) == (["not reached"] * 2, "no data")
+def both(c, distances=(3, 5, 7, 9, 11), slope=1.1, decoder="vibelsd-plus", p=0.001):
+    labels = {"c": c, "p": p, "decoder": decoder, "rev": DECODERS[decoder].revision}
+    return [r for b in "XZ" for r in exact_curve(distances, 2000, slope, b=b, **labels)]
+
+
+def test_the_readme_adds_x_and_z_and_marks_extrapolations():
+    rows = both("bell_flagged", (3, 5, 7), 1.4, p=0.0001) + both("superdense", (3, 5), 1.4)
+    rows += both("surface")[:5]  # X memories alone
+    _, short, ours = sizing.qubits_table(evidence_of(rows), sizing.IN_README)
+    assert ours[:3] == ["1e-4", "Bell-flagged", "VibeLSD-plus"]
+    assert ours[3].startswith(f"**{true_qubits(0.5e-6, 1.4):.0f}** (")
+    assert ours[4].startswith(f"*~{true_qubits(0.5e-9, 1.4):.0f} (")
+    assert ours[5].startswith(f"*~{true_qubits(0.5e-12, 1.4):.0f} (")
+    assert ours[6].endswith("at d = 7") and short[3:6] == ["not reached", "not reached", ""]
+
+
+@pytest.mark.parametrize(("doubt", "lowest"), [("", "d = 9 (estimated)"), ("collapsed", "d = 7")])
+def test_a_size_counts_only_if_both_its_memories_are_reliable(doubt, lowest):
+    labels = {"decoder": "vibelsd-plus", "rev": DECODERS["vibelsd-plus"].revision}
+    rows = both("superdense", (3, 5, 7), 0.55) + exact_curve([9], **labels)
+    rows.append(estimate(9, doubt=doubt, b="Z", **labels))
+    assert sizing.qubits_table(evidence_of(rows), sizing.IN_README)[1][-1].endswith(lowest)
+
+
+@pytest.mark.parametrize(
+    ("superdense", "shutty", "outcome"),
+    [
+        (1.0, 1.2, "the colour code needs fewer"),
+        (1.0, 1.1, "neither code clearly needs fewer"),
+        (1.0, 0.9, "the surface code needs fewer"),
+    ],
+)
+def test_the_winner_follows_the_data(superdense, shutty, outcome):
+    rows = both("surface") + both("superdense", slope=superdense)
+    rows += both("shutty_488", (3, 7), shutty)
+    text = sizing.winner_text(evidence_of(rows), 0.001)
+    assert text.startswith(f"**At p = 1e-3, {outcome} qubits:** Superdense needs 1.21 (")
+    assert f"for 1e-7, and Shutty 4.8.8 needs {(1.1 / shutty) ** 2:.2f} (" in text
+    assert "no data" in sizing.winner_text(evidence_of(rows), 0.0001)
+
+
+def test_the_colour_code_must_beat_the_better_decoder_of_the_surface_code():
+    def text(surface, slope):
+        matching = both("surface", slope=slope, decoder="pymatching-correlated")
+        return sizing.winner_text(evidence_of(both("superdense") + surface + matching), 0.001)
+
+    surface = both("surface", slope=1.0)
+    assert "the colour code needs" in text(surface, 0.9) and "against" not in text(surface, 0.9)
+    assert re.search("the surface code needs.*against Correlated PyMatching", text(surface, 1.2))
+    assert text(surface[:3] + surface[5:8], 0.9).endswith("for 1e-5.")
+
+
+def test_the_readme_gives_the_length_of_each_round():
+    text = sizing.rounds_text(sizing.IN_README)
+    assert "8 + 2 for Superdense" in text and "4 + 2 for the surface code" in text
+    assert "Shutty" in text and "Bell-flagged" in text
 
 
 @pytest.mark.parametrize(
@@ -282,7 +327,8 @@ def test_the_summary_adds_up_the_rows():
 def test_a_curve_has_one_revision_and_a_page_names_an_earlier_one_once(monkeypatch):
     monkeypatch.setattr(type(DECODERS["vibelsd-plus"]), "revision", 2)
     labels = HEADLINE | {"decoder": "vibelsd-plus"}
-    old, new = exact_curve((3, 5, 7, 9), **labels), exact_curve(slope=0.7, rev=2, **labels)
+    old = [r for b in "XZ" for r in exact_curve((3, 5, 7, 9), b=b, **labels)]
+    new = both("bell_flagged", (3, 5, 7), 0.7, p=0.0001)
     before, after = tables_of(old), tables_of(new)
     note = "come from revision 1 of that decoder. The current one is revision 2."
     assert before["summary"].endswith(note) and before["readme"].endswith(note)

@@ -114,7 +114,7 @@ def test_measured_points_fill_the_frame_unless_there_is_a_target():
     assert axes.get_ylim()[0] < 1e-12 and axes.get_xlim()[1] > beyond.get_xdata()[-1]
 
 
-def test_curves_have_their_own_colours_and_names_that_do_not_overlap():
+def test_curves_have_their_own_looks_and_names_that_do_not_overlap():
     slopes = {"vibelsd": 0.55, "vibelsd-64": 0.55, "bposd": 0.56, "chromobius": 0.3, "mine": 0.54}
     rows = [r for name, slope in slopes.items() for r in exact_curve(slope=slope, decoder=name)]
     figure = build("footprint", rows + exact_curve(c="xyz"), compare=("mine", "bposd"))
@@ -122,7 +122,9 @@ def test_curves_have_their_own_colours_and_names_that_do_not_overlap():
     (axes,) = figure.axes
     names = names_on(axes)
     assert {"Superdense, VibeLSD-64", "Superdense, mine", "XYZ, VibeLSD"} < names.keys()
-    assert len({text.get_color() for text in names.values()}) == 6
+    assert len({text.get_color() for text in names.values()}) == 5
+    points = [line for line in axes.lines if len(line.get_xdata()) == 1]
+    assert len({(line.get_color(), line.get_marker()) for line in points}) == 6
     assert names["Superdense, Chromobius"].xy == pytest.approx((73, true_rate(73, 0.3)), rel=0.01)
     boxes = [text.get_bbox_patch().get_window_extent() for text in names.values()]
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
@@ -328,19 +330,3 @@ def test_a_lower_bound_far_under_the_trend_is_left_out():
     figure = build("footprint", [*exact_curve(), estimate(9, spread=100, doubt="collapsed")])
     assert not arrows(figure.axes[0]) and "Bound" not in legend_of(figure)
     assert "Unreliable estimates" in footnote(figure)
-
-
-def test_a_decoder_s_circuits_keep_their_colours_across_panels():
-    rows = [row(c=c, p=p) for c in ("superdense", "surface") for p in (0.001, 0.002)]
-    rows += [row(c="surface", p=p, decoder="pymatching-correlated") for p in (0.001, 0.002)]
-    first, second = map(names_on, build("footprint", [*rows, row(c="xyz", p=0.002)]).axes)
-    assert all(first[name].get_color() == second[name].get_color() for name in second)
-
-
-def test_a_colour_means_one_curve_in_panels_of_different_circuits():
-    circuits = {0.002: ("superdense", "xyz"), 0.001: ("bell_flagged", "superdense")}
-    rows = [row(c=c, p=p) for p, own in circuits.items() for c in (*own, "surface")]
-    rows += [row(c="surface", p=p, decoder="pymatching-correlated") for p in circuits]
-    panels = map(names_on, build("footprint", rows).axes)
-    pairs = {(name, text.get_color()) for own in panels for name, text in own.items()}
-    assert len(pairs) == len({colour for _, colour in pairs}) == 5

@@ -7,26 +7,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vibe_sinter.figures.names import printable
 from vibe_sinter.figures.style import INK, Style, changed
+from vibe_sinter.figures.ticks import number_log_axis
 
 _LETTER_INCHES = 0.068  # the mean width of a letter in a legend
 _HANDLE_INCHES = 0.8
 _LINE_INCHES = 0.19
 _MOST_LINES_INSIDE = 8
 _MARGINS = (0.8, 1.2)  # inches around a panel, across and down
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def panel_grid(title: str, count: int, columns: int = 0) -> tuple[Figure, list[Axes]]:
     columns = columns or (1 if count == 1 else 2 if count <= 4 else 3)
     rows = math.ceil(count / columns)
-    width, height = (6.4, 4.7) if count == 1 else (4.4, 3.8)
+    width, height = (6.4, 4.7) if count == 1 else (4.4, 5.0 if rows == 1 else 3.8)
     figure = Figure(figsize=(width * columns, height * rows))
     # Curves are named before the layout is done, so the panels start at about their final size.
     across, down = _MARGINS[0] / (width - _MARGINS[0]), _MARGINS[1] / (height - _MARGINS[1])
@@ -67,15 +66,9 @@ def set_rate_axis(axes: Axes, rates: Sequence[float], unit: str = "round") -> No
     margin = max(2.5, (max(rates) / min(rates)) ** 0.07)
     low = min(min(rates) / margin, 10 ** math.floor(math.log10(max(rates))) / 10)
     axes.set_ylim(low, min(1.0, max(rates) * 2.5))
-    axes.yaxis.set_major_locator(ticker.LogLocator(numticks=16))
-    axes.yaxis.set_major_formatter(lambda value, _: power_of_ten(value))
-    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+    number_log_axis(axes.yaxis)
     axes.set_ylabel(f"Logical error rate per {unit}")
     axes.grid(True, color="0.9", linewidth=0.6)
-
-
-def power_of_ten(value: float) -> str:
-    return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
 
 
 def add_legend(figure: Figure, entries: Mapping[str, Style], note: str) -> None:

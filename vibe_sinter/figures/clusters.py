@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
-from vibe_sinter.figures import canvas, names, style
+from vibe_sinter.figures import canvas, names, style, ticks
 from vibe_sinter.figures.panels import Panels
 from vibe_sinter.figures.spec import FigureSpec
 
@@ -44,8 +44,7 @@ def draw(spec: FigureSpec, panels: Panels) -> Figure:
         axes.set_xlim(-0.6, len(own) - 0.4)
         axes.set_yscale("log")
         axes.set_ylim(0.8, max(12, 1.5 * max(max(counted[point].sizes) for point in own)))
-        axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}")
-        axes.tick_params(axis="y", which="minor", labelleft=False)
+        ticks.number_log_axis(axes.yaxis, ",.10g")
         axes.set_ylabel("Error mechanisms in the largest cluster")
         axes.grid(True, axis="y")
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Annotation
 from matplotlib.textpath import text_to_path
@@ -24,6 +25,7 @@ _GAPS = np.array([0.07, 0.13, 0.22, 0.35, 0.5, 0.7, 1.0, 1.4])  # in inches, fro
 _FAR_GAPS = np.arange(0.07, 5, 0.12)
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _LEADER_GAP = 0.1
+_CLEARANCE = 0.05  # from a line or another name
 _OVERLAP = 1000  # the cost of covering another name, or of leaving the panel
 
 _Box = tuple[Floats, Floats]  # its centre, and half its size
@@ -117,16 +119,24 @@ def _place(axes: Axes, written: Sequence[_Written], boxes: list[_Box]) -> None:
     """Everything here is in inches from the corner."""
     size = np.array(canvas.inches_of(axes))
     to_axes = axes.transScale + axes.transLimits
-    ink = np.concatenate(
-        [np.empty((0, 2))]
-        + [_along(to_axes.transform(line.get_xydata()) * size) for line in axes.lines]
-    )
+    strokes = [line.get_transform().transform(line.get_xydata()) for line in axes.lines]
+    strokes += [
+        band.get_transform().transform(path.vertices)
+        for band in axes.collections
+        for path in band.get_paths()
+        if isinstance(band, PolyCollection)
+    ]
+    corner, dpi = axes.bbox.p0, axes.figure.dpi
+    ink = np.concatenate([np.empty((0, 2)), *(_along((each - corner) / dpi) for each in strokes)])
+    colours = [each.name.colour for each in written]
     # The curves that end furthest right have the least choice.
     for each in sorted(written, key=lambda w: (-w.name.places[-1][0], w.name.places[-1][1])):
-        places = each.name.places[::-1][:2]
+        places = each.name.places[::-1][:3]
+        # If its colour does not say which curve it names, a leader must.
+        nearest = 2 * _LEADER_GAP if colours.count(each.name.colour) > 1 else 0
         anchors = to_axes.transform(places) * size
         options = []
-        for gaps in (_GAPS, _FAR_GAPS):
+        for gaps in (_GAPS[nearest < _GAPS], _FAR_GAPS[nearest < _FAR_GAPS]):
             shapes = enumerate(_shapes(each.name.text))
             for (shape, words), back in itertools.product(shapes, range(len(anchors))):
                 half = _half_size(words, each.text.get_fontproperties())
@@ -176,16 +186,29 @@ def _best_place(
     leaders = anchor + np.linspace(0.1, 1, 16)[:, None, None] * (centres - anchor)
 
     outside = np.maximum(half + 0.02 - centres, 0) + np.maximum(centres + half - size, 0)
-    covered = (abs(ink - centres[:, None]) < half + 0.035).all(axis=2).sum(axis=1)
+    apart = (abs(ink - centres[:, None]) - half).max(axis=2)
+    covered = (apart < _CLEARANCE).sum(axis=1)
+    # A name beside another curve, or a leader that crosses one, may be taken for that curve's.
+    others = np.hypot(*(ink - anchor).T) > 1.5 * _LEADER_GAP
+    beside = (apart[:, others] < 2.5 * _CLEARANCE).any(axis=1)
+    crosses = _passes(centres - anchor, ink[others] - anchor).any(axis=1)
     cost = (
         8 * gaps + 0.3 * abs(outward[:, 1]) + _OVERLAP * (outside.any(axis=1) + outside.sum(axis=1))
     )
-    cost += 4 * (covered > 0) + 0.4 * covered
+    cost += 20 * (covered > 0) + 0.4 * covered + 1.5 * beside + 8 * crosses
     for centre, other in boxes:
-        cost += _OVERLAP * (abs(centres - centre) < half + other + 0.01).all(axis=1)
-        cost += 6 * (abs(leaders - centre) < other).all(axis=2).any(axis=0)
+        distance = (abs(centres - centre) - half - other).max(axis=1)
+        cost += _OVERLAP * (distance < 0.01) + 3 * (distance < _CLEARANCE)
+        cost += 20 * (abs(leaders - centre) < other).all(axis=2).any(axis=0)
     best = int(np.argmin(cost))
     return float(cost[best]), centres[best], starts[best]
+
+
+def _passes(ends: Floats, points: Floats) -> Floats:
+    """For each line from the origin to one of `ends`, whether it passes each point."""
+    lengths = np.hypot(*ends.T)[:, None]
+    along, across = (ends / lengths @ each.T for each in (points, points[:, ::-1] * (1, -1)))
+    return np.asarray((along > 0) & (along < lengths) & (abs(across) < _CLEARANCE))
 
 
 def _along(corners: Floats) -> Floats:

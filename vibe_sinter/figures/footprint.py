@@ -1,8 +1,8 @@
 """Logical error rate against qubits. The measured points fill the frame, unless given a target."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -10,18 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vibe_sinter.analysis.footprint.curves import Curve, best_circuits, footprint_curves
-from vibe_sinter.analysis.footprint.fit import FootprintFit
-from vibe_sinter.analysis.measurements import Variant, grouped
+from vibe_sinter.analysis.footprint.fit import FootprintFit, NoFit
+from vibe_sinter.analysis.measurements import Measurement, Variant, grouped
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR
-from vibe_sinter.figures import canvas, marks, names, style
+from vibe_sinter.figures import canvas, marks, names, style, ticks
 from vibe_sinter.figures.curve_names import CurveName
 from vibe_sinter.figures.marks import Drawn
 from vibe_sinter.figures.panels import Panel, Panels
 from vibe_sinter.figures.spec import FigureSpec, allows
 
 _MAX_REACH = 100  # a target stretches the axis to no more than this multiple of the points' range
-_DIGIT_INCHES = 0.088
 
 Pairing = tuple[str, Variant]  # a circuit family and its decoder
 
@@ -32,7 +31,7 @@ def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
     by_panel = [footprint_curves(own) for own in panels.values()]
     if spec.best_circuit:
         by_panel = [best_circuits(curves) for curves in by_panel]
-    shared = _shared_colours(grid[0], by_panel)
+    shared = _shared_looks(grid[0], [curve.first for curves in by_panel for curve in curves])
     contents, numbers = [], marks.Numbering()
     for axes, panel, curves in zip(grid, panels, by_panel, strict=True):
         drawn = draw_curves(axes, curves, variants, spec.compare, spec.target, shared, numbers)
@@ -41,8 +40,11 @@ def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
             finish(axes, drawn)
         else:
             canvas.mark_empty(axes, left_out or "No data yet")
+        families = {curve.first.family for curve in curves}
+        if drawn.names and "surface" in families and len(families & names.FAMILIES.keys()) > 1:
+            drawn.legend = style.CODE_KEYS | drawn.legend
         if spec.best_circuit:
-            drawn.notes["Each decoder is shown on its best circuit."] = None
+            drawn.notes["Each decoder is shown on its best circuit for the code."] = None
             if any(curve.distance_class for curve in curves):
                 drawn.notes["Middle-out shows every other distance, as it zigzags."] = None
         contents.append(drawn)
@@ -58,7 +60,7 @@ def draw_curves(
     variants: Mapping[Variant, str],
     compare: Sequence[str] = (),
     target: float | None = None,
-    shared: Mapping[Pairing, Any] | None = None,
+    shared: Mapping[Pairing, style.Style] | None = None,
     numbers: marks.Numbering | None = None,
 ) -> Drawn:
     """A family's two classes of distance share a name and a colour, and each has its own line."""
@@ -72,18 +74,17 @@ def draw_curves(
     }
     firsts = {label: own[0].first for label, own in by_label.items()}
     if shared:
-        colours = {label: shared[point.family, point.variant] for label, point in firsts.items()}
+        looks = {label: shared[point.family, point.variant] for label, point in firsts.items()}
     else:
-        colours = marks.colours_of(axes, firsts, varying)
-    lines = style.variant_styles(variants)
+        looks = marks.looks_of(axes, firsts, varying)
+    circuits = style.circuit_styles(point.family for point in firsts.values())
     in_legend = marks.legend_looks(axes, labels, numbers or marks.Numbering())
 
     drawn = Drawn(
         names.joined(*(t for own in traits[:1] for k, t in own.items() if k not in varying))
     )
     for label, own in by_label.items():
-        look = lines[own[0].first.variant] | {"color": colours[label], "linestyle": "-"}
-        look = in_legend.get(label, look)
+        look = in_legend.get(label, circuits[own[0].first.family] | looks[label])
         banded = marks.is_compared(own[0].first, compare, len(by_label))
         places = []
         for curve in own:
@@ -91,6 +92,10 @@ def draw_curves(
             places += marks.draw_points(axes, drawn, at, look, FOOTPRINT_FACTOR, "round")
             if curve.fit:
                 places += _draw_fit(axes, drawn, curve.fit, look | {"label": label}, banded, target)
+            elif curve.refusal is NoFit.NOT_STRAIGHT:
+                firm = [(x, point.rate().best) for x, point in at if marks.is_firm(point)]
+                axes.plot(*zip(*firm, strict=True), **style.changed(look, marker="", label=label))
+                drawn.notes["Points that are far from any line are joined, not fitted."] = None
             else:
                 drawn.notes[f"No line: {curve.refusal}."] = None
         if len(own) > 1:
@@ -98,7 +103,7 @@ def draw_curves(
         if places and label in in_legend:
             drawn.legend[label] = look
         elif places:
-            drawn.names.append(CurveName(label, colours[label], sorted(places)))
+            drawn.names.append(CurveName(label, look["color"], sorted(places)))
     if target:
         axes.axhline(target, color="0.5", linewidth=0.6)
         drawn.rates.append(target)
@@ -114,41 +119,22 @@ def finish(axes: Axes, drawn: Drawn) -> None:
     axes.set_xlim(start, end)
     # Even steps bunch up on this scale, so the first step is split further.
     even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=True).tick_values(0, end)
-    axes.xaxis.set_major_locator(_SpacedTicks(sorted({*even, even[1] // 2, even[1] // 5})))
+    axes.xaxis.set_major_locator(ticks.RootTicks(sorted({*even, even[1] // 2, even[1] // 5})))
     axes.set_xlabel("Physical qubits (square-root scale)")
     marks.name_curves(axes, drawn)
 
 
-class _SpacedTicks(ticker.FixedLocator):
-    """Leaves out those whose numbers would touch."""
-
-    def __call__(self) -> Sequence[float]:
-        axes = self.axis.axes  # type: ignore[union-attr]
-        low, high = np.sqrt(np.maximum(axes.get_xlim(), 0))
-        inches_a_root = canvas.inches_of(axes)[0] / abs(high - low)
-        ticks: list[float] = []
-        for tick in self.tick_values(low**2, high**2):
-            gap = (math.sqrt(tick) - math.sqrt(ticks[-1])) * inches_a_root if ticks else math.inf
-            if gap > _DIGIT_INCHES * (len(f"{tick:.0f}") + 0.5):
-                ticks.append(tick)
-        return ticks
-
-
-def _shared_colours(axes: Axes, by_panel: Sequence[Sequence[Curve]]) -> dict[Pairing, Any]:
-    """Where neither circuit nor decoder names a curve, a panel's own choice would suit no other.
-
-    Empty if each panel can choose, or must since the colours would run out.
-    """
-
-    def is_mixed(curves: Sequence[Curve]) -> bool:
-        pairings = {(curve.first.family, curve.first.variant) for curve in curves}
-        return all(len(set(parts)) < len(pairings) for parts in zip(*pairings, strict=True))
-
-    points = sorted((curve.first for curves in by_panel for curve in curves), key=names.order)
-    firsts = {(point.family, point.variant): point for point in points}
-    if len(firsts) > len(style.PALETTE) or not any(map(is_mixed, filter(None, by_panel))):
+def _shared_looks(axes: Axes, points: Sequence[Measurement]) -> dict[Pairing, style.Style]:
+    """The same in every panel. Empty if the colours would run out, so that each must choose."""
+    firsts = {
+        (point.family, point.variant): dataclasses.replace(point, noise="", basis="", round_rule="")
+        for point in sorted(points, key=names.order)
+    }
+    families, variants = ({pairing[part] for pairing in firsts} for part in (0, 1))
+    varying = ["family"] * (len(families) > 1) + ["decoder"] * (len(variants) > 1)
+    if len(variants if "decoder" in varying else families) > len(style.PALETTE):
         return {}
-    return marks.colours_of(axes, firsts, ["family", "decoder"])
+    return marks.looks_of(axes, firsts, varying)
 
 
 def _draw_fit(

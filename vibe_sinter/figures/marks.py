@@ -3,9 +3,9 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.transforms import Transform
 
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.figures import names, style
@@ -13,6 +13,9 @@ from vibe_sinter.figures.curve_names import CurveName, has_room, write_names
 
 MAX_BANDS = 2  # in a panel, unless the figure names its comparison
 _IDLE_BOUND = 5  # a lower bound this many times under the trend would only stretch the axis
+_WILD_GUESS = 1000  # so would an unreliable estimate this many times under it
+_FIRM_FAILURES = 10
+_FOOT = 0.03  # of a panel's height
 
 
 @dataclasses.dataclass
@@ -67,7 +70,11 @@ def draw_points(
         if point.has_rate:
             axes.plot([x, x], [low, high], color=colour, linewidth=0.9, alpha=0.6)
             look = style.ESTIMATED if point.estimated else {"linestyle": ""}
-            axes.plot([x], [best], **(line | look), zorder=3)
+            if not is_firm(point):
+                look = style.FAINT
+                drawn.legend[f"Under {_FIRM_FAILURES} failures"] = look | {"marker": "o"}
+            # Where two codes have the same size and rate, the colour code's marker stays in view.
+            axes.plot([x], [best], **(line | look), zorder=3 - 0.1 * (point.family == "surface"))
             places.append((x, best))
             lowest = min(lowest, best)
             if point.estimated:
@@ -81,7 +88,13 @@ def draw_points(
                     axes.plot([x], [end], color=colour, **look)
                     bounds.append((x, end))
                     drawn.legend["Bound"] = style.BOUND_KEY
-            drawn.notes["Unreliable estimates are not fitted, and show at most as bounds."] = None
+            if _next_rate(places) / _WILD_GUESS < best:
+                _draw_unreliable(axes, drawn, x, best, line)
+                bounds.append((x, best))
+            else:
+                _draw_unreliable(axes, drawn, x, _FOOT, line, axes.get_xaxis_transform())
+                drawn.xs.append(x)
+                drawn.notes["A ? at the foot of a panel has no usable rate."] = None
         elif high < ceiling:
             axes.plot([x], [high], color=colour, **style.UPPER_BOUND)
             bounds.append((x, high))
@@ -93,6 +106,20 @@ def draw_points(
     for place in places + bounds:
         drawn.hold(*place)
     return places or bounds
+
+
+def is_firm(point: Measurement) -> bool:
+    """Whether a line may join it to its neighbours."""
+    return point.has_rate and (point.estimated or point.errors >= _FIRM_FAILURES)
+
+
+def _draw_unreliable(
+    axes: Axes, drawn: Drawn, x: float, y: float, line: style.Style, frame: Transform | None = None
+) -> None:
+    for look in (style.UNRELIABLE, style.QUERY):
+        axes.plot([x], [y], **(line | look), transform=frame or axes.transData, zorder=3)
+    drawn.legend["Unreliable estimate"] = style.QUERY
+    drawn.notes["Unreliable estimates are not fitted."] = None
 
 
 def _smaller(point: Measurement, others: Sequence[Measurement]) -> list[Measurement]:
@@ -136,27 +163,40 @@ def footnote(panels: Sequence[Drawn], factor: float, left_out: str) -> str:
     return " ".join([intervals, *notes, left_out]).strip()
 
 
-def colours_of(
+def looks_of(
     axes: Axes, curves: Mapping[style.Key, Measurement], varying: Sequence[str]
-) -> dict[style.Key, Any]:
-    """A colour for each name: the usual one for what varies, unless the panel has it already."""
+) -> dict[style.Key, style.Style]:
+    """A colour for each name: the usual one for what varies, unless the panel has it already.
+
+    Among several decoders, each keeps its colour on every circuit, and markers tell those apart.
+    """
     if list(varying) == ["d"]:
         by_distance = style.distance_colours(point.distance or 0 for point in curves.values())
-        return {name: by_distance[point.distance or 0] for name, point in curves.items()}
+        return {name: {"color": by_distance[point.distance or 0]} for name, point in curves.items()}
+    by_decoder = "decoder" in varying or not varying
+
+    def hue(name: style.Key) -> object:
+        """Equal for the curves that share a colour."""
+        point = curves[name]
+        if not (by_decoder and "family" in varying):
+            return name
+        return point.series[1:], "p" in varying and point.p, "d" in varying and point.distance
 
     def wish(point: Measurement) -> str | None:
-        if "decoder" in varying or not varying:
+        if by_decoder:
             return style.DECODER_COLOURS.get(point.variant.decoder)
         return style.FAMILY_COLOURS.get(point.family) if "family" in varying else None
 
-    wishes = {name: wish(point) for name, point in curves.items()}
-    usual = list(wishes.values())
-    for place, (name, point) in enumerate(curves.items()):
-        # A decoder's further circuits then keep their colours from one panel to the next.
-        own = style.FAMILY_COLOURS.get(point.family)
-        if "family" in varying and usual[place] in usual[:place] and own not in usual:
-            wishes[name] = own
-    return style.distinct_colours(wishes, [line.get_color() for line in axes.lines])
+    colours = style.distinct_colours(
+        {hue(name): wish(point) for name, point in curves.items()},
+        taken=[line.get_color() for line in axes.lines],
+        reserved=style.DECODER_COLOURS.values() if by_decoder else (),
+    )
+    circuits = style.circuit_styles(p.family for p in curves.values() if "family" in varying)
+    return {
+        name: circuits.get(point.family, {}) | {"color": colours[hue(name)]}
+        for name, point in curves.items()
+    }
 
 
 def is_compared(point: Measurement, compare: Sequence[str], curves: int) -> bool:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from vibe_sinter.analysis.measurements import Measurement, Variant, grouped
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import RATE_FACTOR
-from vibe_sinter.figures import canvas, marks, names, style
+from vibe_sinter.figures import canvas, marks, names, style, ticks
 from vibe_sinter.figures.curve_names import CurveName, has_room
 from vibe_sinter.figures.marks import Drawn
 from vibe_sinter.figures.panels import Panel, Panels
@@ -70,7 +70,7 @@ def draw_curves(
     in_legend = marks.legend_looks(axes, labels, numbers)
     keys = [names.joined(*(own[key] for key in keyed)) for own in traits]
     firsts = {label: curve[0] for label, curve in zip(labels, curves, strict=True)}
-    colours = marks.colours_of(axes, firsts, named)
+    looks = marks.looks_of(axes, firsts, named)
     lines = style.variant_styles(variants)
 
     drawn = Drawn(
@@ -83,13 +83,13 @@ def draw_curves(
             look = style.numbered_style(marks.number_of(key, numbers.lines))
         if key:
             drawn.legend[key] = look
-        look = look | ({} if keyed else {"linestyle": "-"}) | {"color": colours[label]}
+        look = look | ({} if keyed else {"linestyle": "-"}) | looks[label]
         if label in in_legend:
             look = drawn.legend[label] = in_legend[label]
         at = [((p.distance if x == "d" else p.p) or 0, p) for p in curve]
         at.sort(key=lambda pair: pair[0], reverse=x == "p")
         places = marks.draw_points(axes, drawn, at, look, RATE_FACTOR, per, points)
-        measured = [(place, *point.rate(RATE_FACTOR, per)) for place, point in at if point.has_rate]
+        measured = [(place, *p.rate(RATE_FACTOR, per)) for place, p in at if marks.is_firm(p)]
         if len(measured) > 1:
             xs, lows, bests, highs = zip(*measured, strict=True)
             axes.plot(xs, bests, **style.changed(look, marker="", label=names.joined(label, key)))
@@ -101,7 +101,7 @@ def draw_curves(
             continue
         if places and (label not in ends or places[-1][1] < ends[label][-1][1]):
             ends[label] = places
-    drawn.names = [CurveName(label, colours[label], ends[label]) for label in ends if label]
+    drawn.names = [CurveName(label, looks[label]["color"], ends[label]) for label in ends if label]
     return drawn
 
 
@@ -154,14 +154,7 @@ def _set_distance_axis(axes: Axes, distances: Sequence[float]) -> None:
 
 
 def _set_p_axis(axes: Axes, ps: Sequence[float]) -> None:
-    low, high = min(ps) / max(1.2, (max(ps) / min(ps)) ** 0.17), max(ps) * 1.2
+    span = max(ps) / min(ps)
     axes.set_xscale("log")
-    axes.set_xlim(low, high)
-    if high / low < 5:  # too narrow to be sure of holding two round numbers
-        axes.xaxis.set_major_locator(ticker.FixedLocator(sorted(set(ps)), nbins=5))
-    else:
-        axes.xaxis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,))
-        )
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
-    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    axes.set_xlim(min(ps) / max(1.2, span**0.27), max(ps) * max(1.2, span**0.14))  # names go left
+    ticks.number_log_axis(axes.xaxis, ".3g")

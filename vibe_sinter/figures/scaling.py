@@ -13,7 +13,7 @@ from vibe_sinter.analysis.scaling.kinds import trends_of
 from vibe_sinter.analysis.scaling.rounds import Growth
 from vibe_sinter.analysis.scaling.threshold import Crossing
 from vibe_sinter.analysis.scaling.trend import Trend
-from vibe_sinter.figures import canvas, marks, names, rates, style
+from vibe_sinter.figures import canvas, marks, names, rates, style, ticks
 from vibe_sinter.figures.curve_names import CurveName, has_room
 from vibe_sinter.figures.marks import Drawn
 from vibe_sinter.figures.panels import Panels
@@ -53,7 +53,7 @@ def draw_trends(
     drawn = Drawn(
         names.joined(*(t for own in traits[:1] for k, t in own.items() if k not in varying))
     )
-    colours = marks.colours_of(axes, dict(enumerate(each.points[0] for each in trends)), varying)
+    looks = marks.looks_of(axes, dict(enumerate(each.points[0] for each in trends)), varying)
     is_crowded = not has_room(axes, labels)
     for place, (trend, label) in enumerate(zip(trends, labels, strict=True)):
         if isinstance(trend, Crossing):
@@ -66,9 +66,9 @@ def draw_trends(
             look = drawn.legend[label] = style.numbered_look(marks.number_of(label, numbers.curves))
             _draw_line(axes, drawn, trend, look | {"label": label})
         else:
-            look = style.numbered_style(0) | {"color": colours[place], "label": label}
+            look = style.numbered_style(0) | looks[place] | {"label": label}
             if places := _draw_line(axes, drawn, trend, look):
-                drawn.names.append(CurveName(label, colours[place], places))
+                drawn.names.append(CurveName(label, look["color"], places))
         drawn.notes["Numbers have 95% intervals."] = None
     return drawn
 
@@ -126,7 +126,7 @@ def finish(axes: Axes, drawn: Drawn, trend: Trend) -> None:
         return
     is_growth = isinstance(trend, Growth)
     canvas.set_rate_axis(axes, drawn.rates, "shot" if is_growth else trend.per)
-    if max(drawn.rates) < _LINEAR_RANGE * min(drawn.rates):
+    if drawn.rates and max(drawn.rates) < _LINEAR_RANGE * min(drawn.rates):
         axes.set_yscale("linear")
         axes.set_ylim(0, 1.15 * max(drawn.rates))
     low, high = min(drawn.xs), max(drawn.xs)
@@ -136,11 +136,9 @@ def finish(axes: Axes, drawn: Drawn, trend: Trend) -> None:
     else:
         axes.set_xscale("log")
         axes.set_xlim(low / margin**3, high * margin)  # with room for names
-    if high < 5 * low or axes.get_xscale() == "linear":
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=is_growth))
-    else:
-        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3) if high < 500 * low else (1,)))
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value:.4g}")
+        ticks.number_log_axis(axes.xaxis, ".4g")
+    if is_growth and (high < 5 * low or axes.get_xscale() == "linear"):
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     axes.xaxis.set_minor_locator(ticker.NullLocator())
     axes.set_xlabel("Rounds" if is_growth else marks.p_label(drawn))
     marks.name_curves(axes, drawn)

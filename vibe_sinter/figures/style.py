@@ -1,12 +1,13 @@
-"""Colours for whatever varies in a panel, and a line style and marker for each decoder."""
+"""The colour, line style and marker of each decoder, circuit and distance."""
 
 import itertools
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import matplotlib
 import numpy as np
 from matplotlib.path import Path
+from matplotlib.textpath import TextPath
 
 from vibe_sinter.analysis.measurements import Variant
 
@@ -35,43 +36,45 @@ RC_PARAMS: dict[str, Any] = {
 INK = "#333333"
 BAND_ALPHA = 0.14
 
-# Okabe and Ito's palette for colour-blind readers, without its yellow, and then Paul Tol's.
+# No two look alike. The first five are Okabe and Ito's, for colour-blind readers.
 PALETTE = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#C98A00", "#332288", "#882255", "#3FA0D8"),
-    *("#999933", "#117733", "#AA4499", "#8C510A", "#000000", "#777777"),
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#D19700", "#332288", "#882255", "#A020C0"),
+    *("#748A1E", "#6B4423", "#E6194B", "#2DB52D", "#000000", "#777777"),
 )
-FAMILY_COLOURS = {
-    "bell_flagged": "#D55E00",
-    "tri_optimal": "#3FA0D8",
-    "superdense": "#0072B2",
-    "midout": "#009E73",
-    "midout_488": "#C98A00",
-    "xyz": "#CC79A7",
-    "off_the_hook": "#332288",
-    "off_the_hook_xyz": "#882255",
-    "shutty_488": "#117733",
-    "surface": "#000000",
+# Each circuit's marker, and its colour in a figure that has only one decoder.
+_FAMILIES = {
+    "bell_flagged": ("D", "#D55E00"),
+    "tri_optimal": ("P", "#A020C0"),
+    "superdense": ("o", "#0072B2"),
+    "midout": ("^", "#009E73"),
+    "midout_488": ("v", "#D19700"),
+    "xyz": ("X", "#CC79A7"),
+    "off_the_hook": ("<", "#332288"),
+    "off_the_hook_xyz": (">", "#882255"),
+    "shutty_488": ("*", "#6B4423"),
+    "surface": ("s", "#000000"),
 }
+FAMILY_COLOURS = {family: colour for family, (_, colour) in _FAMILIES.items()}
 DECODER_COLOURS = {
     "vibelsd": "#0072B2",
-    "vibelsd-64": "#3FA0D8",
+    "vibelsd-64": "#A020C0",
     "vibelsd-plus": "#D55E00",
     "chromobius": "#009E73",
-    "concat-mwpm": "#999933",
+    "concat-mwpm": "#6B4423",
     "bplsd": "#CC79A7",
     "bposd": "#882255",
     "tesseract": "#332288",
     "pymatching": "#777777",
     "pymatching-correlated": "#000000",
 }
-# From Paul Tol's discrete rainbow, for panels that hold a single family.
+# For panels that hold a single family.
 _DISTANCE_COLOURS = {
     3: "#882E72",
-    5: "#1965B0",
-    7: "#5A9BD5",
-    9: "#3D9E55",
+    5: "#009E73",
+    7: "#1965B0",
+    9: "#DC050C",
     11: "#E08E0B",
-    13: "#DC050C",
+    13: "#000000",
 }
 
 _DECODER_LINES = {
@@ -91,8 +94,23 @@ _SPARE_MARKERS = ("p", "d", "v", "H", "8")
 _MARKERS = "os^Dv*P<X"  # their number has no factor in common with the palette's
 _PUBLISHED_MARKERS = {"vibelsd": "x", "chromobius": "+", "baireuther": "1", "chamberland": "2"}
 
+_SURFACE_DASHES = (4, 1.5)
+
+CODE_KEYS: dict[str, Style] = {
+    "Colour code": {"linestyle": "-"},
+    "Surface code": {"linestyle": (0, _SURFACE_DASHES)},
+}
 EXTRAPOLATED: Style = {"linestyle": (0, (3, 3)), "linewidth": 0.8, "marker": ""}
 ESTIMATED: Style = {"linestyle": "", "markerfacecolor": "white", "markeredgewidth": 1.1}
+FAINT: Style = {"linestyle": "", "alpha": 0.4}
+UNRELIABLE: Style = FAINT | {"fillstyle": "none", "markeredgewidth": 1.1}
+_QUERY = TextPath((0, 0), "?", size=1)
+QUERY: Style = {  # to the right of its point
+    "marker": Path(np.add(_QUERY.vertices, (0.4, -0.37)), _QUERY.codes),
+    "markersize": 17,
+    "markeredgewidth": 0.3,
+    "linestyle": "",
+}
 _ARROW = np.array([(-0.3, 0), (0.3, 0), (0, 0), (0, -1), (-0.22, -0.7), (0, -1), (0.22, -0.7)])
 _BOUND: Style = {"linestyle": "", "markersize": 20, "markeredgewidth": 0.9, "fillstyle": "none"}
 UPPER_BOUND: Style = _BOUND | {"marker": Path(_ARROW)}
@@ -104,15 +122,32 @@ def changed(style: Style, **changes: Any) -> Style:
     return style | changes
 
 
-def distinct_colours(wishes: Mapping[Key, Any], taken: Iterable[Any] = ()) -> dict[Key, Any]:
-    """Each key's wish, unless it has none or an earlier key has had that colour."""
+def distinct_colours(
+    wishes: Mapping[Key, Any], taken: Iterable[Any] = (), reserved: Collection[Any] = ()
+) -> dict[Key, Any]:
+    """Each key's wish, unless it has none or an earlier key has had that colour.
+
+    Such a key gets a colour that is `reserved` only when there are no others.
+    """
     used, colours = list(taken), {}
     for key, wish in wishes.items():
         if wish and wish not in used:
             colours[key] = wish
             used.append(wish)
-    spares = itertools.cycle([colour for colour in PALETTE if colour not in used] or PALETTE)
+    unused = [colour for colour in PALETTE if colour not in used] or PALETTE
+    spares = itertools.cycle(sorted(unused, key=lambda colour: colour in reserved))
     return {key: colours.get(key) or next(spares) for key in wishes}
+
+
+def circuit_styles(families: Iterable[str]) -> dict[str, Style]:
+    """A marker for each, and dashes for the surface code. Users' circuits get the spare markers."""
+    present = sorted(set(families))
+    markers = {family: _FAMILIES[family][0] for family in present if family in _FAMILIES}
+    spares = itertools.cycle(m for m in (*_MARKERS, *_SPARE_MARKERS) if m not in markers.values())
+    return {
+        family: _line(_SURFACE_DASHES * (family == "surface"), markers.get(family) or next(spares))
+        for family in present
+    }
 
 
 def distance_colours(distances: Iterable[int]) -> dict[int, Any]:

@@ -17,7 +17,7 @@ from vibe_sinter.analysis.footprint.fit import (
 from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
 from vibe_sinter.analysis.measurements import Measurement, grouped, has_real_size
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Interval
-from vibe_sinter.circuits import count_qubits
+from vibe_sinter.circuits import FAMILIES, count_qubits
 
 TARGETS = (1e-6, 1e-9, 1e-12)  # failure rates per round
 RANKING_TARGET = 1e-9
@@ -26,6 +26,7 @@ MEASURED, EXTRAPOLATED, AT_MOST = "measured", "extrapolated", "at most"
 # The circuit distance of these rises in uneven steps, so their rates zigzag with d.
 _ZIGZAGGING = ("midout",)
 _DISTANCES = range(3, 1000, 2)
+_FAR_LOWER = 1000  # a circuit measured this many times lower than the best is shown beside it
 
 
 class Need(NamedTuple):
@@ -55,12 +56,14 @@ class Curve:
     @property
     def distances(self) -> range:
         """Those that its family has, or that its class of distances has."""
+        if all(map(has_real_size, self.points)) and not self.distance_class:
+            return range(3, _DISTANCES.stop, FAMILIES[self.first.family].distance_step)
         return _class_of(self.first)
 
     @property
     def distance_class(self) -> str:
-        first, second = self.distances[:2]
-        return "" if self.distances == _DISTANCES else f"d = {first}, {second}, ..."
+        own = _class_of(self.first)
+        return "" if own == _DISTANCES else f"d = {own[0]}, {own[1]}, ..."
 
     def need(self, target: float) -> Need | None:
         found = bracketed(self.points, target, FOOTPRINT_FACTOR)
@@ -119,29 +122,40 @@ def _class_of(point: Measurement) -> range:
 def smallest_footprint(curves: Iterable[Curve]) -> Curve | None:
     """Fits over different ranges cannot be ranked, so two meet at a rate that both reach."""
 
-    def depth(curve: Curve) -> float:
-        return max(RANKING_TARGET, min(p.rate().best for p in curve.points if p.has_rate))
-
     def smaller(first: Curve, second: Curve) -> Curve:
         assert first.fit and second.fit
-        rate = min(max(depth(first), depth(second)), 0.5)
+        rate = min(max(_depth(first), _depth(second)), 0.5)
         is_smaller = second.fit.qubits_for(rate).best < first.fit.qubits_for(rate).best
         return second if is_smaller else first
 
-    fitted = sorted((curve for curve in curves if curve.fit), key=depth, reverse=True)
+    fitted = sorted((curve for curve in curves if curve.fit), key=_depth, reverse=True)
     return functools.reduce(smaller, fitted) if fitted else None
 
 
-def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
-    """For each decoder, the curve that needs fewest qubits, and any unfitted one that does better.
+def _depth(curve: Curve) -> float:
+    rates = (point.rate().best for point in curve.points if point.has_rate)
+    return max(RANKING_TARGET, min(rates, default=1))
 
-    Otherwise a decoder whose good circuits have no fit would be shown on a poor one.
+
+def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
+    """For each decoder and code, the curve that needs fewest qubits, and any that it cannot beat.
+
+    That is an unfitted one that does better, or the one that was measured far lower. The surface
+    code is one code, and every other circuit counts as the other.
     """
     kept = []
-    for rivals in grouped(curves, lambda curve: curve.first.variant).values():
-        best = smallest_footprint(rivals)
+    for rivals in grouped(
+        curves, lambda c: (c.first.variant, c.first.family == "surface")
+    ).values():
+        best, deepest = smallest_footprint(rivals), min(rivals, key=_depth)
         if best and best.fit:
-            rivals = [c for c in rivals if c is best or (not c.fit and _ends_below(c, best.fit))]
+            rivals = [
+                curve
+                for curve in rivals
+                if curve is best
+                or (curve is deepest and _depth(curve) * _FAR_LOWER < _depth(best))
+                or (not curve.fit and _ends_below(curve, best.fit))
+            ]
         kept += rivals
     return kept
 
