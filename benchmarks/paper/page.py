@@ -32,16 +32,16 @@ def outputs(results: Path, pages: Iterable[Path]) -> dict[Path, str]:
 def tables_of(evidence: Evidence, stored: Results) -> dict[str, str]:
     """The totals are those of all that is `stored`."""
     claims, in_readme = all_claims(evidence), list(sizing.curves_of(evidence, sizing.IN_README))
-    on_page = [*in_readme, *sizing.curves_of(evidence, sizing.OTHERS)]
+    others = list(sizing.curves_of(evidence, sizing.OTHERS))
     return {
-        "summary": _markdown(_summary(stored, claims)) + _revisions(on_page),
+        "summary": _markdown(_summary(stored, claims)) + _revisions([*in_readme, *others]),
         "claims": _markdown(_claims_table(claims)),
         "numbers": _markdown(_numbers_table(quoted.quoted_numbers(evidence))),
         "floor": _markdown(floor.floor_table(evidence)),
         "xyz": _markdown(xyz.readings_table(evidence)),
-        "others": _qubits(evidence, sizing.OTHERS),
+        "others": _qubits(others),
         "winners": "\n\n".join(_filled(sizing.winner_text(evidence, p)) for p in sizing.IN_README),
-        "readme": _qubits(evidence, sizing.IN_README) + _revisions(in_readme),
+        "readme": _qubits(in_readme) + _revisions(in_readme),
         "verdicts": _verdicts_in_words(claims),
     }
 
@@ -62,9 +62,9 @@ def _markdown(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
 
 
-def _qubits(evidence: Evidence, entrants: sizing.Entrants) -> str:
-    table = _markdown(sizing.qubits_table(evidence, entrants))
-    return f"{table}\n\n{_filled(sizing.rounds_text(entrants))}"
+def _qubits(curves: Sequence[Curve]) -> str:
+    rounds = sizing.rounds_text({curve.first.family for curve in curves})
+    return f"{_markdown(sizing.qubits_table(curves))}\n\n{_filled(rounds)}".rstrip()
 
 
 def _claims_table(claims: Iterable[Claim]) -> list[list[str]]:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import stim
@@ -46,10 +46,10 @@ def curves_of(evidence: Evidence, entrants: Entrants) -> Iterator[Curve]:
             yield from both_memories(evidence, family, "si1000", p, decoder)
 
 
-def qubits_table(evidence: Evidence, entrants: Entrants) -> list[list[str]]:
+def qubits_table(curves: Sequence[Curve]) -> list[list[str]]:
     """Every curve has a row, as picking the best would rank fits over different ranges."""
     rows = [["p", "Circuit", "Decoder", *map(power_text, TARGETS), "Lowest rate measured"]]
-    for curve in curves_of(evidence, entrants):
+    for curve in curves:
         lowest = min(curve.points, key=lambda point: point.rate().best)
         p, is_counted = lowest.p or 0, lowest.estimate and lowest.estimate.method == "counting"
         # Without its fit, a curve has only what its points show.
@@ -121,17 +121,15 @@ def winner_text(evidence: Evidence, p: float) -> str:
     return f"**At p = {power_text(p)}, {outcome}:** {', and '.join(clauses)}."
 
 
-def rounds_text(entrants: Entrants) -> str:
-    families = {family for own in entrants.values() for family, _ in own}
-    *others, last = (
+def rounds_text(families: Collection[str]) -> str:
+    lengths = [
         f"{round_length(family)} for {'the surface code' if family == 'surface' else name}"
         for family, name in names.FAMILIES.items()
         if family in families
-    )
-    return (
-        "The length of a round, in layers of CZ gates plus layers that measure or reset, is "
-        f"{', '.join(others)} and {last}."
-    )
+    ]
+    listed = " and ".join(filter(None, [", ".join(lengths[:-1]), *lengths[-1:]]))
+    start = "The length of a round, in layers of CZ gates plus layers that measure or reset, is"
+    return listed and f"{start} {listed}."
 
 
 @functools.cache

@@ -241,10 +241,14 @@ def both(c, distances=(3, 5, 7, 9, 11), slope=1.1, decoder="vibelsd-plus", p=0.0
     return [r for b in "XZ" for r in exact_curve(distances, 2000, slope, b=b, **labels)]
 
 
+def readme_table(rows):
+    return sizing.qubits_table(list(sizing.curves_of(evidence_of(rows), sizing.IN_README)))
+
+
 def test_the_readme_adds_x_and_z_and_marks_extrapolations():
     rows = both("bell_flagged", (3, 5, 7), 1.4, p=0.0001) + both("superdense", (3, 5), 1.4)
     rows += both("surface")[:5]  # X memories alone
-    _, short, ours = sizing.qubits_table(evidence_of(rows), sizing.IN_README)
+    _, short, ours = readme_table(rows)
     assert ours[:3] == ["1e-4", "Bell-flagged", "VibeLSD-plus"]
     assert ours[3].startswith(f"**{true_qubits(0.5e-6, 1.4):.0f}** (")
     assert ours[4].startswith(f"*~{true_qubits(0.5e-9, 1.4):.0f} (")
@@ -257,7 +261,7 @@ def test_a_size_counts_only_if_both_its_memories_are_reliable(doubt, lowest):
     labels = {"decoder": "vibelsd-plus", "rev": DECODERS["vibelsd-plus"].revision}
     rows = both("superdense", (3, 5, 7), 0.55) + exact_curve([9], **labels)
     rows.append(estimate(9, doubt=doubt, b="Z", **labels))
-    assert sizing.qubits_table(evidence_of(rows), sizing.IN_README)[1][-1].endswith(lowest)
+    assert readme_table(rows)[1][-1].endswith(lowest)
 
 
 @pytest.mark.parametrize(
@@ -289,9 +293,8 @@ def test_the_colour_code_must_beat_the_better_decoder_of_the_surface_code():
 
 
 def test_the_readme_gives_the_length_of_each_round():
-    text = sizing.rounds_text(sizing.IN_README)
-    assert "8 + 2 for Superdense" in text and "4 + 2 for the surface code" in text
-    assert "Shutty" in text and "Bell-flagged" in text
+    text = tables_of(both("surface", (3, 5)) + both("superdense", (3, 5)))["readme"]
+    assert " ".join(text.split()).endswith("8 + 2 for Superdense and 4 + 2 for the surface code.")
 
 
 @pytest.mark.parametrize(

@@ -191,11 +191,11 @@ def _best_place(
     # A name beside another curve, or a leader that crosses one, may be taken for that curve's.
     others = np.hypot(*(ink - anchor).T) > 1.5 * _LEADER_GAP
     beside = (apart[:, others] < 2.5 * _CLEARANCE).any(axis=1)
-    crosses = _passes(centres - anchor, ink[others] - anchor).any(axis=1)
+    crossed = _passes(centres - anchor, ink[others] - anchor).sum(axis=1)
     cost = (
         8 * gaps + 0.3 * abs(outward[:, 1]) + _OVERLAP * (outside.any(axis=1) + outside.sum(axis=1))
     )
-    cost += 20 * (covered > 0) + 0.4 * covered + 1.5 * beside + 8 * crosses
+    cost += 20 * (covered > 0) + 0.4 * covered + 1.5 * beside + 5 * (crossed > 0) + crossed
     for centre, other in boxes:
         distance = (abs(centres - centre) - half - other).max(axis=1)
         cost += _OVERLAP * (distance < 0.01) + 3 * (distance < _CLEARANCE)

@@ -1,5 +1,6 @@
 """Where the numbers on an axis go. They are chosen at drawing time, when its length is known."""
 
+import decimal
 import math
 from collections.abc import Sequence
 
@@ -17,8 +18,14 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def number_log_axis(axis: Axis, form: str = "") -> None:
     """`form` is a format, such as ".3g". By default, numbers are written with powers of ten."""
     axis.set_major_locator(_LogTicks())
-    axis.set_major_formatter(lambda value, _: format(value, form) if form else scientific(value))
+    axis.set_major_formatter(lambda value, _: _plain(value, form) if form else scientific(value))
     axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _plain(value: float, form: str) -> str:
+    """Python would put 5e-05 next to 0.0001."""
+    text = format(value, form)
+    return format(decimal.Decimal(text), "f") if 1e-6 <= value < 1 else text
 
 
 def scientific(value: float) -> str:
