@@ -33,8 +33,8 @@ def estimate_failure_rate(
 ) -> FailureRate:
     """The chance that `decoder` mispredicts any observable of a shot.
 
-    It anneals, unless counting plain shots is cheaper or the time is too short for annealing. See
-    docs/rare-events.md.
+    It splits if the decoder can steer that, and otherwise anneals. It counts plain shots instead
+    if that is cheaper or the time is too short. See docs/rare-events.md.
 
     Args:
         circuit: a noisy `stim.Circuit`, or a `stim.DetectorErrorModel`.

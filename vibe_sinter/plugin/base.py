@@ -3,12 +3,16 @@
 import dataclasses
 import functools
 import importlib.metadata
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import sinter
 import stim
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from vibe_sinter.decoding.model import ErrorModel
+    from vibe_sinter.rare.oracle import Score
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +44,10 @@ class CompiledDecoder(sinter.CompiledDecoder):
     def quick_answer(self, packed_events: NDArray[np.uint8]) -> Answers:
         """As `answer`, but it may leave out the confidences and failure probabilities."""
         return self.answer(packed_events)
+
+    def score_for(self, model: "ErrorModel") -> "Score | None":
+        """How near a shot of `model` is to failing, if this decoder can tell cheaply."""
+        return None
 
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]

@@ -58,7 +58,7 @@ def make_estimator(
             raise ValueError(f"The decoder discarded a shot. {_NO_POSTSELECTION}")
         return answers.predictions
 
-    return Estimator(model, decode)
+    return Estimator(model, decode, score=compiled.score_for(model))
 
 
 def _models(circuit: Problem) -> tuple[stim.DetectorErrorModel, ErrorModel]:

@@ -12,6 +12,9 @@ from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 
 if TYPE_CHECKING:
     from vibe_sinter.decoding.decoder import BatchDecoder
+    from vibe_sinter.decoding.model import ErrorModel
+    from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
+    from vibe_sinter.rare.oracle import Score
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -38,7 +41,7 @@ class VibeLSDPlusDecoder(VibeLSDPlusSettings, Decoder):
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
 
-        return _Compiled(VibeLSDPlus.from_detector_error_model(dem, **dataclasses.asdict(self)))
+        return _CompiledPlus(VibeLSDPlus.from_detector_error_model(dem, **dataclasses.asdict(self)))
 
 
 class _Compiled(CompiledDecoder):
@@ -61,3 +64,12 @@ class _Compiled(CompiledDecoder):
         report = quick_report(self._decoder, packed_events, bit_packed_shots=True)
         predictions = np.packbits(report.predictions, axis=1, bitorder="little")
         return Answers(predictions, report.largest_cluster)
+
+
+class _CompiledPlus(_Compiled):
+    _decoder: "VibeLSDPlus"
+
+    def score_for(self, model: "ErrorModel") -> "Score | None":
+        from vibe_sinter.decoding.plus.decoder import score_for
+
+        return score_for(self._decoder, model)

@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
-from vibe_sinter.arrays import Floats, Integers
+from vibe_sinter.arrays import Floats
 from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.oracle import Oracle
+from vibe_sinter.rare.population import Population
 
 _HOT_RATE = 0.03  # of failure, where annealing starts
 _THIN_ABOVE = 4.0  # faults in a shot; with fewer, reweighting is the less noisy way to cool
@@ -45,38 +46,6 @@ class Plan:
         """A rough forecast of `anneal`'s time, over its size."""
         steps = math.log(self.heat) * self.critical / _THINNING_NATS
         return self.shot_seconds * (1 / self.rate + 8 * steps)
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Population:
-    """Failing sets, whose weights add up to an estimate of the failure rate.
-
-    Attributes:
-        founders: which hot failure each set descends from.
-        noise: the relative variance that the steps so far would give if moves mixed perfectly.
-    """
-
-    sets: FaultSets
-    weights: Floats
-    founders: Integers
-    noise: float
-
-    @property
-    def ancestors(self) -> float:
-        """The effective number of hot failures that the weight descends from."""
-        if self.sets.count == 0:
-            return 0.0
-        return float(1 / np.square(np.bincount(self.founders, self._shares())).sum())
-
-    def resampled(self, count: int, rng: np.random.Generator) -> "Population":
-        """`count` sets of equal weight, by systematic resampling."""
-        marks = (rng.random() + np.arange(count)) / count
-        chosen = np.searchsorted(np.cumsum(self._shares())[:-1], marks, side="right")
-        weights = np.full(count, self.weights.sum() / count)
-        return Population(self.sets.take(chosen), weights, self.founders[chosen], self.noise)
-
-    def _shares(self) -> Floats:
-        return np.asarray(self.weights / self.weights.sum())
 
 
 def make_plan(oracle: Oracle, rng: np.random.Generator) -> Plan | None:
@@ -157,8 +126,7 @@ def _parts(count: int, most: int) -> list[range]:
 def _reweight(population: Population, total: float, heat: float, cooler: float) -> Population:
     """Cools by the exact ratio of each set's probabilities. Bystander faults make it noisy."""
     ratios = np.exp(population.sets.sizes() * math.log(cooler / heat) + (heat - cooler) * total)
-    noise = population.noise + float(ratios.var() / ratios.mean() ** 2) / len(ratios)
-    return dataclasses.replace(population, weights=population.weights * ratios, noise=noise)
+    return population.reweighted(ratios)
 
 
 def _thin(

@@ -154,7 +154,7 @@ def _annealed(runs: Sequence[Replica], counted: FailureRate) -> FailureRate:
         high=min(high, 1.0),
         relative_error=relative if len(sizes) > 1 else math.inf,
         doubt=doubt,
-        method="annealing",
+        method="splitting" if any(run.is_split for run in runs) else "annealing",
     )
 
 

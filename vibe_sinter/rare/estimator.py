@@ -1,4 +1,4 @@
-"""Runs replicas: plain shots, then annealing from the hot end and probes at the cold end."""
+"""Runs replicas: plain shots, then annealing or splitting, and probes for a floor."""
 
 import contextlib
 import dataclasses
@@ -12,13 +12,15 @@ import numpy as np
 from vibe_sinter.arrays import Floats, Integers
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.rare import pacing
-from vibe_sinter.rare.annealing import Plan, Population, anneal, make_plan
+from vibe_sinter.rare.annealing import Plan, anneal, make_plan
 from vibe_sinter.rare.combining import join_of
 from vibe_sinter.rare.fault_sets import FaultSets
-from vibe_sinter.rare.oracle import Decode, Oracle, OutOfTime
+from vibe_sinter.rare.oracle import Decode, Oracle, OutOfTime, Score
+from vibe_sinter.rare.population import Population
 from vibe_sinter.rare.probing import ROUND, Prober
 from vibe_sinter.rare.replicas import Annealed, Found, Replica
 from vibe_sinter.rare.source import FaultSource
+from vibe_sinter.rare.splitting import Ladder, make_ladder, split
 
 _PILOT_SEED = 0
 _BATCH_BYTES = 1 << 24
@@ -31,6 +33,7 @@ _PROBING_SECONDS = 2.5  # if that is more than their share
 _WARM_UP_SECONDS = 0.25
 _PILOT_SHARE = 0.05  # of the time left; enough replicas take over twenty times as long as a pilot
 _PRUNING_SHARE = 0.25  # of a replica's time
+_SCORED_SHARE = 0.1  # of splitting's time, goes to probes, and half as much to pruning
 _OVERRUN = 3  # times its share of the budget, after which a population is given up
 
 
@@ -63,7 +66,8 @@ class Estimator:
 
     Args:
         model: every prior must be above 0 and below 1/2.
-        population: how many sets each of the first replicas anneals. Later ones take more.
+        score: with one, replicas split at the true noise. Without, they anneal.
+        population: how many sets each of the first replicas follows. Later ones take more.
         probes_per_set: probes for each set annealed, if they take no more than their share of time.
     """
 
@@ -72,15 +76,16 @@ class Estimator:
         model: ErrorModel,
         decode: Decode,
         *,
+        score: Score | None = None,
         population: int = 128,
         probes_per_set: int = 2500,
     ) -> None:
         self.source = FaultSource(model)
-        self.oracle = Oracle(self.source, decode)
+        self.oracle = Oracle(self.source, decode, score)
         self._population = population
         self._probes_per_set = probes_per_set
         self._prober = Prober(self.source) if self.source.total else None
-        self._plan: Plan | None = None
+        self._plan: Plan | Ladder | None = None
         self._has_piloted = False
         self._wasted_pilot_seconds = 0.0
         self._seconds_per_set = 0.0
@@ -141,7 +146,10 @@ class Estimator:
         if is_counting:
             count = self._count(count, start + stint, math.inf, enough, for_counting)
 
-        self.oracle.deadline = min(end, time.monotonic() + _PRUNING_SHARE * seconds)
+        allowed = _PRUNING_SHARE * seconds
+        if self.oracle.score is not None:
+            allowed = min(allowed, max(1.0, _SCORED_SHARE / 2 * (time.monotonic() - start)))
+        self.oracle.deadline = min(end, time.monotonic() + allowed)
         seen = FaultSets.stack([count.first_failing, run.annealed.sets, run.probed.sets])
         witness = self._witness(seen, for_pruning)
         self.oracle.deadline = math.inf
@@ -174,8 +182,9 @@ class Estimator:
         allowed = _PILOT_SHARE * (end - time.monotonic())
         if not self._has_piloted and allowed > 2 * self._wasted_pilot_seconds:
             self.oracle.deadline = time.monotonic() + allowed
+            pilot = make_plan if self.oracle.score is None else make_ladder
             try:
-                self._plan = make_plan(self.oracle, np.random.default_rng(_PILOT_SEED))
+                self._plan = pilot(self.oracle, np.random.default_rng(_PILOT_SEED))
             except OutOfTime:
                 self._wasted_pilot_seconds = allowed
             else:
@@ -183,7 +192,7 @@ class Estimator:
                 self._has_piloted = True
         if not self._has_piloted:
             return 0
-        hot_faults = self.source.total * (self._plan.heat if self._plan else 1)
+        hot_faults = self.source.total * (self._plan.heat if isinstance(self._plan, Plan) else 1)
         wanted = pacing.wanted_population(self._population, hot_faults, earlier)
         left = end - time.monotonic()
         return pacing.affordable_population(wanted, self._seconds_per_set, seconds, left, earlier)
@@ -197,14 +206,18 @@ class Estimator:
         for_annealing: np.random.Generator,
         for_probing: np.random.Generator,
     ) -> Run:
-        """Anneals and probes. Raises `OutOfTime` only if the annealing does not finish."""
+        """Anneals or splits, and probes. Raises `OutOfTime` only if the first does not finish."""
         start = time.monotonic()
         replica, annealed = run.replica, run.annealed
         if self._plan is None:
             replica = dataclasses.replace(replica, has_no_hot_end=True)
         else:
             try:
-                population = anneal(self.oracle, self._plan, size, for_annealing)
+                if isinstance(self._plan, Plan):
+                    population = anneal(self.oracle, self._plan, size, for_annealing)
+                else:
+                    population = split(self.oracle, self._plan, size, for_annealing)
+                    replica = dataclasses.replace(replica, is_split=True)
             except OutOfTime:  # it needed longer than this, by an unknown factor
                 self._seconds_per_set = 2 * (time.monotonic() - start) / size
                 raise
@@ -215,6 +228,8 @@ class Estimator:
         spent = time.monotonic() - start
         spare = min(_PROBING_SECONDS, seconds / 2, seconds - spent)
         allowed = max(spare, pacing.PROBING_SHARE * spent)
+        if replica.is_split:
+            allowed = max(spare / 2, _SCORED_SHARE * spent)
         probes, sets = self._probe(prober, size, allowed, for_probing)
         visibility = prober.visibility(sets)
         probed = Failures(sets, 1 / (probes * visibility), visibility)

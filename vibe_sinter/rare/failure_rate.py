@@ -18,17 +18,17 @@ class Cause(enum.StrEnum):
     NO_HOT_END = (
         "turning the noise up does not make the decoder fail often, so it cannot be annealed"
     )
-    FEW_REPLICAS = "only {} of the {} annealed replicas needed are done"
-    FEW_SETS = "only {} of the {} failing sets needed have been annealed"
+    FEW_REPLICAS = "only {} of the {} replicas needed are done"
+    FEW_SETS = "only {} of the {} sets needed have been followed to the end"
     DIED_OUT = "every population died out"
     COLLAPSED = (
-        "the populations collapsed: the rate rests on about {:.0f} hot failures in {:.0f} of the "
+        "the populations collapsed: the rate rests on about {:.0f} first sets in {:.0f} of the "
         "{} replicas"
     )
     IMPRECISE = "its standard error is still {:.0%}"
     DISAGREEMENT = (
-        "the two ends disagree: {} give about {:.1e} a shot and annealing {:.1e}, so the decoder "
-        "has a floor that annealing misses"
+        "the two ends disagree: {} give about {:.1e} a shot and the populations {:.1e}, so the "
+        "decoder has a floor that those miss"
     )
     QUOTED = "{}"  # from a saved result that kept only the words
 
@@ -81,7 +81,7 @@ class FailureRate:
             rests on plain shots alone, and may be far above the rate.
         relative_error: the standard error over the rate. It is infinite if it is unknown.
         doubt: why the estimate is not reliable, or None. `reason` says it in words, or is "".
-        method: "counting" or "annealing".
+        method: "counting", "annealing" or "splitting".
         fewest_faults: the size of the smallest failing set seen, if any was.
         replicas: how many independent runs it rests on.
         probes: how many times they looked at the cold end. Rarer floors go unseen.
@@ -123,7 +123,7 @@ class FailureRate:
     def __str__(self) -> str:
         if not self.reliable:
             return f"between {self.low:.2e} and {self.high:.2e} per shot. Unreliable: {self.reason}"
-        probes = f", with {self.probes:,} probes for a floor" if self.method == "annealing" else ""
+        probes = f", with {self.probes:,} probes for a floor" if self.method != "counting" else ""
         return (
             f"{self.rate:.2e} per shot (95% interval {self.low:.2e} to {self.high:.2e}), "
             f"by {self.method}{probes}"

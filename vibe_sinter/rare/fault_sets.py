@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse
 
 from vibe_sinter.arrays import Integers, Mask
 
@@ -40,6 +41,14 @@ class FaultSets:
         """One set's columns, sorted, without the pairs that cancel."""
         columns, times = np.unique(self.faults[self.owners == index], return_counts=True)
         return columns[times % 2 == 1]
+
+    def matrix(self, columns: int) -> scipy.sparse.csr_matrix:
+        """A row for each set, as `columns` gives it."""
+        ones = np.ones(len(self.faults), dtype=np.uint8)
+        matrix = scipy.sparse.csr_matrix((ones, (self.owners, self.faults)), (self.count, columns))
+        matrix.data &= 1
+        matrix.eliminate_zeros()
+        return matrix
 
     def plus(self, other: "FaultSets") -> "FaultSets":
         """Each set joined with its counterpart."""

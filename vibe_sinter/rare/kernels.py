@@ -86,3 +86,16 @@ def sum_growths(
                 stack[edges, top] = links.starts[stack[nodes, stack[parents, top]]]
             else:
                 top -= 1
+
+
+@entry
+def sum_shared(
+    lists: Lists, totals: Floats, ones: Integers, others: Integers, means: Floats
+) -> None:
+    """Averages 1 / `totals` over each list in `ones`, with zero for what its other lacks."""
+    for index in range(len(ones)):
+        start, end = lists.starts[ones[index]], lists.starts[ones[index] + 1]
+        for item in lists.items[start:end]:
+            for place in range(lists.starts[others[index]], lists.starts[others[index] + 1]):
+                if lists.items[place] == item:
+                    means[index] += 1 / (totals[item] * (end - start))

@@ -1,46 +1,83 @@
-"""Asks the decoder which fault sets make it fail."""
+"""Asks the decoder which fault sets make it fail, and how near the others come."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
+import scipy.sparse
 
-from vibe_sinter.arrays import Bits, Integers, Mask
+from vibe_sinter.arrays import Bits, Floats, Integers, Mask
 from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.source import FaultSource
 
 Decode = Callable[[Bits], Bits]
 """Bit-packed detection events, a row to a shot, to bit-packed predictions."""
 
+Score = Callable[[Bits, scipy.sparse.csr_matrix], Floats]
+"""Those events, and a row of each shot's faults, to how far it is from failing.
+
+A score is a finite gap in nats, and 0 for a shot that is likely to fail. It must depend on the shot
+alone, and is of use only if it is much cheaper than decoding a close call.
+"""
+
 _FIRST_CALL = 8  # of shots that may be far slower than the last
 _FULL_CALL = 64  # fills the vector lanes of a decoder
 _CALL_SECONDS = 1.0
+_SUSPECTS = 2  # of the sets that pruning offers, are decoded at a time if a score ranks them
 
 
 class OutOfTime(Exception):
     """The oracle's deadline has passed."""
 
 
+class _Calls:
+    """Works through shots in short calls, so that slow ones cannot overrun an end by much."""
+
+    def __init__(self) -> None:
+        self.size = 1
+        self.seconds = self._shot_seconds = 0.0
+
+    def until(self, end: float, shots: int) -> Iterator[slice]:
+        """The parts that there is time for, and at least one. It times the work on each."""
+        done = 0
+        while done < shots:
+            start = time.monotonic()
+            if done and start > end:
+                return
+            in_time = (end - start) / max(self._shot_seconds, 1e-9)
+            size = int(max(1, min(self.size, in_time, shots - done)))
+            yield slice(done, done + size)
+            seconds = time.monotonic() - start
+            self.seconds += seconds
+            self._shot_seconds = seconds / size
+            affordable = int(size * _CALL_SECONDS / max(seconds, 1e-6))
+            self.size = min(max(_FULL_CALL, affordable), 8 * self.size)
+            done += size
+
+
 class Oracle:
-    """Decodes in short calls, so that a slow decoder cannot overrun the deadline by much.
+    """A decoder, and its score if it has one.
 
     Attributes:
-        deadline: the `time.monotonic()` after which `fails` raises `OutOfTime`.
-        seconds: the time spent inside the decoder so far.
-        shot_seconds: the time for each shot of the latest batch.
+        deadline: the `time.monotonic()` after which `fails` and `scores` raise `OutOfTime`.
+        shot_seconds: the decoder's time for each shot of the latest batch.
     """
 
-    def __init__(self, source: FaultSource, decode: Decode) -> None:
+    def __init__(self, source: FaultSource, decode: Decode, score: Score | None = None) -> None:
         self.source = source
         self.deadline = math.inf
-        self.seconds = self.shot_seconds = 0.0
-        self.decode = decode
-        self._call = 1
-        self._latest_shot_seconds = 0.0
+        self.shot_seconds = 0.0
+        self.decode, self.score = decode, score
+        self._decoding, self._scoring = _Calls(), _Calls()
+
+    @property
+    def seconds(self) -> float:
+        """The time spent inside the decoder and its score so far."""
+        return self._decoding.seconds + self._scoring.seconds
 
     def expect_slow_shots(self) -> None:
-        self._call = min(self._call, _FIRST_CALL)
+        self._decoding.size = min(self._decoding.size, _FIRST_CALL)
 
     def fails(self, sets: FaultSets) -> Mask:
         if time.monotonic() <= self.deadline:
@@ -52,22 +89,24 @@ class Oracle:
     def fails_until(self, end: float, sets: FaultSets) -> Mask:
         """For as many of the first sets as there is time for, and at least one."""
         events, flips = self.source.shots(sets)
-        done, before = 0, self.seconds
-        while done < sets.count:
-            start = time.monotonic()
-            if done and start > end:
-                break
-            in_time = (end - start) / max(self._latest_shot_seconds, 1e-9)
-            part = events[done : done + int(max(1, min(self._call, in_time)))]
-            flips[done : done + len(part)] ^= self.decode(part)
-            seconds = time.monotonic() - start
-            self.seconds += seconds
-            self._latest_shot_seconds = seconds / len(part)
-            affordable = int(len(part) * _CALL_SECONDS / max(seconds, 1e-6))
-            self._call = min(max(_FULL_CALL, affordable), 8 * self._call)
-            done += len(part)
-            self.shot_seconds = (self.seconds - before) / done
+        done, before = 0, self._decoding.seconds
+        for part in self._decoding.until(end, sets.count):
+            flips[part] ^= self.decode(events[part])
+            done = part.stop
+        if done:
+            self.shot_seconds = (self._decoding.seconds - before) / done
         return np.asarray(flips[:done].any(axis=1))
+
+    def scores(self, sets: FaultSets) -> Floats:
+        assert self.score is not None
+        events, faults = self.source.shots(sets)[0], sets.matrix(len(self.source.means))
+        scores, done = np.zeros(sets.count), 0
+        for part in self._scoring.until(self.deadline, sets.count):
+            scores[part] = self.score(events[part], faults[part])
+            done = part.stop
+        if done < sets.count or time.monotonic() > self.deadline:
+            raise OutOfTime
+        return scores
 
     def pruned(self, columns: Integers, rng: np.random.Generator) -> Integers:
         """A failing set, less the faults that it is seen to fail without by the deadline."""
@@ -77,12 +116,27 @@ class Oracle:
             singly = np.arange(size) != rng.permutation(size)[:_FULL_CALL, None]
             kept = np.vstack([singly, rng.random((32, size)) > np.linspace(0.05, 0.5, 32)[:, None]])
             kept = kept[~kept.all(axis=1)]
-            owners, positions = np.nonzero(kept)
             try:
-                failing = kept[self.fails(FaultSets(len(kept), owners.copy(), columns[positions]))]
+                failing = self._some_failing(columns, kept)
             except OutOfTime:
                 break
             if len(failing) == 0:
                 break
             columns = columns[failing[failing.sum(axis=1).argmin()]]
         return columns
+
+    def _some_failing(self, columns: Integers, kept: Mask) -> Mask:
+        """Rows of `kept` that fail, if any do. With a score, it stops at the likeliest few."""
+        parts = [kept]
+        if self.score is not None:
+            order = np.lexsort((kept.sum(axis=1), self.scores(_subsets(columns, kept))))
+            parts = np.split(kept[order], range(_SUSPECTS, len(kept), _SUSPECTS))
+        for part in parts:
+            if (fails := self.fails(_subsets(columns, part))).any():
+                return np.asarray(part[fails])
+        return kept[:0]
+
+
+def _subsets(columns: Integers, kept: Mask) -> FaultSets:
+    owners, positions = np.nonzero(kept)
+    return FaultSets(len(kept), owners.copy(), columns[positions])

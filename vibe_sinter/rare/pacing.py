@@ -51,7 +51,7 @@ def counting_is_cheaper(
     known = combine(earlier)
     seen = failures + sum(replica.failures for replica in earlier)
     counted = seen / (shots + sum(replica.shots for replica in earlier))
-    rate = max(counted if seen >= 3 else 0.0, known.rate if known.method == "annealing" else 0.0)
+    rate = max(counted if seen >= 3 else 0.0, known.rate if known.method != "counting" else 0.0)
     per_second = rate * shots / max(elapsed, 1e-9)
     annealed = [replica for replica in earlier if replica.population]
     if not annealed or (known.doubt and known.doubt.cause is Cause.DISAGREEMENT):

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from vibe_sinter.checks import check_integer, check_number
 
-VERSION = 1
+VERSIONS = 1, 2
+"""Version 2 adds `is_split`. Only a replica that needs it has that version."""
 
 PLAIN_SHARE = 0.1
 """The share of probes that are plain shots, and so the least visibility that any set has."""
@@ -37,9 +38,10 @@ class Replica:
     Attributes:
         shots, failures: of plain sampling.
         probes, found: of the cold end.
-        population: the number of sets annealed, or 0 if this replica did not anneal.
+        population: the number of sets annealed or split, or 0 if this replica did neither.
+        is_split: they were split at the true noise. The next three fields then describe that.
         annealed: empty if the population died out.
-        ancestors: the effective number of hot failures that the annealed rate descends from.
+        ancestors: the effective number of first sets that the annealed rate descends from.
         noise: the least relative variance that the annealed rate can have.
         has_no_hot_end: no amount of heat made the decoder fail often.
         witness: the smallest failing set seen, as columns of the merged and sorted error model.
@@ -52,15 +54,20 @@ class Replica:
     probes: int = 0
     found: tuple[Found, ...] = ()
     population: int = 0
+    is_split: bool = False
     annealed: tuple[Annealed, ...] = ()
     ancestors: float = 0.0
     noise: float = 0.0
     has_no_hot_end: bool = False
     witness: tuple[int, ...] | None = None
 
+    @property
+    def version(self) -> int:
+        return VERSIONS[self.is_split]
+
     def to_json(self) -> dict[str, Any]:
         """Plain lists and numbers, without the fields that have their defaults."""
-        record: dict[str, Any] = {"version": VERSION}
+        record: dict[str, Any] = {"version": self.version}
         for field in dataclasses.fields(self):
             if (value := getattr(self, field.name)) != field.default:
                 record[field.name] = _as_lists(value)
@@ -72,15 +79,20 @@ class Replica:
         if not isinstance(record, dict):
             raise ValueError(f"A replica must be a JSON object, not {record!r:.60}.")
         values: dict[str, Any] = {"seed": None, "seconds": None, **record}
-        if (version := values.pop("version", None)) != VERSION:
+        if (version := values.pop("version", None)) not in VERSIONS:
             raise ValueError(
-                f"The replica has version {version!r}, and this release reads version {VERSION}."
+                f"The replica has version {version!r}, and this release reads versions 1 and 2."
             )
         if unknown := values.keys() - {field.name for field in dataclasses.fields(cls)}:
             raise ValueError(f"A replica has no field {min(map(str, unknown))!r}.")
         given = cls(**values)
-        if not isinstance(given.has_no_hot_end, bool):
-            raise ValueError(f"has_no_hot_end must be true or false, not {given.has_no_hot_end!r}.")
+        for name in ("has_no_hot_end", "is_split"):
+            if not isinstance(flag := getattr(given, name), bool):
+                raise ValueError(f"{name} must be true or false, not {flag!r}.")
+        if given.version != version:
+            raise ValueError(
+                f"A replica of version {version} cannot have is_split = {given.is_split}."
+            )
         shots, probes = _count("shots", given.shots), _count("probes", given.probes)
         population = _count("population", given.population)
         annealed = tuple(
@@ -107,6 +119,7 @@ class Replica:
                 for decade, failures, weight, squares in _rows("found", given.found, 4)
             ),
             population=population,
+            is_split=given.is_split,
             annealed=annealed,
             ancestors=ancestors,
             noise=_amount("noise", given.noise),

@@ -62,10 +62,10 @@ class Drawer:
 
     def __init__(self, model: ErrorModel, weights: Floats) -> None:
         checks = model.check_matrix
-        is_silent = np.diff(checks.indptr) == 0  # such a column's neighbours are everywhere
+        self._is_silent = np.diff(checks.indptr) == 0  # such a column's neighbours are everywhere
         self._weights = weights
         self._members = _with_first_row(np.ones(len(weights)), checks)
-        self._places = _with_first_row(is_silent, checks)
+        self._places = _with_first_row(self._is_silent, checks)
         self._place_lists = _lists(self._places)
         self._totals = self._members @ weights
         self._urns = _urns(_lists(self._members.tocsr()), weights, self._totals)
@@ -84,6 +84,12 @@ class Drawer:
         first = starts[faults]
         offsets = (rng.random(len(faults)) * (starts[faults + 1] - first)).astype(np.int64)
         return self._draw(places[first + offsets], rng)
+
+    def closeness(self, faults: Integers, others: Integers) -> Floats:
+        """The chance that `beside` takes each fault to its counterpart, over that one's weight."""
+        chances = np.zeros(len(faults))
+        kernels.sum_shared(self._place_lists, self._totals, faults, others, chances)
+        return np.where(self._is_silent[faults], 1 / self._totals[_EVERYWHERE], chances)
 
     def connected(self, count: int, size: int, rng: np.random.Generator) -> Integers:
         """Columns of shape (count, size). Each after the first is beside an earlier one."""

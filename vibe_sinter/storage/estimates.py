@@ -16,11 +16,10 @@ from typing import Any
 
 from vibe_sinter.rare.combining import combine
 from vibe_sinter.rare.failure_rate import FailureRate
-from vibe_sinter.rare.replicas import Replica
+from vibe_sinter.rare.replicas import VERSIONS, Replica
 from vibe_sinter.storage.counts import texts_in
 from vibe_sinter.storage.identity import Identity, check_same_point
 
-FORMAT = 1
 SUFFIX = ".jsonl"
 _KEYS = ("format", "strong_id", "decoder", "json_metadata", "library", "replica")
 
@@ -66,7 +65,14 @@ def whole_lines(path: Path, text: str) -> str:
 
 
 def format_line(point: Identity, replica: Replica, library: str | None) -> str:
-    values = FORMAT, point.strong_id, point.decoder, point.metadata, library, replica.to_json()
+    values = (
+        replica.version,
+        point.strong_id,
+        point.decoder,
+        point.metadata,
+        library,
+        replica.to_json(),
+    )
     fields = dict(zip(_KEYS, values, strict=True))
     return json.dumps(fields, separators=(",", ":"), allow_nan=False) + "\n"
 
@@ -103,8 +109,8 @@ def _is_cut(line: str) -> bool:
 def _estimate_of(fields: object) -> StoredEstimate:
     if not isinstance(fields, dict):
         raise ValueError("Expected a JSON object.")
-    if fields.get("format", FORMAT) != FORMAT:
-        raise ValueError(f"format is {fields['format']!r}, and this release reads format {FORMAT}.")
+    if fields.get("format", 1) not in VERSIONS:
+        raise ValueError(f"format is {fields['format']!r}, and this release reads formats 1 and 2.")
     if missing := [key for key in _KEYS if key not in fields]:
         raise ValueError(f"There is no value for {', '.join(missing)}.")
     for key, kind in (("strong_id", str), ("decoder", str), ("json_metadata", dict)):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from vibe_sinter.decoding.plus.workspace import allocate
 from vibe_sinter.decoding.settings import VibeLSDPlusSettings
 
 _CALL_SECONDS = 0.2  # Ctrl-C is noticed between calls
+_NO_FAULTS = shot.Faults(*np.zeros((2, 0), dtype=np.int64))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,7 +99,9 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model, *self._arguments)
 
-    def _search(self, syndromes: NDArray[np.uint8], grades: bool) -> Solutions:
+    def _run(
+        self, syndromes: NDArray[np.uint8], task: int, faults: shot.Faults = _NO_FAULTS
+    ) -> shot.Results:
         shots = len(syndromes)
         sizes, largest, searches = np.zeros((3, shots), dtype=np.int32)
         gaps, odds = np.zeros((2, shots))
@@ -114,20 +118,24 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
             )
             batch = syndromes[done : done + part]
             matchings = self._matcher.solve(batch)
+            own = faults._replace(starts=faults.starts[done:])
             count = shot.decode_shots(
-                self._plan, self._limits, batch, matchings, grades, self._workspace, results
+                self._plan, self._limits, batch, matchings, task, own, self._workspace, results
             )
             columns.append(self._columns[: results.sizes[:count].sum()].copy())
             done += count
             part = min(
                 4 * count, int(count * _CALL_SECONDS / (time.monotonic() - start + 1e-6)) + 1
             )
+        return shot.Results(np.concatenate(columns), sizes, gaps, odds, largest, searches)
 
-        indices = np.concatenate(columns)
+    def _search(self, syndromes: NDArray[np.uint8], grades: bool) -> Solutions:
+        task = shot.GRADE if grades else shot.PREDICT
+        indices, sizes, gaps, odds, largest, searches = self._run(syndromes, task)
         starts = np.concatenate(([0], np.cumsum(sizes)))
         corrections = scipy.sparse.csr_matrix(
             (np.ones(len(indices), dtype=np.uint8), indices, starts),
-            shape=(shots, len(self._plan.keys)),
+            shape=(len(syndromes), len(self._plan.keys)),
         )
         wrong = np.minimum(odds / (1 + odds), 1 - 0.5**self._model.num_observables)
         details = {
@@ -138,6 +146,36 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
             "searches": searches,
         }
         return Solutions(corrections, largest != lsd.UNEXPLAINED, details)
+
+
+def score_for(
+    decoder: VibeLSDPlus, model: ErrorModel
+) -> Callable[[NDArray[np.uint8], scipy.sparse.csr_matrix], NDArray[np.float64]] | None:
+    """A cheap gap, to steer the estimator, from bit-packed events and the faults of `model`.
+
+    There is none unless the decoder has that model's columns, and the sweep sees its operators.
+    """
+    own, distance = decoder._model, decoder._workspace.distance
+    pairs = (
+        (own.check_matrix, model.check_matrix),
+        (own.observables_matrix, model.observables_matrix),
+    )
+    if any(ours.shape != theirs.shape or (ours != theirs).nnz for ours, theirs in pairs):
+        return None
+    if decoder._assumed.nnz or distance.stringless.any() or not len(distance.operator):
+        return None
+    places = np.full(len(own.priors), -1)
+    places[decoder._searched[decoder._plan.original]] = np.arange(len(decoder._searched))
+
+    def score(events: NDArray[np.uint8], faults: scipy.sparse.csr_matrix) -> NDArray[np.float64]:
+        columns = places[faults.indices]
+        seen = columns >= 0
+        starts = np.concatenate(([0], np.cumsum(seen)))[faults.indptr]
+        with decoder._workspace_lock:
+            gaps = decoder._run(events, shot.SCORE, shot.Faults(starts, columns[seen])).gaps
+        return np.where(np.diff(starts) == np.diff(faults.indptr), gaps, 0.0)
+
+    return score
 
 
 def _chance_of_unseen_flips(model: ErrorModel) -> float:

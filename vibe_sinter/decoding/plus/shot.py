@@ -19,9 +19,20 @@ from vibe_sinter.decoding.plus import (
 from vibe_sinter.decoding.plus.alternatives import forget
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.units import COST_UNIT
 from vibe_sinter.decoding.plus.workspace import Workspace
 
 _POLISHED_TIES = 2  # a rival further away than this adds little to the chance of failure
+_MISTAKE_SCORE = 3.0  # in nats; escalation mends most wrong first answers, but not all
+
+PREDICT, GRADE, SCORE = range(3)
+
+
+class Faults(NamedTuple):
+    """What really happened, for SCORE. Shot i has `columns[starts[i] : starts[i + 1]]`."""
+
+    starts: NDArray[np.int64]
+    columns: NDArray[np.int64]
 
 
 class Results(NamedTuple):
@@ -42,7 +53,8 @@ def decode_shots(
     limits: Limits,
     syndromes: NDArray[np.uint8],
     matchings: NDArray[np.uint8],
-    grades: bool,
+    task: int,
+    faults: Faults,
     work: Workspace,
     results: Results,
 ) -> int:
@@ -56,14 +68,17 @@ def decode_shots(
             sets.toggle(work.spare, work.matched_columns[place])
         fired = work.fired[: _list_bits(syndromes[shot], work.fired)]
         results.largest_cluster[shot] = stages.first_answer(plan, limits, fired, work)
-        if results.largest_cluster[shot] != lsd.UNEXPLAINED:
+        if task == SCORE:
+            happened = faults.columns[faults.starts[shot] : faults.starts[shot + 1]]
+            results.gaps[shot] = _score(plan, limits, fired, happened, work)
+        elif results.largest_cluster[shot] != lsd.UNEXPLAINED:
             odds, results.searches[shot] = _settle(plan, limits, fired, work)
             sets.tidy(work.rivals.answer)
             for column in sets.listed(work.rivals.answer):
                 results.columns[written] = plan.original[column]
                 written += 1
             results.sizes[shot] = work.rivals.answer.size[0]
-            if grades:
+            if task == GRADE:
                 results.gaps[shot], results.odds[shot] = _grade(plan, limits, fired, odds, work)
         _clean_up(plan, fired, work)
     return len(syndromes)
@@ -109,6 +124,30 @@ def _grade(
     if rivals.key_of(plan, own.answer) != key:
         return 0.0, 1.0  # the prediction has to stay that of `decode_batch`
     return gap, rival_odds if odds < 0 else odds
+
+
+@stage
+def _score(
+    plan: Plan, limits: Limits, fired: NDArray[np.int64], faults: NDArray[np.int64], work: Workspace
+) -> float:
+    """How far the true class leads in nats, after only the searches that every shot gets.
+
+    The faults themselves are an answer in the true class. They tell a real close call from a mere
+    mistake of the first answer, which is far commoner and far less likely to fail.
+    """
+    own = work.rivals
+    first = rivals.key_of(plan, own.answer)
+    stages.look_for_rivals(plan, limits, fired, True, work)
+    second = rivals.key_of(plan, own.answer)
+    sets.clear(work.trial)
+    for column in faults:
+        sets.toggle(work.trial, column)
+    truth = rivals.key_of(plan, work.trial)
+    rivals.offer(plan, work.trial, own)
+    if rivals.key_of(plan, own.answer) != truth:
+        return 0.0
+    most = work.distance.most / COST_UNIT if first == second == truth else _MISTAKE_SCORE
+    return min(rivals.grade(plan, limits, own)[0], most)
 
 
 @inline

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+import scipy.stats
+import stim
+from rare import toys
+
+import vibe_sinter
+from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.plugin.estimator import make_estimator
+from vibe_sinter.rare import moves
+from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.estimator import Estimator
+from vibe_sinter.rare.fault_sets import FaultSets
+from vibe_sinter.rare.oracle import Oracle, OutOfTime
+from vibe_sinter.rare.source import FaultSource
+from vibe_sinter.rare.splitting import Ladder, make_ladder, split
+
+UNEVEN = stim.DetectorErrorModel("""
+    error(0.3) D0
+    error(0.1) D0 D1 L0
+    error(0.2) D1 D2 D3
+    error(0.02) D2 D3
+    error(0.25) D4
+    error(0.05) L0
+""")
+CHAIN = 13
+
+
+@pytest.mark.parametrize("is_local", [False, True])
+def test_moves_change_shots_and_keep_the_true_noise(is_local):
+    source = FaultSource(ErrorModel.from_detector_error_model(UNEVEN))
+    rng, shots = np.random.default_rng(0), 20_000
+    sets = first = source.plain(shots, 1, rng)
+    for _ in range(40):
+        if is_local:
+            proposed, ratios = moves.birth_or_death(source, sets, rng)
+            sets = sets.replaced(rng.random(shots) < ratios, proposed)
+        else:
+            sets = moves.shuffled(source, sets, 0.4, rng)
+    assert np.corrcoef(first.sizes(), sets.sizes())[0, 1] < 0.2
+    patterns = sets.matrix(6) @ 2 ** np.arange(6)
+    bits = np.arange(64)[:, None] >> np.arange(6) & 1
+    exact = shots * np.where(bits, source.model.priors, 1 - source.model.priors).prod(axis=1)
+    seen, common = np.bincount(patterns, minlength=64), exact > 5
+    pooled = [np.append(each[common], each[~common].sum()) for each in (seen, exact)]
+    assert scipy.stats.chisquare(*pooled).pvalue > 0.01
+
+
+def repetition(p):
+    """Majority vote on a chain of bits: its oracle, and its exact rate."""
+    checks = np.eye(CHAIN - 1, CHAIN, dtype=int) + np.eye(CHAIN - 1, CHAIN, 1, dtype=int)
+    model = ErrorModel.from_check_matrix(checks, np.full(CHAIN, p), np.eye(1, CHAIN, dtype=int))
+
+    def decode(events):
+        steps = np.unpackbits(events, axis=1, count=CHAIN - 1, bitorder="little")
+        return ((steps.cumsum(axis=1) % 2).sum(axis=1, keepdims=True) > CHAIN / 2).astype(np.uint8)
+
+    def gap(_, faults):
+        return (CHAIN - 2 * faults.getnnz(axis=1)).clip(0) * -np.log(p)
+
+    return Oracle(FaultSource(model), decode, gap), scipy.stats.binom.sf(CHAIN // 2, CHAIN, p)
+
+
+def test_splitting_finds_an_exact_rate_far_below_counting():
+    oracle, exact = repetition(0.01)
+    rng = np.random.default_rng(0)
+    ladder = make_ladder(oracle, rng)
+    rates = [split(oracle, ladder, 600, rng).weights.sum() for _ in range(6)]
+    assert exact < 1e-10
+    assert np.mean(rates) == pytest.approx(exact, rel=0.15, abs=0)
+
+
+def test_a_score_that_calls_failures_safe_does_not_bias_the_rate():
+    oracle, exact = repetition(0.1)
+    honest = oracle.score
+    oracle.score = lambda events, faults: honest(events, faults) + 4 * (events[:, 0] & 1)
+    rng = np.random.default_rng(0)
+    rates = [split(oracle, Ladder((15, 10, 5, 0)), 2000, rng).weights.sum() for _ in range(6)]
+    assert np.mean(rates) == pytest.approx(exact, rel=0.12)
+
+
+@pytest.mark.parametrize(("faults", "rate"), [(2, 1e-4), (3, 1e-6)])
+def test_a_floor_where_the_score_is_confident_is_found_or_flagged(faults, rate):
+    sound, exact = repetition(0.01)
+    model = sound.source.model
+    is_fumbled, planted = toys.chain_floor(model, faults, 1.5 * rate, seed=0)
+    decode = toys.fumbling(sound.decode, is_fumbled)
+    estimator = Estimator(model, decode, score=sound.score, population=64, probes_per_set=300)
+    estimate = combine(estimator.run(seed, counting=False) for seed in range(8))
+    assert planted > 1000 * exact
+    assert estimate.method == "splitting"
+    assert estimate.rate == pytest.approx(planted, rel=0.3)
+    assert estimate.fewest_faults == faults
+
+
+def test_scoring_stops_at_the_deadline():
+    oracle, _ = repetition(0.01)
+    oracle.deadline = 0
+    with pytest.raises(OutOfTime):
+        make_ladder(oracle, np.random.default_rng(0))
+
+
+def test_a_set_s_row_leaves_out_pairs_that_cancel():
+    sets = FaultSets.of_sizes(np.array([0, 3, 3]), np.array([2, 0, 2, 1, 1, 1]))
+    assert sets.matrix(3).toarray().tolist() == [[0, 0, 0], [1, 0, 0], [0, 1, 0]]
+    assert sets.matrix(3).nnz == 2
+
+
+def test_only_a_decoder_that_has_the_model_s_columns_steers():
+    circuit, noisier, longer = (
+        vibe_sinter.memory_circuit("superdense", distance=3, rounds=3, noise=noise, p=p)
+        for noise, p in [("si1000", 1e-3), ("si1000", 2e-3), ("si1000", 1e-3)]
+    )
+    assert make_estimator(circuit, "vibelsd-plus", noisier.detector_error_model()).oracle.score
+    assert make_estimator(circuit, "vibelsd-plus", longer.detector_error_model()).oracle.score

@@ -1,0 +1,103 @@
+"""Follows shots at the true noise down a score, which falls as a shot nears failure.
+
+This is subset simulation with soft levels. At a level, a shot counts in full if its score is below
+it, and exponentially less the further it is above. No shot is ever ruled out, and the decoder alone
+says which fail, so the estimate is unbiased whatever the score. A poor score only makes it noisy.
+"""
+
+import dataclasses
+import math
+import time
+
+import numpy as np
+
+from vibe_sinter.arrays import Floats
+from vibe_sinter.rare import moves
+from vibe_sinter.rare.fault_sets import FaultSets
+from vibe_sinter.rare.oracle import Oracle
+from vibe_sinter.rare.population import Population
+
+# Each nat of gap makes shots at most e^0.5 times as common. So fixed steps suit any circuit, and
+# the tilt outweighs that growth.
+_STEP = 5.0
+_TILT = 0.75
+_FIRST_SHARE = 0.2  # of plain shots, are below the first level
+_MOVES = 24  # of each chain at each level; few long chains were steadier than many short ones
+_SHUFFLED = 0.12  # about one of a failure's critical faults
+_PILOT_SHOTS = 128
+_PILOT_CHAINS = 8
+
+
+@dataclasses.dataclass(frozen=True)
+class Ladder:
+    """What a pilot learned: the levels, which end at 0, and the time of `split` over its size."""
+
+    levels: tuple[float, ...]
+    seconds_per_set: float = 0.0
+
+
+def make_ladder(oracle: Oracle, rng: np.random.Generator) -> Ladder:
+    scores = oracle.scores(oracle.source.plain(_PILOT_SHOTS, 1, rng))
+    top = max(float(np.quantile(scores, _FIRST_SHARE)), 0.0)
+    levels = tuple(np.linspace(top, 0, math.ceil(top / _STEP) + 1).tolist())
+    start = time.monotonic()
+    split(oracle, Ladder(levels), _PILOT_CHAINS, rng)
+    return Ladder(levels, (time.monotonic() - start) / _PILOT_CHAINS)
+
+
+def split(oracle: Oracle, ladder: Ladder, size: int, rng: np.random.Generator) -> Population:
+    """Runs `size` chains at each level, decodes half as many sets, and returns those that fail."""
+    shots = size * _MOVES // 2
+    sets = oracle.source.plain(shots, 1, rng)
+    population = Population(sets, np.full(shots, 1 / shots), np.arange(shots), 0.0)
+    scores, above = oracle.scores(sets), math.inf
+    for level in ladder.levels:
+        population = population.reweighted(np.exp(_tilt(scores, level) - _tilt(scores, above)))
+        chosen = population.chosen(size, rng)
+        population, scores = _walk(oracle, population.evened(chosen), scores[chosen], level, rng)
+        above = level
+
+    chosen = population.chosen(math.ceil(size / 2), rng)
+    sample = population.evened(chosen)
+    oracle.expect_slow_shots()
+    fails = oracle.fails(sample.sets)
+    if fails.any():
+        sample = sample.reweighted(fails * np.exp(-_tilt(scores[chosen] * fails, above)))
+    return Population(
+        sample.sets.where(fails), sample.weights[fails], sample.founders[fails], sample.noise
+    )
+
+
+def _tilt(scores: Floats, level: float) -> Floats:
+    """The logarithm of how much a shot counts at a level."""
+    return -_TILT * np.maximum(scores - level, 0)
+
+
+def _walk(
+    oracle: Oracle, starts: Population, scores: Floats, level: float, rng: np.random.Generator
+) -> tuple[Population, Floats]:
+    """Every state of a Metropolis chain from each set, one chain after another, and its score."""
+    sets, states, history = starts.sets, [], []
+    for move in range(_MOVES):
+        if move % 2:
+            proposed, ratios = moves.birth_or_death(oracle.source, sets, rng)
+        else:
+            proposed, ratios = (
+                moves.shuffled(oracle.source, sets, _SHUFFLED, rng),
+                np.ones(sets.count),
+            )
+        with np.errstate(divide="ignore"):
+            needed = _tilt(scores, level) - rng.exponential(size=sets.count) - np.log(ratios)
+        hopeful = needed < 0  # no score could save the others
+        offered = scores.copy()
+        offered[hopeful] = oracle.scores(proposed.where(hopeful))
+        accepted = hopeful & (needed < _tilt(offered, level))
+        sets, scores = sets.replaced(accepted, proposed), np.where(accepted, offered, scores)
+        states.append(sets)
+        history.append(scores)
+    by_chain = np.arange(_MOVES * sets.count).reshape(_MOVES, -1).T.ravel()
+    weights, founders = (np.repeat(each, _MOVES) for each in (starts.weights, starts.founders))
+    walked = Population(
+        FaultSets.stack(states).take(by_chain), weights / _MOVES, founders, starts.noise
+    )
+    return walked, np.concatenate(history)[by_chain]
