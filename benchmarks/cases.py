@@ -43,25 +43,32 @@ def sized(full: T, tiny: T) -> T:
 
 @dataclasses.dataclass(frozen=True)
 class Case:
-    """An X-memory circuit. `rounds = None` means as many rounds as the distance."""
+    """A memory circuit. `rounds = None` means as many rounds as the distance."""
 
     family: str = "superdense"
     distance: int = 5
     noise: str = "si1000"
     p: float = 0.001
     rounds: int | None = None
+    basis: str = "X"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "distance", sized(self.distance, 3))
 
     def __str__(self) -> str:
         rounds = self.rounds or self.distance
-        return f"c={self.family},d={self.distance},r={rounds},noise={self.noise},p={self.p}"
+        name = f"c={self.family},d={self.distance},r={rounds},noise={self.noise},p={self.p}"
+        return name if self.basis == "X" else f"{name},b={self.basis}"
 
     @functools.cached_property
     def circuit(self) -> stim.Circuit:
         return vibe_sinter.memory_circuit(
-            self.family, distance=self.distance, rounds=self.rounds, noise=self.noise, p=self.p
+            self.family,
+            distance=self.distance,
+            rounds=self.rounds,
+            basis=self.basis,
+            noise=self.noise,
+            p=self.p,
         )
 
     @functools.cached_property

@@ -17,8 +17,9 @@ Decode = Callable[[Bits], Bits]
 Score = Callable[[Bits, scipy.sparse.csr_matrix], Floats]
 """Those events, and a row of each shot's faults, to how far it is from failing.
 
-A score is a finite gap in nats, and 0 for a shot that is likely to fail. It must depend on the shot
-alone, and is of use only if it is much cheaper than decoding a close call.
+Its size is the true class's lead in nats, which is 0 for a shot that is likely to fail. A minus
+sign marks a shot that the decoder may get wrong despite that lead. A score must be finite and depend
+on the shot alone, and is of use only if it is much cheaper than decoding a close call.
 """
 
 _FIRST_CALL = 8  # of shots that may be far slower than the last
@@ -129,7 +130,7 @@ class Oracle:
         """Rows of `kept` that fail, if any do. With a score, it stops at the likeliest few."""
         parts = [kept]
         if self.score is not None:
-            order = np.lexsort((kept.sum(axis=1), self.scores(_subsets(columns, kept))))
+            order = np.lexsort((kept.sum(axis=1), self.scores(_subsets(columns, kept)) > 0))
             parts = np.split(kept[order], range(_SUSPECTS, len(kept), _SUSPECTS))
         for part in parts:
             if (fails := self.fails(_subsets(columns, part))).any():

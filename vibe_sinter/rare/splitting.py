@@ -21,6 +21,7 @@ from vibe_sinter.rare.population import Population
 # the tilt outweighs that growth.
 _STEP = 5.0
 _TILT = 0.75
+_LEAST_MARKED = 0.03  # marked shots outnumber close calls at large distances, but seldom fail
 _FIRST_SHARE = 0.2  # of plain shots, are below the first level
 _MOVES = 24  # of each chain at each level; few long chains were steadier than many short ones
 _SHUFFLED = 0.12  # about one of a failure's critical faults
@@ -38,7 +39,7 @@ class Ladder:
 
 def make_ladder(oracle: Oracle, rng: np.random.Generator) -> Ladder:
     scores = oracle.scores(oracle.source.plain(_PILOT_SHOTS, 1, rng))
-    top = max(float(np.quantile(scores, _FIRST_SHARE)), 0.0)
+    top = float(np.quantile(np.abs(scores), _FIRST_SHARE))
     levels = tuple(np.linspace(top, 0, math.ceil(top / _STEP) + 1).tolist())
     start = time.monotonic()
     split(oracle, Ladder(levels), _PILOT_CHAINS, rng)
@@ -70,7 +71,8 @@ def split(oracle: Oracle, ladder: Ladder, size: int, rng: np.random.Generator) -
 
 def _tilt(scores: Floats, level: float) -> Floats:
     """The logarithm of how much a shot counts at a level."""
-    return -_TILT * np.maximum(scores - level, 0)
+    tilt = -_TILT * np.maximum(np.abs(scores) - level, 0)
+    return np.where(scores < 0, np.maximum(tilt, math.log(_LEAST_MARKED)), tilt)
 
 
 def _walk(

@@ -23,7 +23,6 @@ from vibe_sinter.decoding.plus.units import COST_UNIT
 from vibe_sinter.decoding.plus.workspace import Workspace
 
 _POLISHED_TIES = 2  # a rival further away than this adds little to the chance of failure
-_MISTAKE_SCORE = 3.0  # in nats; escalation mends most wrong first answers, but not all
 
 PREDICT, GRADE, SCORE = range(3)
 
@@ -132,8 +131,8 @@ def _score(
 ) -> float:
     """How far the true class leads in nats, after only the searches that every shot gets.
 
-    The faults themselves are an answer in the true class. They tell a real close call from a mere
-    mistake of the first answer, which is far commoner and far less likely to fail.
+    It has a minus sign if those searches chose another class. The faults themselves are an answer
+    in the true one, so the size tells a close call from a mistake that escalation should mend.
     """
     own = work.rivals
     first = rivals.key_of(plan, own.answer)
@@ -146,8 +145,8 @@ def _score(
     rivals.offer(plan, work.trial, own)
     if rivals.key_of(plan, own.answer) != truth:
         return 0.0
-    most = work.distance.most / COST_UNIT if first == second == truth else _MISTAKE_SCORE
-    return min(rivals.grade(plan, limits, own)[0], most)
+    lead = min(rivals.grade(plan, limits, own)[0], work.distance.most / COST_UNIT)
+    return lead if first == second == truth else -lead
 
 
 @inline

@@ -1,0 +1,118 @@
+"""Checks splitting with vibelsd-plus near p = 0.001, and prints its tables in docs/rare-events.md.
+
+Finished rows are kept as those of rare_events.py are.
+"""
+
+import math
+import resource
+from collections.abc import Iterator
+
+import numpy as np
+import sinter
+from cases import TINY, Case, print_table, run_sections, seconds_per_shot, sized
+from rare_events import ROOT, Row, agrees, kept, measured, shown
+from scipy import stats
+
+from vibe_sinter.plugin.estimator import make_estimator
+from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.replicas import Replica
+
+DECODER = "vibelsd-plus"
+REVISION = DECODERS[DECODER].revision
+RUNS = 5
+SECONDS = {9: 90, 11: 300, 13: 240, 15: 360}  # for one run, by distance
+
+
+def estimated(case: Case, run: int = 0) -> Row:
+    """It spends the whole budget, since stopping at a standard error would favour low rates."""
+
+    def measure() -> Row:
+        estimator = make_estimator(case.circuit, DECODER)
+        shot_seconds = seconds_per_shot(estimator.oracle.decode, case.sample(10_000)[0])
+        seconds, seed = SECONDS.get(case.distance, 1), 100 * case.distance + run
+        row = measured(estimator, seconds, seed, counting=False, target=0)
+        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        return {**row, "shot_seconds": shot_seconds, "megabytes": megabytes}
+
+    return kept("splitting", f"{case} revision {REVISION} run {run}", measure)
+
+
+def pooled(runs: list[Row]) -> Row:
+    replicas = [Replica.from_json(record) for run in runs for record in run["records"]]
+    return {**runs[-1], **vars(combine(replicas)), "cpu": sum(run["cpu"] for run in runs)}
+
+
+def largest() -> list[Row]:
+    return [estimated(Case(distance=15), run) for run in range(sized(RUNS, 2))]
+
+
+def cost() -> None:
+    """Counting's time is for the same standard error, at the decoder's speed on plain shots."""
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for distance, row in (11, estimated(Case(distance=11))), (15, pooled(largest())):
+            precision = row["rate"] * row["relative_error"] ** 2
+            counting = row["shot_seconds"] / precision if precision else math.nan
+            yield (
+                distance,
+                shown(row, distance),
+                f"{row['relative_error']:.0%}",
+                f"{row['cpu']:,.0f} s",
+                f"{counting:,.0f} s",
+                f"{row['megabytes']:.0f} MB",
+            )
+
+    print_table(["d", "Per round", "Standard error", "Core time", "Counting", "Memory"], rows())
+
+
+def scatter() -> None:
+    """Independent runs at d = 15, against the estimate from all of them."""
+    runs = largest()
+    rate = pooled(runs)["rate"]
+    print_table(
+        ["Per round", "Standard error", "Covers the pooled rate"],
+        (
+            (shown(run, 15), f"{run['relative_error']:.0%}", run["low"] <= rate <= run["high"])
+            for run in runs
+        ),
+    )
+    if all(run["rate"] for run in runs):
+        logs, errors = np.array([(math.log(r["rate"]), r["relative_error"]) for r in runs]).T
+        squares = np.square((logs - logs.mean()) / errors).sum()
+        chance = stats.chi2.sf(squares, len(runs) - 1)
+        print(f"\nχ² = {squares:.1f} on {len(runs) - 1} degrees of freedom (p = {chance:.2f})")
+
+
+def counts() -> None:
+    """Against rows of results/stats.csv."""
+    counted = {
+        (m.get("c"), m.get("d"), m.get("p"), m.get("b")): row
+        for row in sinter.read_stats_from_csv_files(ROOT / "results" / "stats.csv")
+        if (m := row.json_metadata).keys() == {"b", "c", "d", "noise", "p", "q", "r", "rev"}
+        and (row.decoder, m["noise"]) == (DECODER, "si1000")
+        and (TINY or m["rev"] == REVISION)
+    }
+    cases = (
+        Case(distance=9),
+        Case(distance=11),
+        Case(distance=13, p=0.0015, basis="Z"),
+        Case("surface", 9),
+    )
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for case in sized(cases, cases[:1]):
+            count, row = counted[case.family, case.distance, case.p, case.basis], estimated(case)
+            is_close = not row["reason"] and agrees(row, count.errors / count.shots, count.errors)
+            yield (
+                f"{case.family} {case.basis}, d = {case.distance}, p = {case.p:g}",
+                f"{case.rate_per_round(count.errors, count.shots):.2e} ({count.errors})",
+                shown(row, case.distance),
+                "yes" if is_close else "**no**",
+            )
+
+    print_table(["Circuit", "Counted (failures)", "Split", "Agree"], rows())
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, cost, scatter, counts)
