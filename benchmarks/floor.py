@@ -23,9 +23,10 @@ from known_faults import Trial
 from rare_events import kept
 
 from vibe_sinter import VibeLSDPlusDecoder
+from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.combining import combine
-from vibe_sinter.rare.estimator import Estimator, weighted_failures
+from vibe_sinter.rare.estimator import weighted_failures
 from vibe_sinter.rare.fault_sets import FaultSets
 
 SECTION = f"floor-revision-{VibeLSDPlusDecoder.revision}"
@@ -144,19 +145,16 @@ def long_beam() -> None:
     print_table(header, rows())
 
 
-def annealed(case: Case) -> dict[str, Any]:
-    """What an estimate's failures are like, from replicas started within MOST_SECONDS."""
+def estimated(case: Case) -> dict[str, Any]:
+    """What an estimate's failures are like, from MOST_SECONDS of replicas."""
 
     def measure() -> dict[str, Any]:
         trial = Trial(case.dem)
-        decode = functools.partial(
-            trial.decoder.decode_batch, bit_packed_shots=True, bit_packed_predictions=True
-        )
-        estimator, runs = Estimator(trial.source.model, decode), []
+        estimator, runs = make_estimator(case.dem, "vibelsd-plus"), []
         start = time.process_time()
         while not runs or time.process_time() - start < MOST_SECONDS:
             seed, earlier = FIRST_REPORT_SEED + len(runs), [run.replica for run in runs]
-            seconds = MOST_SECONDS / 8
+            seconds = MOST_SECONDS / 10
             runs.append(estimator.examine(seed, seconds=seconds, earlier=earlier, counting=False))
 
         def avoidable(columns: Any) -> Any:
@@ -169,13 +167,14 @@ def annealed(case: Case) -> dict[str, Any]:
             **vars(combine(run.replica for run in runs)),
             "avoidable": float(np.average(avoidable(columns), weights=weights)),
             "smallest": f"{avoidable(smallest).sum()} of {len(smallest)}",
+            "records": [run.replica.to_json() for run in runs],
         }
 
-    return kept(SECTION, f"annealed {case}", measure)
+    return kept(SECTION, f"estimated {case}", measure)
 
 
 def low_noise() -> None:
-    result = annealed(Case("bell_flagged", 11, p=sized(1e-4, 1e-3)))
+    result = estimated(Case("bell_flagged", 11, p=sized(1e-4, 1e-3)))
     print_table(
         ["Fewest faults", "Replicas whose smallest set is avoidable", "Avoidable share"],
         [[result["fewest_faults"], result["smallest"], f"{result['avoidable']:.1%}"]],

@@ -1,4 +1,4 @@
-"""Checks the rare-event estimator, and prints the tables of docs/rare-events.md.
+"""Checks annealing and probes, and prints their tables in docs/rare-events.md.
 
 Finished rows are kept in answers/rare_events/, so a run can be stopped and taken up again. Delete
 a section's file there to measure it afresh.
@@ -44,7 +44,6 @@ COMPARED = (
     "pymatching-correlated",
     "chromobius",
     "concat-mwpm",
-    "vibelsd-plus",
     "vibelsd",
 )
 
@@ -198,6 +197,12 @@ def counts() -> None:
     print_table(["Decoder", "Circuit", "Counted (failures)", "Estimated", "Agree"], rows())
 
 
+def verdict(row: Row) -> str:
+    """On an estimate with a planted floor."""
+    is_fooled = not row["reason"] and 2 * row["high"] < row["planted"]
+    return "**missed**" if is_fooled else "flagged" if row["reason"] else "found"
+
+
 def floors() -> None:
     """PyMatching, made to fumble some shots. Without a floor it fails about 1e-13 of them."""
     circuit = memory_circuit("surface", distance=sized(11, 3), noise="si1000", p=5e-5)
@@ -236,9 +241,7 @@ def floors() -> None:
     def rows() -> Iterator[tuple[object, ...]]:
         for name, plant in list(plants.items())[:: sized(1, len(plants) - 1)]:
             row = kept("floors", name, functools.partial(measure, plant))
-            is_fooled = not row["reason"] and 2 * row["high"] < row["planted"]
-            verdict = "**missed**" if is_fooled else "flagged" if row["reason"] else "found"
-            yield name, f"{row['planted']:.1e}", shown(row), verdict
+            yield name, f"{row['planted']:.1e}", shown(row), verdict(row)
 
     print_table(["Floor", "Planted, per shot", "Estimated", "Verdict"], rows())
 
@@ -292,14 +295,8 @@ def speed() -> None:
         "speed",
         ("surface", 13, "pymatching", 240),
         ("bell_flagged", 7, "vibelsd-64", 300),
-        ("bell_flagged", 9, "vibelsd-plus", 600),
     )
 
 
-def deep() -> None:
-    """Where a heuristic decoder's own floor may set its rate."""
-    print_costs("deep", ("bell_flagged", 11, "vibelsd-plus", 300))
-
-
 if __name__ == "__main__":
-    run_sections(__doc__, coverage, skewed, counts, floors, speed, deep)
+    run_sections(__doc__, coverage, skewed, counts, floors, speed)

@@ -6,16 +6,18 @@ Finished rows are kept as those of rare_events.py are.
 import math
 import resource
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import sinter
-from cases import TINY, Case, print_table, run_sections, seconds_per_shot, sized
-from rare_events import ROOT, Row, agrees, kept, measured, shown
+from cases import FIRST_REPORT_SEED, TINY, Case, print_table, run_sections, seconds_per_shot, sized
+from rare_events import ROOT, Row, agrees, kept, measured, shown, toys, verdict
 from scipy import stats
 
 from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.estimator import Estimator
 from vibe_sinter.rare.replicas import Replica
 
 DECODER = "vibelsd-plus"
@@ -114,5 +116,24 @@ def counts() -> None:
     print_table(["Circuit", "Counted (failures)", "Split", "Agree"], rows())
 
 
+def floors() -> None:
+    """The decoder is made to fumble shots that its score, which is not told, calls safe."""
+
+    def measure(faults: int, rate: float) -> Row:
+        sound = make_estimator(Case("surface", 9, p=1e-4).circuit, DECODER).oracle
+        model = sound.source.model
+        is_fumbled, planted = toys.chain_floor(model, sized(faults, 1), rate, FIRST_REPORT_SEED)
+        estimator = Estimator(model, toys.fumbling(sound.decode, is_fumbled), score=sound.score)
+        return {**measured(estimator, 40), "planted": planted}
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for faults, rate in sized([(2, 1e-4), (3, 1e-6), (3, 1e-8), (4, 1e-8)], [(1, 1e-3)]):
+            name = f"chains of {faults}, {rate:g}"
+            row = kept("splitting", f"{name} revision {REVISION}", partial(measure, faults, rate))
+            yield name, f"{row['planted']:.1e}", shown(row), verdict(row)
+
+    print_table(["Floor", "Planted, per shot", "Estimated", "Verdict"], rows())
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, cost, scatter, counts)
+    run_sections(__doc__, cost, scatter, counts, floors)

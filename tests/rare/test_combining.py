@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.combining import clopper_pearson, combine
 from vibe_sinter.rare.replicas import Annealed, Found, Replica
 
 # As the first release with estimates wrote it. It must always load.
@@ -107,7 +107,10 @@ def test_a_stored_replica_loads_and_is_written_back_the_same():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
+        ({"version": 2}, "version 2 cannot have is_split = False"),
+        ({"is_split": True}, "version 1 cannot have is_split = True"),
+        ({"version": 2, "is_split": 1}, "true or false"),
         ({"seed": None}, "seed"),
         ({"failures": 30_000}, "failures"),
         ({"annealed": [[0, float("nan")]]}, "annealed rate"),
@@ -120,6 +123,13 @@ def test_a_stored_replica_loads_and_is_written_back_the_same():
 def test_a_damaged_replica_is_refused(change, cause):
     with pytest.raises(ValueError, match=cause):
         Replica.from_json(json.loads(VERSION_1) | change)
+
+
+@pytest.mark.parametrize(("hits", "trials"), [(1, 2), (7, 40), (999, 10**10), (1000, 10**9)])
+def test_each_end_of_a_count_s_interval_leaves_one_chance_in_forty(hits, trials):
+    low, high = clopper_pearson(hits, trials)
+    assert scipy.stats.binom.sf(hits - 1, trials, low) == pytest.approx(0.025)
+    assert scipy.stats.binom.cdf(hits, trials, high) == pytest.approx(0.025)
 
 
 def test_combining_does_not_load_numba():

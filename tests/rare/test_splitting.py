@@ -106,10 +106,57 @@ def test_a_set_s_row_leaves_out_pairs_that_cancel():
     assert sets.matrix(3).nnz == 2
 
 
-def test_only_a_decoder_that_has_the_model_s_columns_steers():
-    circuit, noisier, longer = (
-        vibe_sinter.memory_circuit("superdense", distance=3, rounds=3, noise=noise, p=p)
-        for noise, p in [("si1000", 1e-3), ("si1000", 2e-3), ("si1000", 1e-3)]
+@pytest.fixture(scope="module")
+def colour_code():
+    return vibe_sinter.memory_circuit("superdense", distance=5, rounds=2, noise="si1000", p=1e-3)
+
+
+def test_our_decoder_s_score_is_the_gap_between_the_classes():
+    rng = np.random.default_rng(0)
+    priors = rng.uniform(0.01, 0.1, CHAIN)
+    lines = [f"error({p}) D{bit} D{bit + 1}" for bit, p in enumerate(priors)]
+    lines[0], lines[-1] = lines[0].replace("D0", "L0"), lines[-1].replace(f" D{CHAIN}", "")
+    oracle = make_estimator(stim.DetectorErrorModel("\n".join(lines)), "vibelsd-plus").oracle
+    sets = oracle.source.plain(300, 10, rng)
+    weights = np.log(1 / oracle.source.model.priors - 1)
+    lead = weights.sum() - 2 * (sets.matrix(CHAIN) @ weights)
+    assert (lead < 0).sum() > 10
+    assert oracle.scores(sets) == pytest.approx(lead.clip(0), abs=0.02)
+
+
+def test_a_shot_s_score_does_not_depend_on_the_others_or_disturb_decoding(colour_code):
+    oracle = make_estimator(colour_code, "vibelsd-plus").oracle
+    rng = np.random.default_rng(0)
+    sets, order = oracle.source.plain(300, 6, rng), rng.permutation(300)
+    fails, scores = oracle.fails(sets), oracle.scores(sets)
+    assert (oracle.scores(sets.take(order)) == scores[order]).all()
+    assert (oracle.fails(sets) == fails).all()
+    assert (scores < 0).any()
+    assert (scores[fails] <= 0).mean() > 0.8 > 0.2 > (scores[~fails] <= 0).mean()
+
+
+def test_our_decoder_s_split_rate_agrees_with_a_count(colour_code):
+    oracle = make_estimator(colour_code, "vibelsd-plus").oracle
+    rng = np.random.default_rng(0)
+    counted = oracle.fails(oracle.source.plain(150_000, 1, rng))
+    ladder = make_ladder(oracle, rng)
+    assert counted.sum() > 80
+    assert split(oracle, ladder, 400, rng).weights.sum() == pytest.approx(counted.mean(), rel=0.3)
+
+
+def test_our_decoder_steers_only_if_it_has_the_model_s_columns(colour_code):
+    dem = colour_code.detector_error_model()
+    extended = dem + stim.DetectorErrorModel("error(0.01) D0 D5 D9 D20")
+    noisier = stim.DetectorErrorModel(str(dem.flattened()).replace("error(0.00", "error(0.01"))
+    assert make_estimator(colour_code, "vibelsd-plus", noisier).oracle.score is not None
+    assert make_estimator(colour_code, "vibelsd-plus", extended).oracle.score is None
+    assert make_estimator(colour_code, "vibelsd").oracle.score is None
+
+
+def test_a_flip_that_no_detector_sees_scores_as_a_failure():
+    dem = stim.DetectorErrorModel(
+        "error(1e-5) D0 L0\nerror(1e-5) D0 D1\nerror(1e-5) D1\nerror(3e-10) L0"
     )
-    assert make_estimator(circuit, "vibelsd-plus", noisier.detector_error_model()).oracle.score
-    assert make_estimator(circuit, "vibelsd-plus", longer.detector_error_model()).oracle.score
+    oracle = make_estimator(dem, "vibelsd-plus").oracle
+    hidden = np.flatnonzero(np.diff(oracle.source.model.check_matrix.indptr) == 0)
+    assert oracle.scores(FaultSets.of_rows(hidden[None])).tolist() == [0]

@@ -84,11 +84,6 @@ class Rivals:
         faults = np.unpackbits(events[:, :, None], axis=2).sum(axis=2)
         return (faults >= self.thresholds).any(axis=1, keepdims=True).astype(np.uint8)
 
-    def score(self, events, _):
-        """Twice the weight of the faults that the nearest byte still lacks, as a gap would be."""
-        lacking = self.thresholds - np.unpackbits(events[:, :, None], axis=2).sum(axis=2, dtype=int)
-        return (-2 * np.log(self.model.priors[::8]) * lacking.clip(0)).min(axis=1)
-
 
 def rival_toy(seed, rate):
     """Three kinds of failure share about `rate`, and each takes one more fault than the last.

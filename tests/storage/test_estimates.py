@@ -1,10 +1,11 @@
-"""The file of estimates, and the promise that its format 1 always opens."""
+"""The file of estimates, and the promise that its formats always open."""
 
 import json
 import shutil
 from pathlib import Path
 
 import pytest
+import scipy.stats
 import sinter
 from collection.toys import InstantPool
 
@@ -23,7 +24,7 @@ LINES = TEXT.splitlines(keepends=True)
 
 
 def lines_of(stored):
-    [library] = stored.libraries
+    [library] = stored.libraries or [None]
     point = Identity(stored.decoder, stored.json_metadata)
     return [(point, replica, library) for replica in stored.replicas]
 
@@ -36,6 +37,17 @@ def test_format_1_opens_whole():
     )
     assert stored.estimate.low < 1e-11 < stored.estimate.high
     assert results.counts == sinter.read_stats_from_csv_files(FROZEN / "stats.csv")
+
+
+def test_format_2_opens_whole_beside_format_1():
+    folder = FROZEN.with_name("estimates2")
+    [stored] = read_estimates(folder)
+    written = "".join(format_line(*each) for each in lines_of(stored))
+    assert written == (folder / "estimates.jsonl").read_text()
+    assert (stored.estimate.method, stored.estimate.reliable) == ("splitting", True)
+    exact = scipy.stats.binom.sf(2, 5, 1e-4)
+    assert stored.estimate.low < exact < stored.estimate.high
+    assert read_estimates(FROZEN, folder) == [*read_estimates(FROZEN), stored]
 
 
 def test_its_experiment_still_names_its_results(monkeypatch):
@@ -68,7 +80,7 @@ def test_a_file_cut_anywhere_resumes_with_its_whole_lines(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TEXT.replace('"format":1', '"format":2'), "line 1: format is 2"),
+        (TEXT.replace('"format":1', '"format":3'), "line 1: format is 3"),
         (LINES[0][:50] + "\n" + LINES[1], "line 1: Expected one whole JSON object"),
         (LINES[0].strip() + LINES[1].strip(), "line 1: Expected one whole JSON object"),
         (LINES[0] + LINES[1].replace('"replica"', '"x"'), "line 2: There is no value for replica"),

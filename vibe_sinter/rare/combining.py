@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.rare.replicas import PLAIN_SHARE, Found, Replica
@@ -89,9 +89,14 @@ def join_of(runs: Sequence[Replica]) -> Join:
 
 def clopper_pearson(hits: int, trials: int) -> tuple[float, float]:
     """The 95% interval of a probability, which holds its coverage down to no hits at all."""
-    low = special.betaincinv(hits, trials - hits + 1, _TAIL) if hits else 0
-    high = special.betaincinv(hits + 1, trials - hits, 1 - _TAIL) if hits < trials else 1
-    return float(low), float(high)
+    low = _beta_quantile(hits, trials - hits + 1, _TAIL) if hits else 0.0
+    high = _beta_quantile(hits + 1, trials - hits, 1 - _TAIL) if hits < trials else 1.0
+    return low, high
+
+
+def _beta_quantile(a: int, b: int, share: float) -> float:
+    """SciPy 1.17's own is far out for some large arguments, such as a = 1000 and b = 1e9."""
+    return math.exp(optimize.brentq(lambda x: special.betainc(a, b, math.exp(x)) - share, -100, 0))
 
 
 def _counted(runs: Sequence[Replica]) -> FailureRate:
@@ -159,7 +164,7 @@ def _annealed(runs: Sequence[Replica], counted: FailureRate) -> FailureRate:
 
 
 def _doubt(runs: Sequence[Replica]) -> Doubt | None:
-    """Why the annealed populations cannot be trusted. It does not look at the size of any rate."""
+    """Why the populations cannot be trusted. It does not look at the size of any rate."""
     annealed = [run for run in runs if run.population]
     if not annealed and any(run.has_no_hot_end for run in runs):
         return Doubt(Cause.NO_HOT_END)

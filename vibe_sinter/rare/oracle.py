@@ -18,8 +18,8 @@ Score = Callable[[Bits, scipy.sparse.csr_matrix], Floats]
 """Those events, and a row of each shot's faults, to how far it is from failing.
 
 Its size is the true class's lead in nats, which is 0 for a shot that is likely to fail. A minus
-sign marks a shot that the decoder may get wrong despite that lead. A score must be finite and depend
-on the shot alone, and is of use only if it is much cheaper than decoding a close call.
+sign marks a shot that the decoder may get wrong despite that lead. A score must be finite and
+depend on the shot alone. It is of use only if it is much cheaper than decoding a close call.
 """
 
 _FIRST_CALL = 8  # of shots that may be far slower than the last

@@ -215,7 +215,7 @@ def _cheaper(
 
 
 def _lacking_replicas(stored: StoredEstimate) -> int:
-    """A replica of an experiment has shots only if it had no time to anneal."""
+    """A replica of an experiment has shots only if it had no time to anneal or split."""
     return max(0, LEAST_REPLICAS - sum(not replica.shots for replica in stored.replicas))
 
 
