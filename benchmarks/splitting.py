@@ -5,6 +5,7 @@ Finished rows are kept as those of rare_events.py are.
 
 import math
 import resource
+import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -16,24 +17,44 @@ from scipy import stats
 
 from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.plugin.registry import DECODERS
-from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.combining import LEAST_REPLICAS, combine
 from vibe_sinter.rare.estimator import Estimator
 from vibe_sinter.rare.replicas import Replica
 
 DECODER = "vibelsd-plus"
 REVISION = DECODERS[DECODER].revision
 RUNS = 5
-SECONDS = {9: 90, 11: 300, 13: 240, 15: 360}  # for one run, by distance
+SECONDS = 300  # at d = 11
 
 
-def estimated(case: Case, run: int = 0) -> Row:
-    """It spends the whole budget, since stopping at a standard error would favour low rates."""
+def estimated(case: Case, run: int = 0, population: int = 128) -> Row:
+    """The work is fixed, since stopping at a standard error would favour low rates.
+
+    It is the least number of replicas, or with no `population`, what fits in SECONDS.
+    """
 
     def measure() -> Row:
-        estimator = make_estimator(case.circuit, DECODER)
-        shot_seconds = seconds_per_shot(estimator.oracle.decode, case.sample(10_000)[0])
-        seconds, seed = SECONDS.get(case.distance, 1), 100 * case.distance + run
-        row = measured(estimator, seconds, seed, counting=False, target=0)
+        estimator, seed = make_estimator(case.circuit, DECODER), 100 * case.distance + run
+        oracle = estimator.oracle
+        shot_seconds = seconds_per_shot(oracle.decode, case.sample(10_000)[0])
+        if population:
+            size = sized(population, 16)
+            estimator = Estimator(
+                oracle.source.model, oracle.decode, score=oracle.score, population=size
+            )
+            start, first = time.process_time(), FIRST_REPORT_SEED + LEAST_REPLICAS * seed
+            replicas = [
+                estimator.run(first + index, seconds=sized(1e6, 0.1), counting=False)
+                for index in range(sized(LEAST_REPLICAS, 1))
+            ]
+            records = [replica.to_json() for replica in replicas]
+            row = {
+                **vars(combine(replicas)),
+                "cpu": time.process_time() - start,
+                "records": records,
+            }
+        else:
+            row = measured(estimator, SECONDS, seed, counting=False, target=0)
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         return {**row, "shot_seconds": shot_seconds, "megabytes": megabytes}
 
@@ -46,14 +67,17 @@ def pooled(runs: list[Row]) -> Row:
 
 
 def largest() -> list[Row]:
-    return [estimated(Case(distance=15), run) for run in range(sized(RUNS, 2))]
+    return [estimated(Case(distance=15), run, 64) for run in range(sized(RUNS, 2))]
 
 
 def cost() -> None:
     """Counting's time is for the same standard error, at the decoder's speed on plain shots."""
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for distance, row in (11, estimated(Case(distance=11))), (15, pooled(largest())):
+        for distance, row in (
+            (11, estimated(Case(distance=11), population=0)),
+            (15, pooled(largest())),
+        ):
             precision = row["rate"] * row["relative_error"] ** 2
             counting = row["shot_seconds"] / precision if precision else math.nan
             yield (
@@ -103,8 +127,11 @@ def counts() -> None:
     )
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for case in sized(cases, cases[:1]):
-            count, row = counted[case.family, case.distance, case.p, case.basis], estimated(case)
+        for case, population in zip(sized(cases, cases[:1]), (128, 0, 64, 128), strict=False):
+            count, row = (
+                counted[case.family, case.distance, case.p, case.basis],
+                estimated(case, 0, population),
+            )
             is_close = not row["reason"] and agrees(row, count.errors / count.shots, count.errors)
             yield (
                 f"{case.family} {case.basis}, d = {case.distance}, p = {case.p:g}",
