@@ -17,10 +17,12 @@ from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.oracle import Oracle
 from vibe_sinter.rare.population import Population
 
-# Each nat of gap makes shots at most e^0.5 times as common. So fixed steps suit any circuit, and
-# the tilt outweighs that growth.
+# Each nat of gap makes shots at most e^0.5 times as common, so fixed steps suit any circuit. A tilt
+# that only just offsets this lets a chain drop a critical fault and find another. A steeper one
+# traps chains, and most runs then come out low.
 _STEP = 5.0
-_TILT = 0.75
+_TILT = 0.5
+_LAST_TILT = 0.75  # picks the sets to decode
 _LEAST_MARKED = 0.03  # marked shots outnumber close calls at large distances, but seldom fail
 _FIRST_SHARE = 0.2  # of plain shots, are below the first level
 _MOVES = 24  # of each chain at each level; few long chains were steadier than many short ones
@@ -58,20 +60,22 @@ def split(oracle: Oracle, ladder: Ladder, size: int, rng: np.random.Generator) -
         population, scores = _walk(oracle, population.evened(chosen), scores[chosen], level, rng)
         above = level
 
+    counted = _tilt(scores, 0, _LAST_TILT)
+    population = population.reweighted(np.exp(counted - _tilt(scores, above)))
     chosen = population.chosen(math.ceil(size / 2), rng)
     sample = population.evened(chosen)
     oracle.expect_slow_shots()
     fails = oracle.fails(sample.sets)
     if fails.any():
-        sample = sample.reweighted(fails * np.exp(-_tilt(scores[chosen] * fails, above)))
+        sample = sample.reweighted(fails * np.exp(-counted[chosen] * fails))
     return Population(
         sample.sets.where(fails), sample.weights[fails], sample.founders[fails], sample.noise
     )
 
 
-def _tilt(scores: Floats, level: float) -> Floats:
+def _tilt(scores: Floats, level: float, slope: float = _TILT) -> Floats:
     """The logarithm of how much a shot counts at a level."""
-    tilt = -_TILT * np.maximum(np.abs(scores) - level, 0)
+    tilt = -slope * np.maximum(np.abs(scores) - level, 0)
     return np.where(scores < 0, np.maximum(tilt, math.log(_LEAST_MARKED)), tilt)
 
 
