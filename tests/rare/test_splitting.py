@@ -26,17 +26,14 @@ UNEVEN = stim.DetectorErrorModel("""
 CHAIN = 13
 
 
-@pytest.mark.parametrize("is_local", [False, True])
-def test_moves_change_shots_and_keep_the_true_noise(is_local):
+@pytest.mark.parametrize("propose", [moves.shuffle, moves.birth_or_death])
+def test_moves_change_shots_and_keep_the_true_noise(propose):
     source = FaultSource(ErrorModel.from_detector_error_model(UNEVEN))
     rng, shots = np.random.default_rng(0), 20_000
     sets = first = source.plain(shots, 1, rng)
     for _ in range(40):
-        if is_local:
-            proposed, ratios = moves.birth_or_death(source, sets, rng)
-            sets = sets.replaced(rng.random(shots) < ratios, proposed)
-        else:
-            sets = moves.shuffled(source, sets, 0.4, rng)
+        proposed, ratios = propose(source, sets, rng)
+        sets = sets.replaced(rng.random(shots) < ratios, proposed)
     assert np.corrcoef(first.sizes(), sets.sizes())[0, 1] < 0.2
     patterns = sets.matrix(6) @ 2 ** np.arange(6)
     bits = np.arange(64)[:, None] >> np.arange(6) & 1

@@ -68,7 +68,7 @@ class Estimator:
         model: every prior must be above 0 and below 1/2.
         score: with one, replicas split at the true noise. Without, they anneal.
         population: how many sets each of the first replicas follows. Later ones take more.
-        probes_per_set: probes for each set annealed, if they take no more than their share of time.
+        probes_per_set: probes for each such set, if they take no more than their share of time.
     """
 
     def __init__(
@@ -92,6 +92,7 @@ class Estimator:
         if self._prober is not None:  # loads every kernel, which would spoil the first timings
             sets = self._prober.draw(1, np.random.default_rng(_PILOT_SEED))
             self._prober.visibility(sets)
+            self.source.likely.closeness(sets.faults, sets.faults)
             self.oracle.fails(sets.take(np.array([0])))
             self.oracle.fails_until(time.monotonic() + _WARM_UP_SECONDS, sets)
 
@@ -114,7 +115,7 @@ class Estimator:
             seconds: it shrinks to take about this long, if it can.
             earlier: the replicas so far. They choose its size and method, and not its samples.
             counting: whether to count plain shots if that is cheaper. It counts in any case if
-                the time left is too short for annealing to become reliable.
+                the time left is too short for populations to become reliable.
             limit: the seconds left for the whole estimate. It drops what is unfinished by then.
         """
         start = time.monotonic()
@@ -178,7 +179,7 @@ class Estimator:
         return _Count(shots, failures, first)
 
     def _size(self, seconds: float, end: float, earlier: Sequence[Replica]) -> int:
-        """The sets to anneal, or 0 if there is no time to. Runs the pilot if none has finished."""
+        """The sets to follow, or 0 if there is no time to. Runs the pilot if none has finished."""
         allowed = _PILOT_SHARE * (end - time.monotonic())
         if not self._has_piloted and allowed > 2 * self._wasted_pilot_seconds:
             self.oracle.deadline = time.monotonic() + allowed

@@ -1,4 +1,7 @@
-"""Proposals for Metropolis chains on sets of faults, at the true noise."""
+"""Proposals for Metropolis chains on sets of faults, at the true noise.
+
+Each gives the proposed sets, and their Metropolis-Hastings ratios under that noise.
+"""
 
 import dataclasses
 
@@ -8,25 +11,26 @@ from vibe_sinter.arrays import Floats, Integers, Mask
 from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.source import FaultSource
 
+_SHUFFLED = 0.12  # about one of a failure's critical faults
 _BESIDE = 0.8  # of the faults that are born; the rest fall anywhere
 _SWAPS = 0.2
 
 
-def shuffled(
-    source: FaultSource, sets: FaultSets, share: float, rng: np.random.Generator
-) -> FaultSets:
-    """Redraws a share of the faults, and moves as many to a neighbour, in detailed balance."""
-    kept = sets.keeping(rng.random(len(sets.faults)) >= share)
-    redrawn = kept.plus(source.plain(sets.count, share, rng))
-    faults, hops = redrawn.faults.copy(), rng.random(len(redrawn.faults)) < share
+def shuffle(
+    source: FaultSource, sets: FaultSets, rng: np.random.Generator
+) -> tuple[FaultSets, Floats]:
+    """Redraws a share of the faults, and moves as many to a neighbour."""
+    kept = sets.keeping(rng.random(len(sets.faults)) >= _SHUFFLED)
+    redrawn = kept.plus(source.plain(sets.count, _SHUFFLED, rng))
+    faults, hops = redrawn.faults.copy(), rng.random(len(redrawn.faults)) < _SHUFFLED
     faults[hops] = source.hop(faults[hops], rng)
-    return dataclasses.replace(redrawn, faults=faults)
+    return dataclasses.replace(redrawn, faults=faults), np.ones(sets.count)
 
 
 def birth_or_death(
     source: FaultSource, sets: FaultSets, rng: np.random.Generator
 ) -> tuple[FaultSets, Floats]:
-    """Adds a fault to each set, drops one, or both. Also returns the Metropolis-Hastings ratios.
+    """Adds a fault to each set, drops one, or both.
 
     A new fault is usually beside an old one, where it is far likelier to matter.
     """

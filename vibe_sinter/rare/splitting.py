@@ -26,7 +26,6 @@ _LAST_TILT = 0.75  # picks the sets to decode
 _LEAST_MARKED = 0.03  # marked shots outnumber close calls at large distances, but seldom fail
 _FIRST_SHARE = 0.2  # of plain shots, are below the first level
 _MOVES = 24  # of each chain at each level; few long chains were steadier than many short ones
-_SHUFFLED = 0.12  # about one of a failure's critical faults
 _PILOT_SHOTS = 128
 _PILOT_CHAINS = 8
 
@@ -85,13 +84,8 @@ def _walk(
     """Every state of a Metropolis chain from each set, one chain after another, and its score."""
     sets, states, history = starts.sets, [], []
     for move in range(_MOVES):
-        if move % 2:
-            proposed, ratios = moves.birth_or_death(oracle.source, sets, rng)
-        else:
-            proposed, ratios = (
-                moves.shuffled(oracle.source, sets, _SHUFFLED, rng),
-                np.ones(sets.count),
-            )
+        propose = moves.birth_or_death if move % 2 else moves.shuffle
+        proposed, ratios = propose(oracle.source, sets, rng)
         with np.errstate(divide="ignore"):
             needed = _tilt(scores, level) - rng.exponential(size=sets.count) - np.log(ratios)
         hopeful = needed < 0  # no score could save the others
