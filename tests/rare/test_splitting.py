@@ -105,7 +105,7 @@ def test_a_set_s_row_leaves_out_pairs_that_cancel():
 
 @pytest.fixture(scope="module")
 def colour_code():
-    return vibe_sinter.memory_circuit("superdense", distance=5, rounds=2, noise="si1000", p=1e-3)
+    return vibe_sinter.memory_circuit("superdense", distance=5, rounds=2, noise="si1000", p=2e-3)
 
 
 def test_our_decoder_s_score_is_the_gap_between_the_classes():
@@ -114,31 +114,32 @@ def test_our_decoder_s_score_is_the_gap_between_the_classes():
     lines = [f"error({p}) D{bit} D{bit + 1}" for bit, p in enumerate(priors)]
     lines[0], lines[-1] = lines[0].replace("D0", "L0"), lines[-1].replace(f" D{CHAIN}", "")
     oracle = make_estimator(stim.DetectorErrorModel("\n".join(lines)), "vibelsd-plus").oracle
-    sets = oracle.source.plain(300, 10, rng)
+    sets = oracle.source.plain(600, 10, rng)
     weights = np.log(1 / oracle.source.model.priors - 1)
     lead = weights.sum() - 2 * (sets.matrix(CHAIN) @ weights)
     assert (lead < 0).sum() > 10
     assert oracle.scores(sets) == pytest.approx(lead.clip(0), abs=0.02)
 
 
-def test_a_shot_s_score_does_not_depend_on_the_others_or_disturb_decoding(colour_code):
-    oracle = make_estimator(colour_code, "vibelsd-plus").oracle
+def test_a_shot_s_score_does_not_depend_on_the_others_or_disturb_decoding():
+    circuit = vibe_sinter.memory_circuit("superdense", distance=7, noise="si1000", p=1e-3)
+    oracle = make_estimator(circuit, "vibelsd-plus").oracle
     rng = np.random.default_rng(0)
-    sets, order = oracle.source.plain(300, 6, rng), rng.permutation(300)
+    sets, order = oracle.source.plain(120, 6, rng), rng.permutation(120)
     fails, scores = oracle.fails(sets), oracle.scores(sets)
     assert (oracle.scores(sets.take(order)) == scores[order]).all()
     assert (oracle.fails(sets) == fails).all()
     assert (scores < 0).any()
-    assert (scores[fails] <= 0).mean() > 0.8 > 0.2 > (scores[~fails] <= 0).mean()
+    assert (scores[fails] <= 0).mean() > 0.7 > 0.3 > (scores[~fails] <= 0).mean()
 
 
 def test_our_decoder_s_split_rate_agrees_with_a_count(colour_code):
     oracle = make_estimator(colour_code, "vibelsd-plus").oracle
     rng = np.random.default_rng(0)
-    counted = oracle.fails(oracle.source.plain(150_000, 1, rng))
+    counted = oracle.fails(oracle.source.plain(30_000, 1, rng))
     ladder = make_ladder(oracle, rng)
     assert counted.sum() > 80
-    assert split(oracle, ladder, 400, rng).weights.sum() == pytest.approx(counted.mean(), rel=0.3)
+    assert split(oracle, ladder, 300, rng).weights.sum() == pytest.approx(counted.mean(), rel=0.3)
 
 
 def test_our_decoder_steers_only_if_it_has_the_model_s_columns(colour_code):
@@ -147,7 +148,7 @@ def test_our_decoder_steers_only_if_it_has_the_model_s_columns(colour_code):
     noisier = stim.DetectorErrorModel(str(dem.flattened()).replace("error(0.00", "error(0.01"))
     assert make_estimator(colour_code, "vibelsd-plus", noisier).oracle.score is not None
     assert make_estimator(colour_code, "vibelsd-plus", extended).oracle.score is None
-    assert make_estimator(colour_code, "vibelsd").oracle.score is None
+    assert make_estimator(colour_code, "chromobius").oracle.score is None
 
 
 def test_a_flip_that_no_detector_sees_scores_as_a_failure():

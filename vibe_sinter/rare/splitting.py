@@ -66,7 +66,7 @@ def split(oracle: Oracle, ladder: Ladder, size: int, rng: np.random.Generator) -
     oracle.expect_slow_shots()
     fails = oracle.fails(sample.sets)
     if fails.any():
-        sample = sample.reweighted(fails * np.exp(-counted[chosen] * fails))
+        sample = sample.reweighted(np.exp(np.where(fails, -counted[chosen], -np.inf)))
     return Population(
         sample.sets.where(fails), sample.weights[fails], sample.founders[fails], sample.noise
     )
@@ -96,8 +96,7 @@ def _walk(
         states.append(sets)
         history.append(scores)
     by_chain = np.arange(_MOVES * sets.count).reshape(_MOVES, -1).T.ravel()
-    weights, founders = (np.repeat(each, _MOVES) for each in (starts.weights, starts.founders))
-    walked = Population(
-        FaultSets.stack(states).take(by_chain), weights / _MOVES, founders, starts.noise
-    )
+    weights = np.repeat(starts.weights / _MOVES, _MOVES)
+    founders = np.repeat(starts.founders, _MOVES)
+    walked = Population(FaultSets.stack(states).take(by_chain), weights, founders, starts.noise)
     return walked, np.concatenate(history)[by_chain]
