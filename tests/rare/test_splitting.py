@@ -121,16 +121,21 @@ def test_our_decoder_s_score_is_the_gap_between_the_classes():
     assert oracle.scores(sets) == pytest.approx(lead.clip(0), abs=0.02)
 
 
-def test_a_shot_s_score_does_not_depend_on_the_others_or_disturb_decoding():
-    circuit = vibe_sinter.memory_circuit("superdense", distance=7, noise="si1000", p=1e-3)
-    oracle = make_estimator(circuit, "vibelsd-plus").oracle
+def test_a_shot_s_score_does_not_depend_on_the_others_or_disturb_decoding(colour_code):
+    oracle = make_estimator(colour_code, "vibelsd-plus").oracle
     rng = np.random.default_rng(0)
-    sets, order = oracle.source.plain(120, 6, rng), rng.permutation(120)
+    sets, order = oracle.source.plain(300, 3, rng), rng.permutation(300)
     fails, scores = oracle.fails(sets), oracle.scores(sets)
     assert (oracle.scores(sets.take(order)) == scores[order]).all()
     assert (oracle.fails(sets) == fails).all()
-    assert (scores < 0).any()
-    assert (scores[fails] <= 0).mean() > 0.7 > 0.3 > (scores[~fails] <= 0).mean()
+    assert (scores[fails] <= 0).mean() > 0.7 > 0.1 > (scores[~fails] <= 0).mean()
+
+
+def test_shots_that_the_first_searches_get_wrong_are_marked():
+    circuit = vibe_sinter.memory_circuit("superdense", distance=7, noise="si1000", p=1e-3)
+    oracle = make_estimator(circuit, "vibelsd-plus").oracle
+    scores = oracle.scores(oracle.source.plain(120, 6, np.random.default_rng(0)))
+    assert 0 < (scores < 0).mean() < 0.4
 
 
 def test_our_decoder_s_split_rate_agrees_with_a_count(colour_code):
@@ -139,7 +144,7 @@ def test_our_decoder_s_split_rate_agrees_with_a_count(colour_code):
     counted = oracle.fails(oracle.source.plain(30_000, 1, rng))
     ladder = make_ladder(oracle, rng)
     assert counted.sum() > 80
-    assert split(oracle, ladder, 300, rng).weights.sum() == pytest.approx(counted.mean(), rel=0.3)
+    assert split(oracle, ladder, 200, rng).weights.sum() == pytest.approx(counted.mean(), rel=0.3)
 
 
 def test_our_decoder_steers_only_if_it_has_the_model_s_columns(colour_code):
