@@ -18,7 +18,7 @@ from benchmarks.paper import (
 from benchmarks.paper.evidence import Evidence, both_memories
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.plugin.registry import DECODERS
-from vibe_sinter.storage.folder import Results
+from vibe_sinter.storage.folder import Results, read_folder
 
 ROOT = Path(__file__).parents[2]
 
@@ -59,6 +59,15 @@ def test_the_pages_and_the_csv_files_are_what_the_results_give(published):
     assert not stale, "Run `make figures`."
     marked = [name for path in page.PAGES for name in page.marked_tables(published[path])]
     assert sorted(marked) == sorted(tables_of([]))
+
+
+def test_every_stored_row_is_from_the_current_revision_of_its_decoder():
+    stored = read_folder(ROOT / "results")
+    rows = [*stored.counts, *stored.estimates]
+    found = {(each.decoder, each.json_metadata["rev"]) for each in rows}
+    assert found == {(decoder, DECODERS[decoder].revision) for decoder, _ in found}
+    assert "vibelsd-plus" in dict(found)
+    assert not [path.name for path in page.PAGES if "revision" in path.read_text("utf-8")]
 
 
 def test_each_claim_has_a_verdict_and_says_where(published):
