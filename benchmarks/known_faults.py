@@ -28,10 +28,7 @@ class Trial:
         events, flips = self.source.shots(sets)
         report = quick_report(self.decoder, events, bit_packed_shots=True)
         failed = (np.packbits(report.predictions, axis=1, bitorder="little") != flips).any(axis=1)
-        faults = scipy.sparse.csr_matrix(
-            (np.ones(len(sets.faults)), (sets.owners, sets.faults)), report.corrections.shape
-        )
-        faults.data %= 2
+        faults = sets.matrix(report.corrections.shape[1]).astype(float)  # differences have a sign
         avoidable = failed.copy()
         for shot in np.flatnonzero(failed):
             avoidable[shot] = self._excess(report.corrections[shot] - faults[shot]) > AVOIDABLE_NATS

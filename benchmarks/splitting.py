@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 import sinter
-from cases import FIRST_REPORT_SEED, TINY, Case, print_table, run_sections, seconds_per_shot, sized
+from cases import FIRST_REPORT_SEED, Case, print_table, run_sections, seconds_per_shot, sized
 from rare_events import ROOT, Row, agrees, kept, measured, shown, toys, verdict
 from scipy import stats
 
@@ -117,7 +117,7 @@ def counts() -> None:
         for row in sinter.read_stats_from_csv_files(ROOT / "results" / "stats.csv")
         if (m := row.json_metadata).keys() == {"b", "c", "d", "noise", "p", "q", "r", "rev"}
         and (row.decoder, m["noise"]) == (DECODER, "si1000")
-        and (TINY or m["rev"] == REVISION)
+        and m["rev"] == REVISION
     }
     cases = (
         Case(distance=9),
