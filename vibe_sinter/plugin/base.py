@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from vibe_sinter.decoding.model import ErrorModel
-    from vibe_sinter.rare.oracle import Score
+    from vibe_sinter.decoding.score import Score
 
 
 @dataclasses.dataclass(frozen=True)

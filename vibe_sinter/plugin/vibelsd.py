@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from vibe_sinter.decoding.decoder import BatchDecoder
     from vibe_sinter.decoding.model import ErrorModel
     from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
-    from vibe_sinter.rare.oracle import Score
+    from vibe_sinter.decoding.score import Score
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -11,11 +11,12 @@ import numpy as np
 
 from vibe_sinter.arrays import Floats, Integers
 from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.decoding.score import Score
 from vibe_sinter.rare import pacing
 from vibe_sinter.rare.annealing import Plan, anneal, make_plan
 from vibe_sinter.rare.combining import join_of
 from vibe_sinter.rare.fault_sets import FaultSets
-from vibe_sinter.rare.oracle import Decode, Oracle, OutOfTime, Score
+from vibe_sinter.rare.oracle import Decode, Oracle, OutOfTime
 from vibe_sinter.rare.population import Population
 from vibe_sinter.rare.probing import ROUND, Prober
 from vibe_sinter.rare.replicas import Annealed, Found, Replica

@@ -1,9 +1,10 @@
 """Proposals for Metropolis chains on sets of faults, at the true noise.
 
-Each gives the proposed sets, and their Metropolis-Hastings ratios under that noise.
+Each takes the sets and their operators, which lead to the nearest rival of each.
 """
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,46 +12,67 @@ from vibe_sinter.arrays import Floats, Integers, Mask
 from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.source import FaultSource
 
+Proposal = tuple[FaultSets, Callable[[FaultSets], Floats]]
+"""The new sets, and their Metropolis-Hastings ratios under that noise, given their operators."""
+
 _SHUFFLED = 0.12  # about one of a failure's critical faults
-_BESIDE = 0.8  # of the faults that are born; the rest fall anywhere
-_SWAPS = 0.2
+_SWAPS = 1 / 3
 
 
 def shuffle(
-    source: FaultSource, sets: FaultSets, rng: np.random.Generator
-) -> tuple[FaultSets, Floats]:
+    source: FaultSource, sets: FaultSets, _operators: FaultSets, rng: np.random.Generator
+) -> Proposal:
     """Redraws a share of the faults, and moves as many to a neighbour."""
     kept = sets.keeping(rng.random(len(sets.faults)) >= _SHUFFLED)
     redrawn = kept.plus(source.plain(sets.count, _SHUFFLED, rng))
     faults, hops = redrawn.faults.copy(), rng.random(len(redrawn.faults)) < _SHUFFLED
     faults[hops] = source.hop(faults[hops], rng)
-    return dataclasses.replace(redrawn, faults=faults), np.ones(sets.count)
+    return dataclasses.replace(redrawn, faults=faults), lambda _: np.ones(sets.count)
 
 
 def birth_or_death(
-    source: FaultSource, sets: FaultSets, rng: np.random.Generator
-) -> tuple[FaultSets, Floats]:
-    """Adds a fault to each set, drops one, or both.
+    source: FaultSource, sets: FaultSets, operators: FaultSets, rng: np.random.Generator
+) -> Proposal:
+    """Adds a fault beside each set's operator, drops one from there, or both.
 
-    A new fault is usually beside an old one, where it is far likelier to matter.
+    In a large code, few faults anywhere else would matter.
     """
     kind = rng.random(sets.count)
     dies, is_born = kind < (1 + _SWAPS) / 2, kind >= (1 - _SWAPS) / 2
-    place, has_any = _one_of_each(sets, rng)
-    dead = np.append(sets.faults, 0)[place]
-    stays = np.ones(len(sets.faults), dtype=np.bool_)
-    stays[place[dies & has_any]] = False
-    rest = sets.keeping(stays)
+    is_mortal = _closeness(source, operators, sets) > 0
+    mortals = sets.keeping(is_mortal)
+    dying, has_any = _one_of_each(mortals, rng)
+    parents, has_parent = _one_of_each(operators, rng)
+    is_possible = (has_any | ~dies) & (has_parent | ~is_born)
+    dies, is_born = dies & is_possible, is_born & is_possible
 
-    place, has_parent = _one_of_each(rest, rng)
-    born = np.where(
-        has_parent & (rng.random(sets.count) < _BESIDE),
-        source.likely.beside(np.append(rest.faults, 0)[place], rng),
-        source.likely.anywhere(sets.count, rng),
+    dead = FaultSets.of_sizes(dies.astype(np.int64), mortals.faults[dying[dies]])
+    born = FaultSets.of_sizes(
+        is_born.astype(np.int64), source.likely.beside(operators.faults[parents[is_born]], rng)
     )
-    ratios = np.where(dies, has_any * _favour(source, rest, dead), 1)
-    ratios /= np.where(is_born, _favour(source, rest, born), 1)
-    return rest.plus(FaultSets(sets.count, np.flatnonzero(is_born), born[is_born])), ratios
+    stays = np.ones(len(sets.faults), dtype=np.bool_)
+    stays[np.flatnonzero(is_mortal)[dying[dies]]] = False
+    proposed = sets.keeping(stays).plus(born)
+    forth = _chances(source, sets, operators, born, dead)
+    return proposed, lambda found: _chances(source, proposed, found, dead, born) / forth
+
+
+def _chances(
+    source: FaultSource, sets: FaultSets, operators: FaultSets, born: FaultSets, dead: FaultSets
+) -> Floats:
+    """Of proposing these changes to each set, over the mean of the fault that is born."""
+    mortals = sets.keeping(_closeness(source, operators, sets) > 0).sizes()
+    chances = np.ones(sets.count)
+    chances[born.owners] = _closeness(source, operators, born)
+    chances[dead.owners] *= (_closeness(source, operators, dead) > 0) / mortals[dead.owners].clip(1)
+    return chances
+
+
+def _closeness(source: FaultSource, operators: FaultSets, sets: FaultSets) -> Floats:
+    """For each fault, the chance of its birth beside its set's operator, over its mean."""
+    parents = operators.take(sets.owners)
+    links = source.likely.closeness(parents.faults, sets.faults[parents.owners])
+    return np.asarray(np.bincount(parents.owners, links, parents.count) / parents.sizes().clip(1))
 
 
 def _one_of_each(sets: FaultSets, rng: np.random.Generator) -> tuple[Integers, Mask]:
@@ -59,12 +81,3 @@ def _one_of_each(sets: FaultSets, rng: np.random.Generator) -> tuple[Integers, M
     order = np.append(np.argsort(sets.owners, kind="stable"), 0)
     offsets = (rng.random(sets.count) * sizes).astype(np.int64)
     return order[np.cumsum(sizes) - sizes + offsets], sizes > 0
-
-
-def _favour(source: FaultSource, rest: FaultSets, faults: Integers) -> Floats:
-    """The chance of each fault's birth into `rest`, over its mean and the chance of its death."""
-    sizes = rest.sizes()
-    links = source.likely.closeness(rest.faults, faults[rest.owners])
-    beside = np.bincount(rest.owners, links, rest.count) / np.maximum(sizes, 1)
-    share = _BESIDE * (sizes > 0)
-    return np.asarray((sizes + 1) * (share * beside + (1 - share) / source.total))

@@ -5,22 +5,14 @@ import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
-import scipy.sparse
 
 from vibe_sinter.arrays import Bits, Floats, Integers, Mask
+from vibe_sinter.decoding.score import Score
 from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.source import FaultSource
 
 Decode = Callable[[Bits], Bits]
 """Bit-packed detection events, a row to a shot, to bit-packed predictions."""
-
-Score = Callable[[Bits, scipy.sparse.csr_matrix], Floats]
-"""Those events, and a row of each shot's faults, to how far it is from failing.
-
-Its size is the true class's lead in nats, which is 0 for a shot that is likely to fail. A minus
-sign marks a shot that the decoder may get wrong despite that lead. A score must be finite and
-depend on the shot alone. It is of use only if it is much cheaper than decoding a close call.
-"""
 
 _FIRST_CALL = 8  # of shots that may be far slower than the last
 _FULL_CALL = 64  # fills the vector lanes of a decoder
@@ -98,16 +90,18 @@ class Oracle:
             self.shot_seconds = (self._decoding.seconds - before) / done
         return np.asarray(flips[:done].any(axis=1))
 
-    def scores(self, sets: FaultSets) -> Floats:
+    def scores(self, sets: FaultSets) -> tuple[Floats, FaultSets]:
+        """Each set's gap and operator, as in `Scores`."""
         assert self.score is not None
         events, faults = self.source.shots(sets)[0], sets.matrix(len(self.source.means))
-        scores, done = np.zeros(sets.count), 0
+        gaps, operators, done = np.zeros(sets.count), [], 0
         for part in self._scoring.until(self.deadline, sets.count):
-            scores[part] = self.score(events[part], faults[part])
+            gaps[part], lengths, columns = self.score(events[part], faults[part])
+            operators.append(FaultSets.of_sizes(lengths.astype(np.int64), columns.astype(np.int64)))
             done = part.stop
         if done < sets.count or time.monotonic() > self.deadline:
             raise OutOfTime
-        return scores
+        return gaps, FaultSets.stack(operators)
 
     def pruned(self, columns: Integers, rng: np.random.Generator) -> Integers:
         """A failing set, less the faults that it is seen to fail without by the deadline."""
@@ -130,7 +124,7 @@ class Oracle:
         """Rows of `kept` that fail, if any do. With a score, it stops at the likeliest few."""
         parts = [kept]
         if self.score is not None:
-            order = np.lexsort((kept.sum(axis=1), self.scores(_subsets(columns, kept)) > 0))
+            order = np.lexsort((kept.sum(axis=1), self.scores(_subsets(columns, kept))[0] > 0))
             parts = np.split(kept[order], range(_SUSPECTS, len(kept), _SUSPECTS))
         for part in parts:
             if (fails := self.fails(_subsets(columns, part))).any():

@@ -8,6 +8,7 @@ says which fail, so the estimate is unbiased whatever the score. A poor score on
 import dataclasses
 import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _LAST_TILT = 0.75  # picks the sets to decode
 _LEAST_MARKED = 0.03  # marked shots outnumber close calls at large distances, but seldom fail
 _FIRST_SHARE = 0.2  # of plain shots, are below the first level
 _MOVES = 24  # of each chain at each level; few long chains were steadier than many short ones
+_SHUFFLE_PERIOD = 4
 _PILOT_SHOTS = 128
 _PILOT_CHAINS = 8
 
@@ -38,8 +40,14 @@ class Ladder:
     seconds_per_set: float = 0.0
 
 
+class _Scored(NamedTuple):
+    population: Population
+    scores: Floats
+    operators: FaultSets
+
+
 def make_ladder(oracle: Oracle, rng: np.random.Generator) -> Ladder:
-    scores = oracle.scores(oracle.source.plain(_PILOT_SHOTS, 1, rng))
+    scores, _ = oracle.scores(oracle.source.plain(_PILOT_SHOTS, 1, rng))
     top = float(np.quantile(np.abs(scores), _FIRST_SHARE))
     levels = tuple(np.linspace(top, 0, math.ceil(top / _STEP) + 1).tolist())
     start = time.monotonic()
@@ -52,11 +60,12 @@ def split(oracle: Oracle, ladder: Ladder, size: int, rng: np.random.Generator) -
     shots = size * _MOVES // 2
     sets = oracle.source.plain(shots, 1, rng)
     population = Population(sets, np.full(shots, 1 / shots), np.arange(shots), 0.0)
-    scores, above = oracle.scores(sets), math.inf
+    (scores, operators), above = oracle.scores(sets), math.inf
     for level in ladder.levels:
         population = population.reweighted(np.exp(_tilt(scores, level) - _tilt(scores, above)))
         chosen = population.chosen(size, rng)
-        population, scores = _walk(oracle, population.evened(chosen), scores[chosen], level, rng)
+        starts = _Scored(population.evened(chosen), scores[chosen], operators.take(chosen))
+        population, scores, operators = _walk(oracle, starts, level, rng)
         above = level
 
     counted = _tilt(scores, 0, _LAST_TILT)
@@ -78,25 +87,27 @@ def _tilt(scores: Floats, level: float, slope: float = _TILT) -> Floats:
     return np.where(scores < 0, np.maximum(tilt, math.log(_LEAST_MARKED)), tilt)
 
 
-def _walk(
-    oracle: Oracle, starts: Population, scores: Floats, level: float, rng: np.random.Generator
-) -> tuple[Population, Floats]:
-    """Every state of a Metropolis chain from each set, one chain after another, and its score."""
-    sets, states, history = starts.sets, [], []
+def _walk(oracle: Oracle, starts: _Scored, level: float, rng: np.random.Generator) -> _Scored:
+    """Every state of a Metropolis chain from each set, one chain after another."""
+    population, scores, operators = starts
+    sets, states = population.sets, []
     for move in range(_MOVES):
-        propose = moves.birth_or_death if move % 2 else moves.shuffle
-        proposed, ratios = propose(oracle.source, sets, rng)
-        with np.errstate(divide="ignore"):
-            needed = _tilt(scores, level) - rng.exponential(size=sets.count) - np.log(ratios)
-        hopeful = needed < 0  # no score could save the others
-        offered = scores.copy()
-        offered[hopeful] = oracle.scores(proposed.where(hopeful))
-        accepted = hopeful & (needed < _tilt(offered, level))
-        sets, scores = sets.replaced(accepted, proposed), np.where(accepted, offered, scores)
-        states.append(sets)
-        history.append(scores)
+        propose = moves.birth_or_death if move % _SHUFFLE_PERIOD else moves.shuffle
+        proposed, ratios = propose(oracle.source, sets, operators, rng)
+        offered, found = oracle.scores(proposed)
+        favour = np.exp(_tilt(offered, level) - _tilt(scores, level))
+        accepted = rng.random(sets.count) < favour * ratios(found)
+        sets, operators = sets.replaced(accepted, proposed), operators.replaced(accepted, found)
+        scores = np.where(accepted, offered, scores)
+        states.append((sets, scores, operators))
     by_chain = np.arange(_MOVES * sets.count).reshape(_MOVES, -1).T.ravel()
-    weights = np.repeat(starts.weights / _MOVES, _MOVES)
-    founders = np.repeat(starts.founders, _MOVES)
-    walked = Population(FaultSets.stack(states).take(by_chain), weights, founders, starts.noise)
-    return walked, np.concatenate(history)[by_chain]
+    all_sets, all_scores, all_operators = zip(*states, strict=True)
+    walked = Population(
+        FaultSets.stack(all_sets).take(by_chain),
+        np.repeat(population.weights / _MOVES, _MOVES),
+        np.repeat(population.founders, _MOVES),
+        population.noise,
+    )
+    return _Scored(
+        walked, np.concatenate(all_scores)[by_chain], FaultSets.stack(all_operators).take(by_chain)
+    )

@@ -2,7 +2,6 @@
 
 import dataclasses
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from vibe_sinter.decoding.plus.config import Config, in_kernel_units
 from vibe_sinter.decoding.plus.matching import Matcher
 from vibe_sinter.decoding.plus.plan import make_plan
 from vibe_sinter.decoding.plus.workspace import allocate
+from vibe_sinter.decoding.score import Score, Scores
 from vibe_sinter.decoding.settings import VibeLSDPlusSettings
 
 _CALL_SECONDS = 0.2  # Ctrl-C is noticed between calls
@@ -148,10 +148,8 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         return Solutions(corrections, largest != lsd.UNEXPLAINED, details)
 
 
-def score_for(
-    decoder: VibeLSDPlus, model: ErrorModel
-) -> Callable[[NDArray[np.uint8], scipy.sparse.csr_matrix], NDArray[np.float64]] | None:
-    """A cheap gap, to steer the estimator, from bit-packed events and the faults of `model`.
+def score_for(decoder: VibeLSDPlus, model: ErrorModel) -> Score | None:
+    """A cheap gap and its operator, to steer the estimator over the faults of `model`.
 
     There is none unless the decoder has that model's columns, and the sweep sees its operators.
     """
@@ -167,13 +165,14 @@ def score_for(
     places = np.full(len(own.priors), -1)
     places[decoder._searched[decoder._plan.original]] = np.arange(len(decoder._searched))
 
-    def score(events: NDArray[np.uint8], faults: scipy.sparse.csr_matrix) -> NDArray[np.float64]:
+    def score(events: NDArray[np.uint8], faults: scipy.sparse.csr_matrix) -> Scores:
         columns = places[faults.indices]
         seen = columns >= 0
         starts = np.concatenate(([0], np.cumsum(seen)))[faults.indptr]
         with decoder._workspace_lock:
-            gaps = decoder._run(events, shot.SCORE, shot.Faults(starts, columns[seen])).gaps
-        return np.where(np.diff(starts) == np.diff(faults.indptr), gaps, 0.0)
+            found = decoder._run(events, shot.SCORE, shot.Faults(starts, columns[seen]))
+        gaps = np.where(np.diff(starts) == np.diff(faults.indptr), found.gaps, 0.0)
+        return Scores(gaps, found.sizes, decoder._searched[found.columns])
 
     return score
 

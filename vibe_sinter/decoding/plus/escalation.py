@@ -86,6 +86,18 @@ def measure_heat(
 
 
 @kernel
+def rank_operators(own: Searcher, focus: Focus) -> int:
+    """Lists the noted operators in `order`, cheapest first. Returns how many there are."""
+    order, room = focus.order[: own.alternatives.operators[0]], len(focus.order)
+    for number in range(len(order)):
+        order[number] = operator_cost(own, number) * room + number
+    _sort(order)
+    for place in range(len(order)):
+        order[place] %= room
+    return len(order)
+
+
+@kernel
 def toggle_operators(
     plan: Plan, limits: Limits, own: Searcher, focus: Focus, solution: sets.Set
 ) -> None:
@@ -93,19 +105,15 @@ def toggle_operators(
 
     Adds to the focus every operator whose score passes level 0.
     """
-    noted, room = own.alternatives, len(focus.order)
-    order = focus.order[: noted.operators[0]]
-    for number in range(len(order)):
-        order[number] = operator_cost(own, number) * room + number
-    _sort(order)
+    noted = own.alternatives
     sets.clear(focus.taken)
-    for packed in order:
-        columns, free, heat = operator(noted, packed % room), True, 0
+    for number in focus.order[: rank_operators(own, focus)]:
+        columns, free, heat = operator(noted, number), True, 0
         for column in columns:
             for row in rows_of(own.core.graph, column):
                 free &= not sets.has(focus.taken, row)
                 heat = max(heat, focus.heat[row])
-        is_close = noted.operator_scores[packed % room] < threshold(limits, heat, 0)
+        is_close = noted.operator_scores[number] < threshold(limits, heat, 0)
         for column in columns:
             if free:
                 sets.toggle(solution, column)

@@ -78,6 +78,22 @@ def grade(plan: Plan, limits: Limits, own: Rivals) -> tuple[float, float]:
     return least, odds
 
 
+@kernel
+def keep_nearest(plan: Plan, own: Rivals) -> None:
+    """Leaves the rival, and `differing`, only the place of least gap.
+
+    An offer that joined two places would otherwise cancel their operators, and lose both.
+    """
+    compare(plan, own.answer, own)
+    least = NO_RIVAL - 1
+    for column in sets.listed(own.differing):
+        least = min(least, gap_at(own, place_of(plan, column, own)))
+    for column in sets.listed(own.differing):
+        if gap_at(own, place_of(plan, column, own)) != least:
+            sets.toggle(own.rival, column)
+            sets.toggle(own.differing, column)
+
+
 @inline
 def gap_at(own: Rivals, place: Index) -> int:
     """After `compare`: how much heavier the rival is there, or NO_RIVAL if of the same class."""

@@ -11,6 +11,7 @@ from vibe_sinter.decoding.plus import (
     correlations,
     escalation,
     rivals,
+    scoring,
     sets,
     shortlist,
     solution,
@@ -19,7 +20,6 @@ from vibe_sinter.decoding.plus import (
 from vibe_sinter.decoding.plus.alternatives import forget
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.plan import Plan
-from vibe_sinter.decoding.plus.units import COST_UNIT
 from vibe_sinter.decoding.plus.workspace import Workspace
 
 _POLISHED_TIES = 2  # a rival further away than this adds little to the chance of failure
@@ -35,7 +35,7 @@ class Faults(NamedTuple):
 
 
 class Results(NamedTuple):
-    """By shot, except for `columns`, which holds the corrections end to end."""
+    """By shot, except for `columns`: the corrections end to end, or for SCORE the operators."""
 
     columns: NDArray[np.int32]
     sizes: NDArray[np.int32]
@@ -69,16 +69,14 @@ def decode_shots(
         results.largest_cluster[shot] = stages.first_answer(plan, limits, fired, work)
         if task == SCORE:
             happened = faults.columns[faults.starts[shot] : faults.starts[shot + 1]]
-            results.gaps[shot] = _score(plan, limits, fired, happened, work)
+            results.gaps[shot] = scoring.score(plan, limits, fired, happened, work)
+            results.sizes[shot] = _write(plan, work.rivals.differing, results.columns[written:])
         elif results.largest_cluster[shot] != lsd.UNEXPLAINED:
             odds, results.searches[shot] = _settle(plan, limits, fired, work)
-            sets.tidy(work.rivals.answer)
-            for column in sets.listed(work.rivals.answer):
-                results.columns[written] = plan.original[column]
-                written += 1
-            results.sizes[shot] = work.rivals.answer.size[0]
+            results.sizes[shot] = _write(plan, work.rivals.answer, results.columns[written:])
             if task == GRADE:
                 results.gaps[shot], results.odds[shot] = _grade(plan, limits, fired, odds, work)
+        written += results.sizes[shot]
         _clean_up(plan, fired, work)
     return len(syndromes)
 
@@ -125,30 +123,6 @@ def _grade(
     return gap, rival_odds if odds < 0 else odds
 
 
-@stage
-def _score(
-    plan: Plan, limits: Limits, fired: NDArray[np.int64], faults: NDArray[np.int64], work: Workspace
-) -> float:
-    """How far the true class leads in nats, after only the searches that every shot gets.
-
-    It has a minus sign if those searches chose another class. The faults themselves are an answer
-    in the true one, so the size tells a close call from a mistake that escalation should mend.
-    """
-    own = work.rivals
-    first = rivals.key_of(plan, own.answer)
-    stages.look_for_rivals(plan, limits, fired, True, work)
-    second = rivals.key_of(plan, own.answer)
-    sets.clear(work.trial)
-    for column in faults:
-        sets.toggle(work.trial, column)
-    truth = rivals.key_of(plan, work.trial)
-    rivals.offer(plan, work.trial, own)
-    if rivals.key_of(plan, own.answer) != truth:
-        return 0.0
-    lead = min(rivals.grade(plan, limits, own)[0], work.distance.most / COST_UNIT)
-    return lead if first == second == truth else -lead
-
-
 @inline
 def _clean_up(plan: Plan, fired: NDArray[np.int64], work: Workspace) -> None:
     solution.end(work.sides.solution, fired)
@@ -156,6 +130,14 @@ def _clean_up(plan: Plan, fired: NDArray[np.int64], work: Workspace) -> None:
     forget(work.sides.alternatives)
     shortlist.forget(work.shortlist)
     sets.clear(work.focus.rows)
+
+
+@kernel
+def _write(plan: Plan, columns: sets.Set, out: NDArray[np.int32]) -> int:
+    sets.tidy(columns)
+    for place, column in enumerate(sets.listed(columns)):
+        out[place] = plan.original[column]
+    return columns.size[0]
 
 
 @kernel

@@ -80,7 +80,7 @@ def look_for_rivals(plan: Plan, limits: Limits, fired: Rows, always: bool, work:
     if sides.alternatives.operators[0]:
         sets.copy(sides.solution.chosen, work.spare)
         escalation.toggle_operators(plan, limits, sides, work.focus, work.spare)
-        _offer(plan, work)
+        offer_spare(plan, work)
 
 
 @kernel
@@ -127,8 +127,13 @@ def polish_both(
     """Makes the answer lighter in the focus, and then the rival within its class."""
     load(plan, fired, work.rivals.answer, work)
     _refine(plan, limits, fired, strength, work)
+    polish_rival(plan, limits, fired, rival_strength, work)
+
+
+@kernel
+def polish_rival(plan: Plan, limits: Limits, fired: Rows, strength: int, work: Workspace) -> None:
     load(plan, fired, work.rivals.rival, work)
-    _search_focus(plan, limits, fired, rival_strength, KEEP_CLASS, work)
+    _search_focus(plan, limits, fired, strength, KEEP_CLASS, work)
 
 
 @stage
@@ -204,11 +209,11 @@ def _search_focus(
     improve(work.sides, fired, limits, strength, aim)
     shortlist.remember(work.sides, work.shortlist)
     sets.copy(work.sides.solution.chosen, work.spare)
-    _offer(plan, work)
+    offer_spare(plan, work)
 
 
 @kernel
-def _offer(plan: Plan, work: Workspace) -> None:
+def offer_spare(plan: Plan, work: Workspace) -> None:
     """Offers the core columns in `spare`."""
     correlations.join_pairs(plan, work.spare, work.trial)
     rivals.offer(plan, work.trial, work.rivals)
