@@ -23,42 +23,39 @@ from vibe_sinter.rare.replicas import Replica
 
 DECODER = "vibelsd-plus"
 REVISION = DECODERS[DECODER].revision
-RUNS = 5
-SECONDS = 300  # at d = 11
+RUNS = 4  # at d = 11
+POPULATION = 64
 
 
-def estimated(case: Case, run: int = 0, population: int = 128) -> Row:
-    """The work is fixed, since stopping at a standard error would favour low rates.
-
-    It is the least number of replicas, or with no `population`, what fits in SECONDS.
-    """
+def estimated(case: Case, run: int = 0) -> Row:
+    """The work is fixed, since stopping at a standard error would favour low rates."""
 
     def measure() -> Row:
-        estimator, seed = make_estimator(case.circuit, DECODER), 100 * case.distance + run
-        oracle = estimator.oracle
+        oracle = make_estimator(case.circuit, DECODER).oracle
         shot_seconds = seconds_per_shot(oracle.decode, case.sample(10_000)[0])
-        if population:
-            size = sized(population, 16)
-            estimator = Estimator(
-                oracle.source.model, oracle.decode, score=oracle.score, population=size
-            )
-            start, first = time.process_time(), FIRST_REPORT_SEED + LEAST_REPLICAS * seed
-            replicas = [
-                estimator.run(first + index, seconds=sized(1e6, 0.1), counting=False)
-                for index in range(sized(LEAST_REPLICAS, 1))
-            ]
-            records = [replica.to_json() for replica in replicas]
-            row = {
-                **vars(combine(replicas)),
-                "cpu": time.process_time() - start,
-                "records": records,
-            }
-        else:
-            row = measured(estimator, SECONDS, seed, counting=False, target=0)
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        return {**row, "shot_seconds": shot_seconds, "megabytes": megabytes}
+        estimator = Estimator(
+            oracle.source.model, oracle.decode, score=oracle.score, population=sized(POPULATION, 16)
+        )
+        start = time.process_time()
+        first = FIRST_REPORT_SEED + LEAST_REPLICAS * (1000 * case.distance + run)
+        replicas = [
+            estimator.run(first + index, seconds=sized(1e6, 0.1), counting=False)
+            for index in range(sized(LEAST_REPLICAS, 1))
+        ]
+        return {
+            **vars(combine(replicas)),
+            "cpu": time.process_time() - start,
+            "records": [replica.to_json() for replica in replicas],
+            "shot_seconds": shot_seconds,
+            "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        }
 
-    return kept("splitting", f"{case} revision {REVISION} run {run}", measure)
+    return kept("splitting", f"{case} revision {REVISION} run {run} of {POPULATION}", measure)
+
+
+def runs_of(case: Case) -> list[Row]:
+    count = sized(RUNS, 2) if case.distance == 11 else 1
+    return [estimated(case, run) for run in range(count)]
 
 
 def pooled(runs: list[Row]) -> Row:
@@ -66,18 +63,12 @@ def pooled(runs: list[Row]) -> Row:
     return {**runs[-1], **vars(combine(replicas)), "cpu": sum(run["cpu"] for run in runs)}
 
 
-def largest() -> list[Row]:
-    return [estimated(Case(distance=15), run, 64) for run in range(sized(RUNS, 2))]
-
-
 def cost() -> None:
     """Counting's time is for the same standard error, at the decoder's speed on plain shots."""
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for distance, row in (
-            (11, estimated(Case(distance=11), population=0)),
-            (15, pooled(largest())),
-        ):
+        for distance in (11, 15):
+            row = pooled(runs_of(Case(distance=distance)))
             precision = row["rate"] * row["relative_error"] ** 2
             counting = row["shot_seconds"] / precision if precision else math.nan
             yield (
@@ -93,13 +84,13 @@ def cost() -> None:
 
 
 def scatter() -> None:
-    """Independent runs at d = 15, against the estimate from all of them."""
-    runs = largest()
+    """Independent runs at d = 11, against the estimate from all of them."""
+    runs = runs_of(Case(distance=11))
     rate = pooled(runs)["rate"]
     print_table(
         ["Per round", "Standard error", "Covers the pooled rate"],
         (
-            (shown(run, 15), f"{run['relative_error']:.0%}", run["low"] <= rate <= run["high"])
+            (shown(run, 11), f"{run['relative_error']:.0%}", run["low"] <= rate <= run["high"])
             for run in runs
         ),
     )
@@ -127,11 +118,9 @@ def counts() -> None:
     )
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for case, population in zip(sized(cases, cases[:1]), (128, 0, 64, 128), strict=False):
-            count, row = (
-                counted[case.family, case.distance, case.p, case.basis],
-                estimated(case, 0, population),
-            )
+        for case in sized(cases, cases[:1]):
+            count = counted[case.family, case.distance, case.p, case.basis]
+            row = pooled(runs_of(case))
             is_close = not row["reason"] and agrees(row, count.errors / count.shots, count.errors)
             yield (
                 f"{case.family} {case.basis}, d = {case.distance}, p = {case.p:g}",
