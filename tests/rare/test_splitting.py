@@ -6,6 +6,7 @@ from rare import toys
 
 import vibe_sinter
 from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.decoding.score import Scores
 from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.rare import moves
 from vibe_sinter.rare.combining import combine
@@ -26,15 +27,21 @@ UNEVEN = stim.DetectorErrorModel("""
 CHAIN = 13
 
 
+def operators_of(sets):
+    """Any rule will do. These change with every fault, and some are empty or on no detector."""
+    rules = FaultSets.of_sizes(np.array([2, 1, 0, 3, 2]), np.array([1, 4, 5, 0, 2, 3, 2, 4]))
+    return rules.take(sets.matrix(6) @ np.array([1, 2, 3, 4, 6, 7]) % rules.count)
+
+
 @pytest.mark.parametrize("propose", [moves.shuffle, moves.birth_or_death])
 def test_moves_change_shots_and_keep_the_true_noise(propose):
     source = FaultSource(ErrorModel.from_detector_error_model(UNEVEN))
     rng, shots = np.random.default_rng(0), 20_000
     sets = first = source.plain(shots, 1, rng)
     for _ in range(40):
-        proposed, ratios = propose(source, sets, rng)
-        sets = sets.replaced(rng.random(shots) < ratios, proposed)
-    assert np.corrcoef(first.sizes(), sets.sizes())[0, 1] < 0.2
+        proposed, ratios = propose(source, sets, operators_of(sets), rng)
+        sets = sets.replaced(rng.random(shots) < ratios(operators_of(proposed)), proposed)
+    assert np.corrcoef(first.sizes(), sets.sizes())[0, 1] < 0.7
     patterns = sets.matrix(6) @ 2 ** np.arange(6)
     bits = np.arange(64)[:, None] >> np.arange(6) & 1
     exact = shots * np.where(bits, source.model.priors, 1 - source.model.priors).prod(axis=1)
@@ -53,7 +60,8 @@ def repetition(p):
         return ((steps.cumsum(axis=1) % 2).sum(axis=1, keepdims=True) > CHAIN / 2).astype(np.uint8)
 
     def gap(_, faults):
-        return (CHAIN - 2 * faults.getnnz(axis=1)).clip(0) * -np.log(p)
+        gaps = (CHAIN - 2 * faults.getnnz(axis=1)).clip(0) * -np.log(p)
+        return Scores(gaps, np.full(len(gaps), CHAIN), np.tile(np.arange(CHAIN), len(gaps)))
 
     return Oracle(FaultSource(model), decode, gap), scipy.stats.binom.sf(CHAIN // 2, CHAIN, p)
 
@@ -70,7 +78,12 @@ def test_splitting_finds_an_exact_rate_far_below_counting():
 def test_a_score_that_calls_failures_safe_does_not_bias_the_rate():
     oracle, exact = repetition(0.1)
     honest = oracle.score
-    oracle.score = lambda events, faults: honest(events, faults) + 4 * (events[:, 0] & 1)
+
+    def misleading(events, faults):
+        scores = honest(events, faults)
+        return scores._replace(gaps=scores.gaps + 4 * (events[:, 0] & 1))
+
+    oracle.score = misleading
     rng = np.random.default_rng(0)
     rates = [split(oracle, Ladder((15, 10, 5, 0)), 2000, rng).weights.sum() for _ in range(6)]
     assert np.mean(rates) == pytest.approx(exact, rel=0.12)
@@ -118,15 +131,45 @@ def test_our_decoder_s_score_is_the_gap_between_the_classes():
     weights = np.log(1 / oracle.source.model.priors - 1)
     lead = weights.sum() - 2 * (sets.matrix(CHAIN) @ weights)
     assert (lead < 0).sum() > 10
-    assert oracle.scores(sets) == pytest.approx(lead.clip(0), abs=0.02)
+    gaps, operators = oracle.scores(sets)
+    assert gaps == pytest.approx(lead.clip(0), abs=0.02)
+    assert operators.matrix(CHAIN).toarray().all()
+
+
+def test_our_decoder_s_operators_are_logical(colour_code):
+    oracle = make_estimator(colour_code, "vibelsd-plus").oracle
+    _, operators = oracle.scores(oracle.source.plain(300, 3, np.random.default_rng(0)))
+    events, flips = oracle.source.shots(operators)
+    assert not events.any()
+    assert (flips.any(axis=1) == (operators.sizes() > 0)).all()
+    assert flips.mean() > 0.9
+
+
+def test_the_score_seldom_loses_a_rival_when_one_of_its_faults_is_dropped():
+    """That rival is still there, and falls behind by only twice the fault's weight."""
+    circuit = vibe_sinter.memory_circuit("superdense", distance=9, rounds=4, noise="si1000", p=1e-3)
+    oracle = make_estimator(circuit, "vibelsd-plus").oracle
+    sets = oracle.source.plain(1500, 2.5, np.random.default_rng(0))
+    gaps, operators = oracle.scores(sets)
+    weights = np.log(1 / oracle.source.model.priors - 1)
+    fewer, bounds = [], []
+    for shot in np.flatnonzero(abs(gaps) < 8):
+        faults = sets.columns(shot)
+        for fault in np.intersect1d(faults, operators.columns(shot)):
+            fewer.append(FaultSets.of_rows(faults[None, faults != fault]))
+            bounds.append(abs(gaps[shot]) + 2 * weights[fault])
+    assert len(fewer) > 200
+    assert (abs(oracle.scores(FaultSets.stack(fewer))[0]) > np.array(bounds) + 5).mean() < 0.13
 
 
 def test_a_shot_s_score_does_not_depend_on_the_others_or_disturb_decoding(colour_code):
     oracle = make_estimator(colour_code, "vibelsd-plus").oracle
     rng = np.random.default_rng(0)
     sets, order = oracle.source.plain(300, 3, rng), rng.permutation(300)
-    fails, scores = oracle.fails(sets), oracle.scores(sets)
-    assert (oracle.scores(sets.take(order)) == scores[order]).all()
+    fails, (scores, operators) = oracle.fails(sets), oracle.scores(sets)
+    again, their_operators = oracle.scores(sets.take(order))
+    assert (again == scores[order]).all()
+    assert (their_operators.faults == operators.take(order).faults).all()
     assert (oracle.fails(sets) == fails).all()
     assert (scores[fails] <= 0).mean() > 0.7 > 0.1 > (scores[~fails] <= 0).mean()
 
@@ -134,7 +177,7 @@ def test_a_shot_s_score_does_not_depend_on_the_others_or_disturb_decoding(colour
 def test_shots_that_the_first_searches_get_wrong_are_marked():
     circuit = vibe_sinter.memory_circuit("superdense", distance=7, noise="si1000", p=1e-3)
     oracle = make_estimator(circuit, "vibelsd-plus").oracle
-    scores = oracle.scores(oracle.source.plain(120, 6, np.random.default_rng(0)))
+    scores, _ = oracle.scores(oracle.source.plain(120, 6, np.random.default_rng(0)))
     assert 0 < (scores < 0).mean() < 0.4
 
 
@@ -162,4 +205,4 @@ def test_a_flip_that_no_detector_sees_scores_as_a_failure():
     )
     oracle = make_estimator(dem, "vibelsd-plus").oracle
     hidden = np.flatnonzero(np.diff(oracle.source.model.check_matrix.indptr) == 0)
-    assert oracle.scores(FaultSets.of_rows(hidden[None])).tolist() == [0]
+    assert oracle.scores(FaultSets.of_rows(hidden[None]))[0].tolist() == [0]

@@ -53,18 +53,22 @@ def birth_or_death(
     stays = np.ones(len(sets.faults), dtype=np.bool_)
     stays[np.flatnonzero(is_mortal)[dying[dies]]] = False
     proposed = sets.keeping(stays).plus(born)
-    forth = _chances(source, sets, operators, born, dead)
-    return proposed, lambda found: _chances(source, proposed, found, dead, born) / forth
+    forth = _chances(source, mortals, operators, born, dead)
+
+    def ratios(found: FaultSets) -> Floats:
+        back = proposed.keeping(_closeness(source, found, proposed) > 0)
+        return _chances(source, back, found, dead, born) / forth
+
+    return proposed, ratios
 
 
 def _chances(
-    source: FaultSource, sets: FaultSets, operators: FaultSets, born: FaultSets, dead: FaultSets
+    source: FaultSource, mortals: FaultSets, operators: FaultSets, born: FaultSets, dead: FaultSets
 ) -> Floats:
     """Of proposing these changes to each set, over the mean of the fault that is born."""
-    mortals = sets.keeping(_closeness(source, operators, sets) > 0).sizes()
-    chances = np.ones(sets.count)
+    chances, choices = np.ones(mortals.count), mortals.sizes().clip(1)
     chances[born.owners] = _closeness(source, operators, born)
-    chances[dead.owners] *= (_closeness(source, operators, dead) > 0) / mortals[dead.owners].clip(1)
+    chances[dead.owners] *= (_closeness(source, operators, dead) > 0) / choices[dead.owners]
     return chances
 
 

@@ -25,6 +25,7 @@ _STEP = 5.0
 _TILT = 0.5
 _LAST_TILT = 0.75  # picks the sets to decode
 _LEAST_MARKED = 0.03  # marked shots outnumber close calls at large distances, but seldom fail
+_LEAST_UNMARKED = 1 / 3  # the sample grows to make up for its marked shots, down to this share
 _FIRST_SHARE = 0.2  # of plain shots, are below the first level
 _MOVES = 24  # of each chain at each level; few long chains were steadier than many short ones
 _SHUFFLE_PERIOD = 4
@@ -56,7 +57,7 @@ def make_ladder(oracle: Oracle, rng: np.random.Generator) -> Ladder:
 
 
 def split(oracle: Oracle, ladder: Ladder, size: int, rng: np.random.Generator) -> Population:
-    """Runs `size` chains at each level, decodes half as many sets, and returns those that fail."""
+    """Runs `size` chains at each level, decodes a sample of the last, and returns what fails."""
     shots = size * _MOVES // 2
     sets = oracle.source.plain(shots, 1, rng)
     population = Population(sets, np.full(shots, 1 / shots), np.arange(shots), 0.0)
@@ -70,7 +71,8 @@ def split(oracle: Oracle, ladder: Ladder, size: int, rng: np.random.Generator) -
 
     counted = _tilt(scores, 0, _LAST_TILT)
     population = population.reweighted(np.exp(counted - _tilt(scores, above)))
-    chosen = population.chosen(math.ceil(size / 2), rng)
+    unmarked = max(float(np.average(scores >= 0, weights=population.weights)), _LEAST_UNMARKED)
+    chosen = population.chosen(math.ceil(size / 2 / unmarked), rng)
     sample = population.evened(chosen)
     oracle.expect_slow_shots()
     fails = oracle.fails(sample.sets)

@@ -7,7 +7,7 @@ decoding does. Nothing here changes a prediction.
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.jit import kernel, stage
+from vibe_sinter.decoding.jit import stage
 from vibe_sinter.decoding.plus import escalation, rivals, sets, stages, sweep
 from vibe_sinter.decoding.plus.alternatives import operator
 from vibe_sinter.decoding.plus.config import Limits
@@ -57,7 +57,7 @@ def score(
     return lead if first == second == truth else -lead
 
 
-@kernel
+@stage
 def _offer_operators(plan: Plan, limits: Limits, fired: Rows, close: int, work: Workspace) -> None:
     """Sweeps from the sides' solution, and offers it with each of the cheapest operators."""
     sides, cheaper, far = work.sides, work.evidence.boosted, work.distance.least + 1

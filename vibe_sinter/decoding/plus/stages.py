@@ -130,7 +130,7 @@ def polish_both(
     polish_rival(plan, limits, fired, rival_strength, work)
 
 
-@kernel
+@stage
 def polish_rival(plan: Plan, limits: Limits, fired: Rows, strength: int, work: Workspace) -> None:
     load(plan, fired, work.rivals.rival, work)
     _search_focus(plan, limits, fired, strength, KEEP_CLASS, work)
