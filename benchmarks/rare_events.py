@@ -81,6 +81,12 @@ def measured(
     }
 
 
+def counting_seconds(row: Row) -> float:
+    """What plain shots would take for the same standard error."""
+    precision = row["rate"] * row["relative_error"] ** 2
+    return row["shot_seconds"] / precision if precision else math.nan
+
+
 def shown(row: Row, rounds: int = 1) -> str:
     low, rate, high = (per_round(row[key], rounds) for key in ("low", "rate", "high"))
     if row["reason"]:
@@ -272,15 +278,13 @@ def print_costs(section: str, *cases: tuple[str, int, str, float]) -> None:
             family, distance, decoder, _ = case
             key = f"{family} {distance} {decoder} revision {DECODERS[decoder].revision}"
             row = kept(section, key, functools.partial(measure, case))
-            precision = row["rate"] * row["relative_error"] ** 2
-            counting = row["shot_seconds"] / precision if precision else math.nan
             yield (
                 f"{family} d = {distance}, `{decoder}`",
                 shown(row, distance),
                 f"{row['relative_error']:.0%}",
                 row["fewest_faults"],
                 f"{row['cpu']:.0f} s",
-                f"{counting / row['cpu']:.2g}",
+                f"{counting_seconds(row) / row['cpu']:.2g}",
                 f"{row['outside']:.1%}",
                 f"{row['megabytes']:.0f} MB",
             )

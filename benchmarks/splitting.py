@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import sinter
 from cases import FIRST_REPORT_SEED, Case, print_table, run_sections, seconds_per_shot, sized
-from rare_events import ROOT, Row, agrees, kept, measured, shown, toys, verdict
+from rare_events import ROOT, Row, agrees, counting_seconds, kept, measured, shown, toys, verdict
 from scipy import stats
 
 from vibe_sinter.plugin.estimator import make_estimator
@@ -64,19 +64,15 @@ def pooled(runs: list[Row]) -> Row:
 
 
 def cost() -> None:
-    """Counting's time is for the same standard error, at the decoder's speed on plain shots."""
-
     def rows() -> Iterator[tuple[object, ...]]:
         for distance in (11, 15):
             row = pooled(runs_of(Case(distance=distance)))
-            precision = row["rate"] * row["relative_error"] ** 2
-            counting = row["shot_seconds"] / precision if precision else math.nan
             yield (
                 distance,
                 shown(row, distance),
                 f"{row['relative_error']:.0%}",
                 f"{row['cpu']:,.0f} s",
-                f"{counting:,.0f} s",
+                f"{counting_seconds(row):,.0f} s",
                 f"{row['megabytes']:.0f} MB",
             )
 

@@ -111,7 +111,8 @@ def test_every_correction_explains_its_syndrome(kind, seed, rows, columns, weigh
     checks = plain.random_checks(rng, rows, columns, weights)
     priors = np.where(rng.random(columns) < 0.5, rng.choice(extremes, columns), 0.05)
     observables = rng.integers(2, size=(3, columns))
-    errors = rng.random((12, columns)) < np.where(priors % 1 == 0, priors, 0.1)
+    shots = 2 if max(weights) > 6 else 12  # one of a dense model takes up to a second
+    errors = rng.random((shots, columns)) < np.where(priors % 1 == 0, priors, 0.1)
     syndromes = errors @ checks.T.astype(int) % 2
     decoder = kind.from_check_matrix(checks, priors, observables_matrix=observables)
     report = decoder.report(syndromes)

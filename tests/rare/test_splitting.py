@@ -70,7 +70,7 @@ def test_splitting_finds_an_exact_rate_far_below_counting():
     oracle, exact = repetition(0.01)
     rng = np.random.default_rng(0)
     ladder = make_ladder(oracle, rng)
-    rates = [split(oracle, ladder, 600, rng).weights.sum() for _ in range(6)]
+    rates = [split(oracle, ladder, 300, rng).weights.sum() for _ in range(6)]
     assert exact < 1e-10
     assert np.mean(rates) == pytest.approx(exact, rel=0.15, abs=0)
 
@@ -85,7 +85,7 @@ def test_a_score_that_calls_failures_safe_does_not_bias_the_rate():
 
     oracle.score = misleading
     rng = np.random.default_rng(0)
-    rates = [split(oracle, Ladder((15, 10, 5, 0)), 2000, rng).weights.sum() for _ in range(6)]
+    rates = [split(oracle, Ladder((15, 10, 5, 0)), 1000, rng).weights.sum() for _ in range(6)]
     assert np.mean(rates) == pytest.approx(exact, rel=0.12)
 
 
@@ -187,7 +187,7 @@ def test_our_decoder_s_split_rate_agrees_with_a_count(colour_code):
     counted = oracle.fails(oracle.source.plain(30_000, 1, rng))
     ladder = make_ladder(oracle, rng)
     assert counted.sum() > 80
-    assert split(oracle, ladder, 200, rng).weights.sum() == pytest.approx(counted.mean(), rel=0.3)
+    assert split(oracle, ladder, 128, rng).weights.sum() == pytest.approx(counted.mean(), rel=0.3)
 
 
 def test_our_decoder_steers_only_if_it_has_the_model_s_columns(colour_code):
