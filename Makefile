@@ -5,12 +5,16 @@ BIN := .venv/bin
 PAPER := headline superdense xyz bell-flagged tri-optimal midout footprints appendix-rates \
 	appendix-footprints xyz-readings sizing
 
-.PHONY: quick test lint figures collect circuits bench
+.PHONY: quick test pytest lint figures collect circuits bench
 
 quick: .venv/installed
 	$(BIN)/vibe-sinter run quick --out out
 
-test: .venv/installed-dev lint
+# Side by side, since lint alone would leave a core idle.
+test: .venv/installed-dev
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+pytest: .venv/installed-dev
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
@@ -40,5 +44,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/installed
