@@ -28,9 +28,10 @@ CHAIN = 13
 
 
 def operators_of(sets):
-    """Any rule will do. These change with every fault, and some are empty or on no detector."""
-    rules = FaultSets.of_sizes(np.array([2, 1, 0, 3, 2]), np.array([1, 4, 5, 0, 2, 3, 2, 4]))
-    return rules.take(sets.matrix(6) @ np.array([1, 2, 3, 4, 6, 7]) % rules.count)
+    """Any rule will do. An empty operator freezes its set, so only a rare one has that."""
+    columns = np.array([0, 1, 2, 3, 4, 2, 3, 4, 5, 0, 1, 4, 5, 0, 2, 5])
+    rules, held = FaultSets.of_sizes(np.array([5, 4, 4, 3, 0]), columns), sets.matrix(6)
+    return rules.take(np.where(held.getnnz(axis=1) > 3, 4, held @ np.arange(1, 7) % 4))
 
 
 @pytest.mark.parametrize("propose", [moves.shuffle, moves.birth_or_death])
@@ -41,7 +42,7 @@ def test_moves_change_shots_and_keep_the_true_noise(propose):
     for _ in range(40):
         proposed, ratios = propose(source, sets, operators_of(sets), rng)
         sets = sets.replaced(rng.random(shots) < ratios(operators_of(proposed)), proposed)
-    assert np.corrcoef(first.sizes(), sets.sizes())[0, 1] < 0.7
+    assert np.corrcoef(first.sizes(), sets.sizes())[0, 1] < 0.2
     patterns = sets.matrix(6) @ 2 ** np.arange(6)
     bits = np.arange(64)[:, None] >> np.arange(6) & 1
     exact = shots * np.where(bits, source.model.priors, 1 - source.model.priors).prod(axis=1)
