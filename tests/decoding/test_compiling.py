@@ -95,3 +95,22 @@ assert decoder.report([[1]]).used_lsd.all()
 assert run_lsd.signatures == loaded
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_full_disk_costs_only_the_cache(tmp_path):
+    (tmp_path / "double.py").write_text(
+        "import resource\n"
+        "from vibe_sinter.decoding.jit import entry\n"
+        "double = entry(lambda x: 2 * x)\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))\n"
+        "print(double(21))\n"
+    )
+    done = subprocess.run(
+        [sys.executable, tmp_path / "double.py"],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout) == (0, "42\n")
+    assert f"cache in {tmp_path / 'cache'}" in done.stderr
+    assert "NUMBA_CACHE_DIR" in done.stderr

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event
 from numba.core.registry import cpu_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,6 +20,8 @@ Index = int | np.integer[Any]
 
 # Kernels allocate nothing, so they can skip Numba's reference counting, which is slow in loops.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+_log = logging.getLogger("vibe_sinter.compiling")
 
 
 def kernel(function: Function) -> Function:
@@ -50,10 +52,32 @@ def entry(function: Function) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = folder or users_folder  # type: ignore[attr-defined]
+    compiled: Any = _compile(function, nogil=True)
     try:
-        return _compile(function, cache=bool(folder), nogil=True)
+        if folder and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            compiled._cache = _OptionalCache(function)
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+    return cast(Function, compiled)
+
+
+class _OptionalCache(caching.FunctionCache):
+    """A full disk or quota costs the next process its compiling time, and nothing more."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError as error:
+            _warn_of_lost_cache(os.path.dirname(self.cache_path), error.strerror)
+
+
+@functools.cache
+def _warn_of_lost_cache(folder: str, cause: str) -> None:
+    _log.warning(
+        "The kernel cache in %s cannot be written (%s), so each process will compile again. Free "
+        "some space there, or set NUMBA_CACHE_DIR to another folder.",
+        *(folder, cause),
+    )
 
 
 class _Announcer(event.Listener):
@@ -66,7 +90,7 @@ class _Announcer(event.Listener):
         module = event.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("vibe_sinter.") and not self._announced:
             self._announced = True
-            logging.getLogger("vibe_sinter.compiling").info(
+            _log.info(
                 "Compiling kernels for this machine. This happens once, and takes a minute or two."
             )
 
