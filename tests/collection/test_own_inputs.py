@@ -187,8 +187,8 @@ def test_edited_code_has_another_version():
 
 def test_logical_circuits(tmp_path):
     text = "RX 0 1\nTICK\nH 0\nTICK\nH 0\nTICK\nMX 0 1"
-    (tmp_path / "h.stim").write_text(text)
-    logic = {"text": text, "file": str(tmp_path / "h.stim"), "object": stim.Circuit(text)}
+    (tmp_path / "h.STIM").write_text(text)
+    logic = {"text": text, "file": str(tmp_path / "h.STIM"), "object": stim.Circuit(text)}
     points = points_of(**FAMILY, logic=logic, rounds=1)
     expected = circuits.logical_circuit(
         stim.Circuit(text), family="superdense", distance=3, rounds=1, noise="uniform", p=0.001

@@ -38,7 +38,8 @@ def read_problem(
             check_size(problem, max_detectors)
             return problem
     what = f"not {_KINDS[kind]}" if kind else f"neither {' nor '.join(_KINDS.values())}"
-    likeliest = kind or (stim.DetectorErrorModel if path.suffix == ".dem" else stim.Circuit)
+    is_model = path.suffix.lower() == ".dem"
+    likeliest = kind or (stim.DetectorErrorModel if is_model else stim.Circuit)
     raise WrongKind(f"{path} is {what}: {reasons[likeliest]}.")
 
 
