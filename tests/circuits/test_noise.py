@@ -199,3 +199,14 @@ def test_qubits_that_only_noise_touches_are_not_counted():
 def test_circuits_that_cannot_take_noise_are_told_why(text, noise, message):
     with pytest.raises(ValueError, match=message):
         add_noise(stim.Circuit(text), noise=noise, p=0.01)
+
+
+@pytest.mark.parametrize("noise", ["uniform", "si1000"])
+def test_an_instruction_with_no_targets_changes_no_noise(noise):
+    text = "RX 0\nR 1\n{}\nTICK\nMX 0\n{}\nDETECTOR rec[-1]\nTICK\nM 1"
+    wanted = add_noise(stim.Circuit(text.format("", "")), noise=noise, p=0.01)
+    for gate in stim.gate_data().values():
+        if gate.name not in ("REPEAT", "TICK", "DETECTOR") and 0 in gate.num_parens_arguments_range:
+            circuit = stim.Circuit(text.format(gate.name, f"{gate.name}[note]"))
+            given = add_noise(circuit, noise=noise, p=0.01)
+            assert error_probabilities(given) == error_probabilities(wanted), gate.name

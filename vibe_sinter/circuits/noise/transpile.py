@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from vibe_sinter.circuits.noise.grouping import grouped
 from vibe_sinter.circuits.operations import (
+    ANNOTATIONS,
     CONTROLLED_PAULIS,
     Block,
     Layer,
@@ -226,7 +227,9 @@ class _StandIns:
 
 
 def _does_nothing(operation: Operation) -> bool:
-    return not operation.qubits and (operation.takes_time or operation.is_feedback)
+    if operation.name == "MPAD":
+        return not operation.targets
+    return not operation.qubits and operation.name not in ANNOTATIONS
 
 
 def _is_opaque(operation: Operation) -> bool:
