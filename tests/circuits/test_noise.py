@@ -1,3 +1,4 @@
+import math
 import re
 
 import pytest
@@ -210,3 +211,20 @@ def test_an_instruction_with_no_targets_changes_no_noise(noise):
             circuit = stim.Circuit(text.format(gate.name, f"{gate.name}[note]"))
             given = add_noise(circuit, noise=noise, p=0.01)
             assert error_probabilities(given) == error_probabilities(wanted), gate.name
+
+
+@pytest.mark.parametrize("gates", ["native", "cz"])
+@pytest.mark.parametrize(
+    ("text", "faults"),
+    [
+        ("R 0 1\nTICK\nCZ 0 1\nOBSERVABLE_INCLUDE(0) Z0", [0.03, 0.03 * 8 / 15]),
+        ("R 0 1\nTICK\nM 1\nOBSERVABLE_INCLUDE(0) Z0\nTICK\nR 0", [0.03, 0.03 * 2 / 3]),
+        ("R 0\nH[noiseless-virtual] 0\nOBSERVABLE_INCLUDE(0) X0", [0.03]),
+        ("R 0\nM[noiseless-virtual] 0\nOBSERVABLE_INCLUDE(0) rec[-1]", [0.03]),
+        ("OBSERVABLE_INCLUDE(0) X0\nCZ 0 1\nOBSERVABLE_INCLUDE(0) X0 Z1", [0.03 * 8 / 15]),
+    ],
+)
+def test_what_takes_no_time_sees_the_noise_of_the_gates_before_it(text, faults, gates):
+    noise = {"reset": 0.03, "two_qubit": 0.03, "idle": 0.03, "gates": gates}
+    (flip,) = error_probabilities(add_noise(stim.Circuit(text), noise=noise)).values()
+    assert 1 - 2 * flip == pytest.approx(math.prod(1 - 2 * fault for fault in faults))

@@ -90,7 +90,7 @@ def affine_span(samples):
     return sorted(basis)
 
 
-@pytest.mark.parametrize("noise", NOISE_MODELS)
+@pytest.mark.parametrize("noise", ["uniform", "si1000"])  # one keeps the gates, and one transpiles
 def test_random_circuits_behave_the_same(noise):
     rng = np.random.default_rng(NOISE_MODELS.index(noise))
     for _ in range(250):

@@ -91,26 +91,39 @@ class _Device:
         ]
 
     def _noisy_layer(self, layer: Layer) -> Layer:
+        """Noise ends the layer, unless something that takes no time would see a qubit first."""
         noisy: Layer = []
         channels: dict[tuple[str, float], list[int]] = collections.defaultdict(list)
-        idle, collapses = set(self.qubits), False
+        gates = [operation for operation in layer if operation.takes_time and operation.targets]
+        idle = sorted(self.qubits.difference(*(gate.qubits for gate in gates)))
+        collapses = any(not gate_data(gate.name).is_unitary for gate in gates)
+        idling = [
+            self._idling(self.probabilities[key]).on(map(str, idle))
+            for key in (IDLING if collapses else IDLING[:1])
+            if idle and self.probabilities.get(key)
+        ]
+
+        def add_what_is_due() -> None:
+            for (channel, probability), qubits in sorted(channels.items()):
+                noisy.append(Operation(channel, tuple(map(str, qubits)), (probability,)))
+            noisy.extend(idling)
+            channels.clear()
+            idling.clear()
+
+        has_begun = False
         for operation in layer:
             if operation.takes_time and operation.targets:
-                data = gate_data(operation.name)
-                collapses |= not data.is_unitary
-                idle.difference_update(operation.qubits)
+                has_begun, data = True, gate_data(operation.name)
                 for part in operation.parts() if data.takes_pauli_targets else [operation]:
                     channel, key = _channel_after(part)
                     if key in self.probabilities:
                         channels[channel, self.probabilities[key]] += part.qubits
                 if data.produces_measurements and (flip := self.probabilities.get("measure")):
                     operation = dataclasses.replace(operation, arguments=(flip,))
+            elif has_begun and operation.qubits and not operation.is_feedback:
+                add_what_is_due()
             noisy.append(operation)
-        for (channel, probability), qubits in sorted(channels.items()):
-            noisy.append(Operation(channel, tuple(map(str, qubits)), (probability,)))
-        for key in IDLING if collapses else IDLING[:1]:
-            if idle and self.probabilities.get(key):
-                noisy.append(self._idling(self.probabilities[key]).on(map(str, sorted(idle))))
+        add_what_is_due()
         return noisy
 
     def _idling(self, probability: float) -> Operation:
