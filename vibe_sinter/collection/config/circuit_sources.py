@@ -141,7 +141,9 @@ def _built_in_logic(name: object) -> str:
 
 
 def _logical_text(entry: object, folder: Path) -> str:
-    if isinstance(entry, os.PathLike) or str(entry).lower().endswith(".stim"):
+    if isinstance(entry, os.PathLike) or (
+        isinstance(entry, str) and entry.lower().endswith(".stim")
+    ):
         if not (path := folder / entry).is_file():
             raise ValueError(f"There is no file {path}.")
         return read_text(path, circuit_files.MAX_MEGABYTES)
