@@ -2,8 +2,10 @@
 PYTHON ?= python3
 TIME ?= 1h
 BIN := .venv/bin
+INSTALL ?= $(BIN)/python -m pip install --quiet
 PAPER := headline superdense xyz bell-flagged tri-optimal midout footprints appendix-rates \
 	appendix-footprints xyz-readings sizing
+TESSERACT = $(shell grep -o 'tesseract-decoder[^"]*' pyproject.toml)
 
 .PHONY: quick test pytest lint figures collect circuits bench
 
@@ -15,7 +17,7 @@ test: .venv/installed-dev
 	$(MAKE) --no-print-directory --jobs 2 lint pytest
 
 pytest: .venv/installed-dev
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -q -rfEs --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -40,9 +42,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	$(INSTALL) --no-compile --editable '.[dev]'
+	$(INSTALL) --no-compile --only-binary tesseract-decoder '$(TESSERACT)' \
+		|| echo "Tesseract could not be installed, so the tests that need it will be skipped."
 	touch $@ .venv/installed

@@ -27,7 +27,8 @@ assert vibe_sinter.load_results().shots.sum() > 10**9
 def unpacked(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     options = ["--no-isolation"] if importlib.util.find_spec("hatchling") else []
-    build = [sys.executable, "-m", "build", "--wheel", "--outdir", folder, *options, ROOT]
+    # This builds the source package, and then the wheel from that.
+    build = [sys.executable, "-m", "build", "--outdir", folder, *options, ROOT]
     subprocess.run(build, check=True, cwd=folder)
     with zipfile.ZipFile(*folder.glob("*.whl")) as wheel:
         wheel.extractall(folder / "unpacked")

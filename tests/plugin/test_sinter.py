@@ -1,3 +1,4 @@
+import importlib.util
 import itertools
 import pickle
 import subprocess
@@ -141,7 +142,8 @@ def test_gauge_detectors_are_decoded_with_a_warning():
 
 def test_baselines_name_their_librarys_version():
     versions = {name: decoder.library_version() for name, decoder in DECODERS.items()}
-    assert {name for name, version in versions.items() if version is None} == set(OURS)
+    absent = [] if importlib.util.find_spec("tesseract_decoder") else ["tesseract"]
+    assert {name for name, version in versions.items() if version is None} == {*OURS, *absent}
     assert versions["concat-mwpm"] == f"pymatching {pymatching.__version__}"
 
 
