@@ -50,6 +50,19 @@ def estimate_failure_rate(
     Raises:
         ValueError: for no observable, a probability of one half or more, a circuit whose error
             model is only an approximation, or a decoder that discards shots.
+
+    Examples:
+        A vote among three bits fails when two of them flip, which here is 0.028 of the time.
+
+        >>> import stim, vibe_sinter
+        >>> vote = stim.DetectorErrorModel('''
+        ...     error(0.1) D0 L0
+        ...     error(0.1) D0 D1
+        ...     error(0.1) D1
+        ... ''')
+        >>> found = vibe_sinter.estimate_failure_rate(vote, "pymatching", seed=1)
+        >>> found.reliable, round(found.rate, 2), found.fewest_faults
+        (True, 0.03, 2)
     """
     return estimate_with_progress(circuit, decoder, seconds, relative_error, seed, lambda _: None)
 

@@ -24,12 +24,33 @@ DECODERS = PLUGIN_DECODERS | MATCHING
 
 
 def sinter_decoders() -> dict[str, sinter.Decoder]:
-    """The decoders by name, for `sinter collect --custom_decoders vibe_sinter:sinter_decoders`."""
+    """The decoders by name, for `sinter collect --custom_decoders vibe_sinter:sinter_decoders`.
+
+    Examples:
+        >>> import numpy, sinter, stim, vibe_sinter
+        >>> sinter.predict_observables(
+        ...     dem=stim.DetectorErrorModel("error(0.1) D0 L0"),
+        ...     dets=numpy.array([[True], [False]]),
+        ...     decoder="vibelsd",
+        ...     custom_decoders=vibe_sinter.sinter_decoders(),
+        ... ).tolist()
+        [[True], [False]]
+    """
     return dict(PLUGIN_DECODERS)
 
 
 def sinter_samplers() -> dict[str, sinter.Sampler]:
-    """The same names as samplers, which size their own batches and count LSD calls."""
+    """The same names as samplers, which size their own batches and count LSD calls.
+
+    Examples:
+        Pass them to `sinter.collect` as `custom_decoders`, or use one directly:
+
+        >>> import sinter, vibe_sinter
+        >>> circuit = vibe_sinter.memory_circuit("superdense", distance=3, noise="si1000", p=1e-3)
+        >>> sampler = vibe_sinter.sinter_samplers()["vibelsd"]
+        >>> sampler.compiled_sampler_for_task(sinter.Task(circuit=circuit)).sample(32).shots
+        32
+    """
     return {name: DecoderSampler(decoder) for name, decoder in PLUGIN_DECODERS.items()}
 
 

@@ -48,6 +48,25 @@ class DecoderSampler(sinter.Sampler):
         min_confidence: discard shots whose confidence, in nats, is below this.
         count_clusters: also count shots by LSD's largest cluster, as `lsd_cluster=<columns>`.
         count_observables: also count each observable's failures, as `failed_observable=<index>`.
+
+    Examples:
+        The detector cannot tell these two errors apart, so a sampler that wants some confidence
+        discards the shots in which it fires.
+
+        >>> import sinter, stim, vibe_sinter
+        >>> circuit = stim.Circuit('''
+        ...     X_ERROR(0.4) 0 1
+        ...     M 0 1
+        ...     DETECTOR rec[-1] rec[-2]
+        ...     OBSERVABLE_INCLUDE(0) rec[-1]
+        ... ''')
+        >>> decoder = vibe_sinter.VibeLSDPlusDecoder()
+        >>> sampler = vibe_sinter.DecoderSampler(decoder, min_confidence=0.5)
+        >>> compiled = sampler.compiled_sampler_for_task(sinter.Task(circuit=circuit))
+        >>> compiled.reseed(1)
+        >>> stats = compiled.sample(8)
+        >>> 0 < stats.discards < stats.shots
+        True
     """
 
     decoder: Decoder

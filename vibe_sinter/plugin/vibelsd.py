@@ -19,7 +19,18 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class VibeLSDDecoder(VibeLSDSettings, Decoder):
-    """The paper's decoder, for sinter. It takes the settings of `VibeLSD`."""
+    """The paper's decoder, for sinter. It takes the settings of `VibeLSD`.
+
+    Examples:
+        >>> import numpy, sinter, stim, vibe_sinter
+        >>> sinter.predict_observables(
+        ...     dem=stim.DetectorErrorModel("error(0.1) D0 L0"),
+        ...     dets=numpy.array([[True], [False]]),
+        ...     decoder="vibelsd-8",
+        ...     custom_decoders={"vibelsd-8": vibe_sinter.VibeLSDDecoder(ensemble_size=8)},
+        ... ).tolist()
+        [[True], [False]]
+    """
 
     least_batch = 32  # a shot for each vector lane
     reports_clusters = True
@@ -32,7 +43,18 @@ class VibeLSDDecoder(VibeLSDSettings, Decoder):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class VibeLSDPlusDecoder(VibeLSDPlusSettings, Decoder):
-    """VibeLSD-plus, for sinter. It takes the settings of `VibeLSDPlus`."""
+    """VibeLSD-plus, for sinter. It takes the settings of `VibeLSDPlus`.
+
+    Examples:
+        >>> import numpy, sinter, stim, vibe_sinter
+        >>> sinter.predict_observables(
+        ...     dem=stim.DetectorErrorModel("error(0.1) D0 L0"),
+        ...     dets=numpy.array([[True], [False]]),
+        ...     decoder="thorough",
+        ...     custom_decoders={"thorough": vibe_sinter.VibeLSDPlusDecoder(effort=2)},
+        ... ).tolist()
+        [[True], [False]]
+    """
 
     revision = 3
     reports_clusters = True
