@@ -12,10 +12,15 @@ from vibe_sinter import VibeLSDPlus
 from vibe_sinter.circuits import FAMILIES
 
 PLUS = "vibelsd-plus"
+ALONE = "Only ours : only theirs"
 COMPARED = [name for name, family in FAMILIES.items() if family.has_distance(5)]
 COMPARED = sized(COMPARED, ["superdense"])
 PUBLISHED_DECODERS = {
+    "bell_flagged": "chromobius",
     "tri_optimal": "concat-mwpm",
+    "superdense": "chromobius",
+    "midout": "chromobius",
+    "midout_488": "chromobius",
     "xyz": "bplsd",
     "surface": "pymatching",
 }
@@ -50,7 +55,7 @@ def rivals() -> None:
                 *(counts[1], f"{ours.sum() / max(theirs.sum(), 1):.2f}", paired(ours, theirs)),
             ]
 
-    header = ["Circuit", "d", "Shots", f"`{PLUS}`", "Rival", "Its failures", "Ratio", "Alone"]
+    header = ["Circuit", "d", "Shots", f"`{PLUS}`", "Rival", "Its failures", "Ratio", ALONE]
     print_table(header, rows())
 
 
@@ -69,8 +74,8 @@ def families() -> None:
 
 def published() -> None:
     def rows() -> Iterator[list[object]]:
-        for family, distance in itertools.product(COMPARED, (5, 7)):
-            rival = PUBLISHED_DECODERS.get(family, "chromobius")
+        pairs = itertools.product(PUBLISHED_DECODERS.items(), sized((5, 7), (5,)))
+        for (family, rival), distance in pairs:
             noise = "si1000" if family in ("superdense", "xyz", "surface") else "uniform"
             case = Case(family, distance, noise, 0.002 if family in ("xyz", "surface") else 0.001)
             shots = (5000 if distance == 5 else 2500) if rival == "bplsd" else 30_000
@@ -81,7 +86,8 @@ def published() -> None:
                 *(f"`{rival}`", theirs.sum(), paired(ours, theirs)),
             ]
 
-    print_table(["Circuit", "d", "Noise", "Shots", "`vibelsd`", "Rival", "Its", "Alone"], rows())
+    header = ["Circuit", "d", "Noise", "Shots", "`vibelsd`", "Rival", "Its failures", ALONE]
+    print_table(header, rows())
 
 
 def faults() -> None:

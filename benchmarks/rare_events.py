@@ -1,4 +1,4 @@
-"""Checks annealing and probes, and prints their tables in docs/rare-events.md.
+"""Checks annealing and probes, and prints the tables of the manual.
 
 Finished rows are kept in answers/rare_events/, so a run can be stopped and taken up again. Delete
 a section's file there to measure it afresh.
@@ -145,7 +145,7 @@ def skewed() -> None:
 
 
 def counted_rows() -> Iterator[sinter.TaskStats]:
-    """For each decoder, four rare rows spread evenly by size, of those under 50 µs a shot."""
+    """For each decoder, the largest of the rare rows that take under 50 µs a shot."""
     by_decoder = collections.defaultdict(list)
     for stats in sinter.read_stats_from_csv_files(ROOT / "results" / "stats.csv"):
         metadata = stats.json_metadata
@@ -161,10 +161,7 @@ def counted_rows() -> Iterator[sinter.TaskStats]:
     for decoder in sized(COMPARED, COMPARED[:1]):
         rows = by_decoder[decoder]
         rows.sort(key=lambda row: (row.json_metadata["q"] * row.json_metadata["r"], row.strong_id))
-        for index in sorted(
-            {round(step * (len(rows) - 1) / 3) for step in range(sized(4, 1)) if rows}
-        ):
-            yield rows[index]
+        yield from sized(rows[-1:], rows[:1])
 
 
 def agrees(row: Row, counted: float, errors: int) -> bool:
@@ -295,11 +292,7 @@ def print_costs(section: str, *cases: tuple[str, int, str, float]) -> None:
 
 def speed() -> None:
     """The time to a standard error of 15%. It gives up at the limit, in seconds."""
-    print_costs(
-        "speed",
-        ("surface", 13, "pymatching", 240),
-        ("bell_flagged", 7, "vibelsd-64", 300),
-    )
+    print_costs("speed", ("surface", 13, "pymatching", 240))
 
 
 if __name__ == "__main__":

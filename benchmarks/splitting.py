@@ -1,4 +1,4 @@
-"""Checks splitting with vibelsd-plus near p = 0.001, and prints its tables in docs/rare-events.md.
+"""Checks splitting with vibelsd-plus near p = 0.001, and prints the tables of the manual.
 
 Finished rows are kept as those of rare_events.py are.
 """

@@ -21,6 +21,7 @@ from pathlib import Path
 
 import pytest
 import stim
+from inline_pool import InlinePool
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
@@ -79,10 +80,14 @@ def recipe(*arguments):
 
 
 class Reader(contextlib.ExitStack):
-    """Works in a copy of the checkout, which also has the files that the pages call "yours"."""
+    """Works in a copy of the checkout, which also has the files that the pages call "yours".
 
-    def __init__(self, folder):
+    Rendering figures and starting workers would be most of the cost, so each is done on request.
+    """
+
+    def __init__(self, folder, renders=False, starts_workers=False):
         super().__init__()
+        self.renders, self.starts_workers, self.figures = renders, starts_workers, {}
         self.folder, self.names = folder, {"__name__": "__main__"}
         self.output = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
         for name in ("circuits", "results"):
@@ -113,7 +118,9 @@ class Reader(contextlib.ExitStack):
             "run_experiment",
             lambda source, **more: run(source, **more, **_one_worker(more)),
         )
-        patch.setattr(Figure, "savefig", _save_outline)
+        if not self.starts_workers:
+            patch.setattr("vibe_sinter.running.LocalPool", InlinePool)
+        patch.setattr(Figure, "savefig", lambda *arguments, **more: self._save(*arguments, **more))
         pyplot.switch_backend("agg")
         self.callback(pyplot.close, "all")
         return self
@@ -178,13 +185,14 @@ class Reader(contextlib.ExitStack):
             words += [] if words[1].endswith(".toml") else ["--time", "1s"]
         assert main(words) == 0, words
 
-
-def _save_outline(figure, file, **options):
-    """Rendering would be most of the cost, so it is done only for the project's first figure."""
-    if options.get("format") == "png" and figure.get_suptitle() == SIZING["figure"][0]["title"]:
-        return SAVE(figure, file, **options)
-    outline = repr(figure.axes).encode()
-    file.write(outline) if hasattr(file, "write") else Path(file).write_bytes(outline)
+    def _save(self, figure, file, **options):
+        if isinstance(file, str):
+            self.figures[file] = figure
+        is_in_readme = figure.get_suptitle() == SIZING["figure"][0]["title"]
+        if self.renders or (is_in_readme and options.get("format") == "png"):
+            SAVE(figure, file, **options)
+        elif not hasattr(file, "write"):
+            Path(file).touch()
 
 
 def _one_worker(arguments):

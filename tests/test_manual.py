@@ -5,21 +5,24 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sinter
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 from reader import ROOT, Reader, check_benchmark, recipe, shrunk
 
 from vibe_sinter import running
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+IN_FULL = {"README.md": {"renders": True, "starts_workers": True}, "tutorial.md": {"renders": True}}
 
 
 @pytest.fixture(scope="module")
 def followed(tmp_path_factory):
     @functools.cache
     def follow(page):
-        with Reader(tmp_path_factory.mktemp(page.stem)) as reader:
+        with Reader(tmp_path_factory.mktemp(page.stem), **IN_FULL.get(page.name, {})) as reader:
             reader.follow(page)
         return reader
 
@@ -54,11 +57,30 @@ def test_budgets_shrink_and_other_numbers_stay():
     )
 
 
+def shows_curves(path):
+    """Axes and their labels are black or grey, and our decoders' curves have colour."""
+    return (np.ptp(pyplot.imread(path)[..., :3], axis=2) > 0.2).sum() > 200
+
+
+@pytest.mark.parametrize("rates", [[], [0.1, 0.01]])
+def test_empty_axes_do_not_pass_for_a_figure(rates, tmp_path):
+    figure = Figure()
+    figure.subplots().plot(rates)
+    figure.savefig(tmp_path / "figure.png")
+    assert shows_curves(tmp_path / "figure.png") == bool(rates)
+
+
 def test_the_readme_gives_a_table_figures_and_sinter_rows(followed):
     reader = followed(ROOT / "README.md")
     paths = re.findall(r"^(?:Results|Figure): (.*)$", reader.printed, re.MULTILINE)
     assert {Path(path).suffix for path in paths} == {".csv", ".png", ".pdf"}
-    assert all(path.startswith("out/") and (reader.folder / path).stat().st_size for path in paths)
+    is_sound = {
+        ".csv": sinter.read_stats_from_csv_files,
+        ".png": shows_curves,
+        ".pdf": lambda path: path.read_bytes().startswith(b"%PDF"),
+    }
+    for path in paths:
+        assert path.startswith("out/") and is_sound[Path(path).suffix](reader.folder / path)
     assert "superdense" in reader.printed
     rows = sinter.read_stats_from_csv_files(reader.folder / "stats.csv")
     assert len(rows) == 2 * len(list(reader.folder.glob("circuits/*.stim"))) > 0
@@ -66,8 +88,12 @@ def test_the_readme_gives_a_table_figures_and_sinter_rows(followed):
 
 def test_the_tutorial_ends_with_every_size_sampled_and_a_figure(followed):
     reader = followed(ROOT / "docs" / "tutorial.md")
-    assert reader.names["results"].q.tolist() == [2 * d * d - 1 for d in range(3, 15, 2)]
-    assert (reader.folder / "footprint.png").stat().st_size
+    results = reader.names["results"]
+    assert results.q.tolist() == [2 * d * d - 1 for d in range(3, 15, 2)]
+    [axes] = reader.figures["footprint.png"].axes
+    drawn = [tuple(point) for line in axes.lines for point in line.get_xydata()]
+    assert pytest.approx((results.q[0], results.rate_per_round[0]), abs=0) in drawn
+    assert pyplot.imread(reader.folder / "footprint.png").std() > 0.01
 
 
 def is_png(path):
@@ -79,7 +105,7 @@ def test_make_figures_draws_every_figure_and_counts_every_row(followed):
     drawn, kept = ({p.name for p in root.glob("results/figures/*.p??")} for root in (folder, ROOT))
     assert drawn == kept
     rendered = [path for path in folder.glob("results/figures/*.png") if is_png(path)]
-    assert rendered and all(pyplot.imread(path).std() > 0.01 for path in rendered)
+    assert rendered and all(map(shows_curves, rendered))
     assert recipe("figures").endswith("python -m benchmarks.paper\n")
     rows = sinter.read_stats_from_csv_files(ROOT / "results" / "stats.csv")
     assert f"| {sum(row.shots for row in rows):,} " in (ROOT / "docs/paper.md").read_text("utf-8")

@@ -1,8 +1,10 @@
 """Runs each notebook at a small size, by overriding its cell tagged `parameters`."""
 
 import ast
+import gc
 from pathlib import Path
 
+import inline_pool
 import pytest
 
 import vibe_sinter
@@ -30,6 +32,13 @@ SMALL = {
         "extrapolated",
     ),
 }
+
+# test_python_wheel.py starts real workers from a kernel.
+SET_UP = f"""
+import gc, runpy, vibe_sinter.running
+gc.set_threshold({gc.get_threshold()[0]})
+vibe_sinter.running.LocalPool = runpy.run_path({inline_pool.__file__!r})["InlinePool"]
+"""
 
 
 def code_cells(notebook):
@@ -71,7 +80,7 @@ def test_notebook_runs_prints_and_draws(path, tmp_path, kernel):
     notebook = nbformat.read(path, as_version=4)
     (parameters,) = (c for c in notebook.cells if "parameters" in c.metadata.get("tags", ()))
     parameters.source += f"\n{settings}"
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(f"%reset -f\n%cd -q {tmp_path}"))
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(f"{SET_UP}%reset -f\n%cd -q {tmp_path}"))
 
     client = nbclient.NotebookClient(notebook, km=kernel, timeout=600)
     client.execute()

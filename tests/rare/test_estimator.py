@@ -78,8 +78,8 @@ def test_a_planted_floor_is_found_or_flagged(sound, faults, rate):
     )
     estimate = combine(estimator.run(seed, counting=False) for seed in range(8))
     assert planted > rate / 2
-    assert estimate.rate == pytest.approx(planted, rel=0.7, abs=0)
-    assert estimate.low <= 1.2 * planted and planted <= estimate.high
+    assert estimate.rate == pytest.approx(planted, rel=0.3, abs=0)
+    assert planted / 3 < estimate.low <= 1.2 * planted and planted <= estimate.high
     assert estimate.fewest_faults == faults
 
 

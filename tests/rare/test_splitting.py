@@ -6,6 +6,7 @@ from rare import toys
 
 import vibe_sinter
 from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.decoding.plus.config import Config
 from vibe_sinter.decoding.score import Scores
 from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.rare import moves
@@ -51,7 +52,7 @@ def test_moves_change_shots_and_keep_the_true_noise(propose):
     assert scipy.stats.chisquare(*pooled).pvalue > 0.01
 
 
-def repetition(p):
+def repetition(p, steepness=1):
     """Majority vote on a chain of bits: its oracle, and its exact rate."""
     checks = np.eye(CHAIN - 1, CHAIN, dtype=int) + np.eye(CHAIN - 1, CHAIN, 1, dtype=int)
     model = ErrorModel.from_check_matrix(checks, np.full(CHAIN, p), np.eye(1, CHAIN, dtype=int))
@@ -61,7 +62,7 @@ def repetition(p):
         return ((steps.cumsum(axis=1) % 2).sum(axis=1, keepdims=True) > CHAIN / 2).astype(np.uint8)
 
     def gap(_, faults):
-        gaps = (CHAIN - 2 * faults.getnnz(axis=1)).clip(0) * -np.log(p)
+        gaps = (CHAIN - 2 * faults.getnnz(axis=1)).clip(0) * -np.log(p) * steepness
         return Scores(gaps, np.full(len(gaps), CHAIN), np.tile(np.arange(CHAIN), len(gaps)))
 
     return Oracle(FaultSource(model), decode, gap), scipy.stats.binom.sf(CHAIN // 2, CHAIN, p)
@@ -71,7 +72,7 @@ def test_splitting_finds_an_exact_rate_far_below_counting():
     oracle, exact = repetition(0.01)
     rng = np.random.default_rng(0)
     ladder = make_ladder(oracle, rng)
-    rates = [split(oracle, ladder, 300, rng).weights.sum() for _ in range(6)]
+    rates = [split(oracle, ladder, 900, rng).weights.sum() for _ in range(2)]
     assert exact < 1e-10
     assert np.mean(rates) == pytest.approx(exact, rel=0.15, abs=0)
 
@@ -92,7 +93,7 @@ def test_a_score_that_calls_failures_safe_does_not_bias_the_rate():
 
 @pytest.mark.parametrize(("faults", "rate"), [(2, 1e-4), (3, 1e-6)])
 def test_a_floor_where_the_score_is_confident_is_found_or_flagged(faults, rate):
-    sound, exact = repetition(0.01)
+    sound, exact = repetition(0.01, steepness=0.5)  # for half as many levels
     model = sound.source.model
     is_fumbled, planted = toys.chain_floor(model, faults, 1.5 * rate, seed=0)
     decode = toys.fumbling(sound.decode, is_fumbled)
@@ -100,7 +101,7 @@ def test_a_floor_where_the_score_is_confident_is_found_or_flagged(faults, rate):
     estimate = combine(estimator.run(seed, counting=False) for seed in range(8))
     assert planted > 1000 * exact
     assert estimate.method == "splitting"
-    assert estimate.rate == pytest.approx(planted, rel=0.3)
+    assert estimate.rate == pytest.approx(planted, rel=0.3, abs=0)
     assert estimate.fewest_faults == faults
 
 
@@ -176,10 +177,16 @@ def test_a_shot_s_score_does_not_depend_on_the_others_or_disturb_decoding(colour
 
 
 def test_shots_that_the_first_searches_get_wrong_are_marked():
+    """Or they score 0, if the other class is really the lighter."""
     circuit = vibe_sinter.memory_circuit("superdense", distance=7, noise="si1000", p=1e-3)
     oracle = make_estimator(circuit, "vibelsd-plus").oracle
-    scores, _ = oracle.scores(oracle.source.plain(120, 6, np.random.default_rng(0)))
-    assert 0 < (scores < 0).mean() < 0.4
+    sets = oracle.source.plain(400, 4, np.random.default_rng(0))
+    (scores, _), (events, flips) = oracle.scores(sets), oracle.source.shots(sets)
+    first_searches = vibe_sinter.VibeLSDPlus(oracle.source.model, Config(levels=0, tie=-99), seed=0)
+    is_wrong = (first_searches.decode_batch(events, bit_packed_shots=True) != flips)[:, 0]
+    assert is_wrong.sum() > 40
+    assert (scores[is_wrong] <= 0).mean() > 0.95
+    assert (scores[is_wrong] < 0).mean() > 0.15 > 0.06 > (scores[~is_wrong] < 0).mean()
 
 
 def test_our_decoder_s_split_rate_agrees_with_a_count(colour_code):
