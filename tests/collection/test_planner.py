@@ -95,7 +95,7 @@ def test_a_shared_point_meets_each_of_its_budgets():
 
 def test_a_crash_can_cost_no_more_than_a_short_batch():
     _, batches, _ = simulate(grid(Budget(seconds=300), distances=[3], rates=[1e-3]))
-    assert max(batch.seconds for batch in batches) <= 15  # half of what the manual promises
+    assert max(batch.seconds for batch in batches) == 10  # as the manual promises
 
 
 def test_many_workers_share_one_point_and_finish_together():
@@ -130,6 +130,13 @@ def test_a_resumed_run_favours_the_point_that_has_least():
 def test_spare_time_goes_to_hopeless_points_rather_than_unused():
     totals, _, _ = simulate(grid(distances=[9], rates=[1e-5]), time_limit=20)
     assert sum(stats.seconds for stats in totals.values()) > 18
+
+
+def test_a_worker_leaves_a_hopeless_point_once_it_can_help_at_another():
+    scarce, hopeless = grid(Budget(shots=1e12, failures=1e6), distances=[7], rates=[2e-3, 1e-5])
+    totals, _, _ = simulate([scarce, hopeless], workers=2, time_limit=100)
+    assert totals[hopeless].seconds < 11
+    assert totals[scarce].seconds > 185
 
 
 def test_a_finished_point_gets_no_batch():

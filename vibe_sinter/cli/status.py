@@ -74,10 +74,8 @@ def _point_line(state: PointState, estimates: bool) -> list[str]:
 def _precision(state: PointState) -> str:
     if not state.stored.replicas:
         return "-"
-    estimate = state.stored.estimate
-    if estimate.reliable and estimate.relative_error < math.inf:
-        return f"+-{estimate.relative_error:.0%}"
-    return "a bound"
+    error = state.stored.estimate.relative_error
+    return f"+-{error:.0%}" if state.is_reliable and error < math.inf else "a bound"
 
 
 def _group_line(group: list[PointState]) -> list[str]:

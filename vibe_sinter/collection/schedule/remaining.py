@@ -1,14 +1,17 @@
 """What a point still needs to meet its budgets: shots to count, replicas, or nothing."""
 
+import collections
 import dataclasses
+import json
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
-import scipy.special
 import sinter
+from scipy import special
 
 from vibe_sinter.collection.points import Budget, Point
-from vibe_sinter.collection.schedule.forecast import Forecast, forecasts, group_neighbours
+from vibe_sinter.collection.schedule.forecast import Forecast, forecasts
 from vibe_sinter.rare.combining import LEAST_REPLICAS
 from vibe_sinter.rare.pacing import REPLICA_SHARE
 from vibe_sinter.storage.estimates import StoredEstimate
@@ -17,35 +20,25 @@ from vibe_sinter.storage.folder import Results
 # Where no limit on seconds would end an estimate that never settles, the first of these does.
 MAX_REPLICAS = 200
 MAX_SETS = 200_000
-REPLICA_FAILURES = 6  # a replica says about as much as this many counted failures
 _USUAL_REPLICA_SECONDS = 0.3, 40.0
-
 _PILOT_SECONDS = 1.0
 _FRUITLESS_SHARE = 0.25  # of a budget of seconds, for counting that has shown no failure
 # An estimate's squared relative error falls as that of a count with one failure in this many shots.
 _BREAK_EVEN_SHOTS = 250_000
+_LEAST_FAILURES = 6 * LEAST_REPLICAS  # the smallest estimate says as much as this many
 _NOMINAL_FAILURES = 100  # to compare the methods when a budget asks for no precision
 _REFUTING_CHANCE = 1e-3
+_GROUP_LABELS = ("c", "logic", "b", "noise", "noise_strengths", "settings", "postselect")
 
 
-@dataclasses.dataclass(frozen=True)
-class Remaining:
-    """Counting comes first, as it may make the replicas needless.
+class Remaining(NamedTuple):
+    """Counting comes first, as it may make the replicas needless. The numbers are forecasts."""
 
-    Attributes:
-        counting: the limits that batches are now to reach.
-        replicas: about how many more are wanted.
-        replica_seconds: about how long each will take.
-        replica_limit: how long each should take at most.
-        seconds_left: of the budget, for all of them together.
-        seconds_to_go: about how long all that remains will take.
-    """
-
-    counting: tuple[Budget, ...] = ()
+    counting: tuple[Budget, ...] = ()  # the limits that batches are now to reach
     replicas: int = 0
-    replica_seconds: float = 0.0
-    replica_limit: float = 0.0
-    seconds_left: float = 0.0
+    replica_seconds: float = 0.0  # for each
+    replica_limit: float = 0.0  # the most that each may take
+    seconds_left: float = 0.0  # of the budget, for all of them together
     seconds_to_go: float = 0.0
 
     @property
@@ -53,20 +46,30 @@ class Remaining:
         return not (self.counting or self.replicas)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class PointState:
-    """A point's finished work. It is `measured` if it or any neighbour has some."""
+    """A point's finished work, and its outlook. It is `measured` if it or a neighbour has work."""
 
     point: Point
     stats: sinter.AnonTaskStats
     stored: StoredEstimate
-    forecast: Forecast
-    remaining: Remaining
-    measured: bool
+    forecast: Forecast = dataclasses.field(init=False)
+    remaining: Remaining = dataclasses.field(init=False)
+    measured: bool = False
 
     @property
     def seconds(self) -> float:
         return float(self.stats.seconds + self.stored.seconds)
+
+    @property
+    def is_reliable(self) -> bool:
+        return bool(self.stored.replicas) and self.stored.estimate.reliable
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether the counts show far more failures than its estimate allows."""
+        expected = self.stored.estimate.high * self.stats.shots
+        return bool(special.gammainc(self.stats.errors, expected) < _REFUTING_CHANCE)
 
     @property
     def stage(self) -> str:
@@ -76,142 +79,102 @@ class PointState:
 
 
 def states(points: Sequence[Point], results: Results) -> list[list[PointState]]:
-    """Each point's state, grouped by circuit, basis, noise model and decoder."""
+    """Each point's state, grouped so that only size and noise strength vary in a group."""
     counts = {row.strong_id: row.to_anon_stats() for row in results.counts}
     estimates = {estimate.strong_id: estimate for estimate in results.estimates}
-    groups = ([points[index] for index in indices] for indices in group_neighbours(points))
-    return [
-        group_states(
-            group,
-            [counts.get(point.strong_id, sinter.AnonTaskStats()) for point in group],
-            [estimates.get(point.strong_id) or StoredEstimate.of(point) for point in group],
+    groups = collections.defaultdict(list)
+    for point in points:
+        labels = [point.decoder, *map(point.metadata.get, _GROUP_LABELS), point.own_labels]
+        stats = counts.get(point.strong_id, sinter.AnonTaskStats())
+        stored = estimates.get(point.strong_id) or StoredEstimate.of(point)
+        groups[json.dumps(labels, sort_keys=True)].append(PointState(point, stats, stored))
+    for group in groups.values():
+        update(group)
+    return list(groups.values())
+
+
+def update(group: Sequence[PointState]) -> None:
+    """New work on one point changes the forecasts of its whole group."""
+    outlooks = forecasts([state.point for state in group], [state.stats for state in group])
+    counted = any(state.stats.shots for state in group)
+    for state, forecast in zip(group, outlooks, strict=True):
+        if state.is_reliable and state.stored.estimate.rate > 0 and not state.is_refuted:
+            forecast = forecast._replace(failure_rate=state.stored.estimate.rate)
+        state.forecast, state.measured = forecast, counted or bool(state.stored.replicas)
+        needs = [_BY_METHOD[budget.method](budget, state) for budget in state.point.budgets]
+        state.remaining = max(needs, key=lambda need: need.replicas)._replace(
+            counting=tuple(budget for need in needs for budget in need.counting),
+            seconds_to_go=max(need.seconds_to_go for need in needs),
         )
-        for group in groups
-    ]
 
 
-def group_states(
-    points: Sequence[Point],
-    stats: Sequence[sinter.AnonTaskStats],
-    estimates: Sequence[StoredEstimate],
-) -> list[PointState]:
-    counted = any(own.shots for own in stats)
-    return [
-        PointState(
-            point,
-            own,
-            stored,
-            forecast,
-            _remaining(point, own, stored, forecast),
-            measured=counted or bool(stored.replicas),
-        )
-        for point, own, stored, forecast in zip(
-            points, stats, estimates, forecasts(points, stats), strict=True
-        )
-    ]
+def _counting(budget: Budget, state: PointState) -> Remaining:
+    to_go = state.forecast.seconds_to_finish(budget, state.stats)
+    return Remaining(() if budget.is_met(state.stats) else (budget,), seconds_to_go=to_go)
 
 
-def _remaining(
-    point: Point, stats: sinter.AnonTaskStats, stored: StoredEstimate, forecast: Forecast
-) -> Remaining:
-    choose = {"count": _counting, "estimate": _estimating, "auto": _cheaper}
-    needs = [choose[budget.method](budget, stats, stored, forecast) for budget in point.budgets]
-    if len(needs) == 1:
-        return needs[0]
-    return dataclasses.replace(
-        max(needs, key=lambda need: need.replicas),
-        counting=tuple(budget for need in needs for budget in need.counting),
-        seconds_to_go=max(need.seconds_to_go for need in needs),
-    )
-
-
-def _counting(
-    budget: Budget, stats: sinter.AnonTaskStats, stored: StoredEstimate, forecast: Forecast
-) -> Remaining:
-    if budget.is_met(stats):
-        return Remaining()
-    return Remaining((budget,), seconds_to_go=forecast.seconds_to_finish([budget], stats))
-
-
-def _estimating(
-    budget: Budget, stats: sinter.AnonTaskStats, stored: StoredEstimate, forecast: Forecast
-) -> Remaining:
-    done = len(stored.replicas)
-    seconds_left = budget.seconds - stored.seconds
+def _estimating(budget: Budget, state: PointState) -> Remaining:
+    stored, done = state.stored, len(state.stored.replicas)
+    seconds_left, limit = budget.seconds - stored.seconds, REPLICA_SHARE * budget.seconds
     most = math.inf
     if budget.seconds == math.inf:
-        sets = sum(replica.population for replica in stored.replicas)
-        most = MAX_REPLICAS - done if sets < MAX_SETS else 0
-    if seconds_left <= 0 or most <= 0 or _is_finished(budget, stored):
+        most = MAX_REPLICAS - done if sum(r.population for r in stored.replicas) < MAX_SETS else 0
+    if min(seconds_left, most) <= 0 or (
+        done and stored.estimate.is_finished(budget.relative_error)
+    ):
         return Remaining()
-    limit = REPLICA_SHARE * budget.seconds
-    if done:
-        each = max(
-            stored.seconds / done, stored.replicas[-1].seconds, 1e-3
-        )  # later ones are larger
+    if done:  # later ones are larger
+        each = max(stored.seconds / done, stored.replicas[-1].seconds, 1e-3)
     else:
         low, high = _USUAL_REPLICA_SECONDS
-        each = min(max(_guessed_seconds(budget, forecast) / LEAST_REPLICAS, low), high, limit)
+        each = min(max(_guessed_seconds(budget, state) / LEAST_REPLICAS, low), high, limit)
     if lacking := _lacking_replicas(stored):
         wanted: float = lacking
     elif not budget.relative_error:
         wanted = math.inf
-    elif stored.estimate.reliable:
-        growth = (stored.estimate.relative_error / budget.relative_error) ** 2 - 1
-        wanted = growth * stored.seconds / each
-    else:
-        wanted = stored.seconds / each  # nothing says when it will settle
+    else:  # nothing says when an unreliable one will settle, so its time doubles
+        ratio = stored.estimate.relative_error / budget.relative_error
+        wanted = (ratio**2 - 1 if stored.estimate.reliable else 1) * stored.seconds / each
     replicas = max(1, math.ceil(min(wanted, most, seconds_left / each)))
     return Remaining((), replicas, each, limit, seconds_left, replicas * each)
 
 
-def _cheaper(
-    budget: Budget, stats: sinter.AnonTaskStats, stored: StoredEstimate, forecast: Forecast
-) -> Remaining:
+def _cheaper(budget: Budget, state: PointState) -> Remaining:
     """The two methods share the budget's seconds, and its shots limit the counting alone."""
-    refuted = _is_refuted(stored, stats)
-    if (
-        stats.errors >= budget.failures
-        or stats.seconds + stored.seconds >= budget.seconds
-        or (_is_finished(budget, stored) and not refuted)
-    ):
+    stats, stored = state.stats, state.stored
+    if stats.errors >= budget.failures or state.seconds >= budget.seconds:
         return Remaining()
-    if stored.replicas and stored.estimate.reliable and stored.estimate.rate > 0 and not refuted:
-        forecast = dataclasses.replace(forecast, failure_rate=stored.estimate.rate)
     for_counts = dataclasses.replace(budget, seconds=budget.seconds - stored.seconds)
-    counting = _counting(for_counts, stats, stored, forecast)
-    if refuted:
+    counting = _counting(for_counts, state)
+    if state.is_reliable and state.is_refuted:
         return counting
     for_replicas = dataclasses.replace(budget, seconds=budget.seconds - stats.seconds)
-    estimating = _estimating(for_replicas, stats, stored, forecast)
-    if estimating.is_done:  # it has had all its replicas
+    estimating = _estimating(for_replicas, state)
+    if counting.is_done or estimating.is_done:
         return estimating
 
     pilot = min(_PILOT_SECONDS, REPLICA_SHARE * budget.seconds)
-    if stats.seconds < pilot and not stored.replicas and not counting.is_done:
+    if stats.seconds < pilot and not stored.replicas:
         to_go = min(counting.seconds_to_go, pilot + estimating.seconds_to_go)
         return Remaining((dataclasses.replace(budget, seconds=pilot),), seconds_to_go=to_go)
-
     # Too few replicas give only a bound, which says less than a few counted failures.
     if stats.errors and estimating.replicas < _lacking_replicas(stored):
-        return counting if not counting.is_done else estimating
+        return counting
 
-    shots_to_go = (_wanted_failures(budget) - stats.errors) / forecast.failure_rate
-    if stored.replicas and stored.estimate.reliable and budget.relative_error:
-        rival_seconds = estimating.seconds_to_go
-    else:
-        rival_seconds = max(_guessed_seconds(budget, forecast), estimating.seconds_to_go)
-    if (
-        shots_to_go * forecast.shot_seconds > rival_seconds
-        or shots_to_go > budget.shots - stats.shots
-    ):
-        return estimating
+    shots = (_wanted_failures(budget) - stats.errors) / state.forecast.failure_rate
+    rival = estimating.seconds_to_go
+    if not (state.is_reliable and budget.relative_error):
+        rival = max(rival, _guessed_seconds(budget, state))
     if not stats.errors:  # each doubling may show that failures are too rare after all
         seconds = min(max(2 * stats.seconds, pilot), _FRUITLESS_SHARE * budget.seconds)
         for_counts = dataclasses.replace(for_counts, seconds=min(for_counts.seconds, seconds))
-    if for_counts.is_met(stats):
+    affordable = min(rival / state.forecast.shot_seconds, budget.shots - stats.shots)
+    if shots > affordable or for_counts.is_met(stats):
         return estimating
-    return dataclasses.replace(counting, counting=(for_counts,))
+    return counting._replace(counting=(for_counts,))
+
+
+_BY_METHOD = {"count": _counting, "estimate": _estimating, "auto": _cheaper}
 
 
 def _lacking_replicas(stored: StoredEstimate) -> int:
@@ -219,23 +182,11 @@ def _lacking_replicas(stored: StoredEstimate) -> int:
     return max(0, LEAST_REPLICAS - sum(not replica.shots for replica in stored.replicas))
 
 
-def _is_finished(budget: Budget, stored: StoredEstimate) -> bool:
-    return bool(stored.replicas) and stored.estimate.is_finished(budget.relative_error)
-
-
-def _is_refuted(stored: StoredEstimate, stats: sinter.AnonTaskStats) -> bool:
-    """Whether the counts show far more failures than a reliable estimate allows."""
-    if not (stored.replicas and stats.errors and stored.estimate.reliable):
-        return False
-    expected = stored.estimate.high * stats.shots
-    return bool(scipy.special.gammainc(stats.errors, expected) < _REFUTING_CHANCE)
-
-
 def _wanted_failures(budget: Budget) -> float:
     return budget.failures if budget.failures < math.inf else _NOMINAL_FAILURES
 
 
-def _guessed_seconds(budget: Budget, forecast: Forecast) -> float:
+def _guessed_seconds(budget: Budget, state: PointState) -> float:
     """The cost of a whole estimate, before any replica has measured it."""
-    failures = max(_wanted_failures(budget), LEAST_REPLICAS * REPLICA_FAILURES)
-    return failures * _BREAK_EVEN_SHOTS * forecast.shot_seconds
+    failures = max(_wanted_failures(budget), _LEAST_FAILURES)
+    return failures * _BREAK_EVEN_SHOTS * state.forecast.shot_seconds
