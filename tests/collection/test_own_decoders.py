@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import importlib
 import json
 import os
 import subprocess
@@ -18,6 +19,7 @@ from vibe_sinter import run_experiment
 from vibe_sinter.collection.config.decoder_state import settings_of
 from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.libraries import library_of, warn_of_edited_decoders
+from vibe_sinter.collection.workers.worker import Batch, run_work
 from vibe_sinter.rare.replicas import Replica
 from vibe_sinter.storage.folder import read_folder, select_results
 from vibe_sinter.storage.identity import Identity
@@ -96,6 +98,68 @@ def test_decoders_share_a_row_only_if_they_are_alike(make):
     assert json.loads(json.dumps(one.metadata)) == one.metadata
 
 
+# The body of a script whose `Mine` answers by N, through something that it does not hold itself.
+READERS = {
+    "number": "DEPTH = N\ndef f(): return DEPTH",
+    "dict": "CONFIG = {'depth': N}\ndef f(): return CONFIG['depth']",
+    "array": "import numpy\nW = numpy.full(3, N)\ndef f(): return [W[i] for i in range(3)]",
+    "beside a lock": "import threading\nC = [threading.Lock(), N]\ndef f(): return C[1]",
+    "default": "def f(depth=N): return depth",
+    "keyword default": "def f(*, depth=N): return depth",
+    "closure": "def make(n): return lambda: n\nf = make(N)",
+    "chosen function": "def a(): 1\ndef b(): 2\nf = [a, b][N - 1]",
+    "chosen lambda": "f = [lambda: 1, lambda: 2][N - 1]",
+    "cached function": "import functools\n@functools.cache\ndef f(): return N",
+    "helper's constant": "class f:\n depth = N",
+    "helper's constructor": "class f:\n def __init__(self): self.depth = N",
+    "helper's base": "class B:\n @property\n def depth(self): return N\nclass f(B): ...",
+    "static method": "class f:\n @staticmethod\n def depth(): return N",
+    "private constant": "Mine._depth = N",
+    "held object": "class H:\n def go(self): return N\nMine.__getstate__ = lambda s: H()",
+    "module": "import types\nm = types.ModuleType('mine')\nm.DEPTH = N\ndef f(): return m.DEPTH",
+}
+
+
+def scripted(body, **names):
+    names["__name__"] = "__main__"
+    exec(f"class Mine:\n def compile_decoder_for_dem(self, *, dem): return f()\n{body}", names)
+    return names["Mine"]()
+
+
+@pytest.mark.parametrize("body", READERS.values(), ids=READERS)
+def test_state_outside_the_decoder_sets_it_apart_too(body):
+    one, again, other = (settings_of(scripted(body, N=n)) for n in (1, 1, 2))
+    assert one == again != other
+
+
+def test_code_and_globals_that_it_never_reads_are_no_settings():
+    body = "import numpy\nfrom math import log\ndef f(): return log(numpy.ones(3).size)"
+    assert settings_of(scripted(body, size=1, dem=2)) == {}
+
+
+def test_a_worker_warns_if_its_module_lacks_a_change(tmp_path, monkeypatch, caplog):
+    (tmp_path / "my_module.py").write_text(
+        "from collection.toys import ToyDecoder\nCONFIG = {'refusal': ''}\n"
+        "class Mine:\n depth = 1\n def compile_decoder_for_dem(self, *, dem):\n"
+        "  return ToyDecoder(**CONFIG).compile_decoder_for_dem(dem=dem)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("my_module")
+    changes = [
+        lambda patch: None,
+        lambda patch: patch.setitem(module.CONFIG, "refusal", "No."),
+        lambda patch: patch.setattr(module.Mine, "depth", 2),
+    ]
+    warnings = []
+    for change in changes:
+        with monkeypatch.context() as patch:  # which leaves the module as a worker finds it
+            change(patch)
+            [point] = points_of(module.Mine())
+        run_work(Batch(point, seed=1, shots=1, failures=1, seconds=1))
+        warnings.append(caplog.text.count("import the module of Mine afresh"))
+    assert warnings == [0, 1, 2]
+
+
 def test_small_settings_can_be_read_and_the_digests_never_change():
     decoder = Mine(depth=2, options={"blind": True}, order=(1, 2), weights=np.ones(3), _seed=4)
     assert settings_of(decoder) == {
@@ -105,6 +169,7 @@ def test_small_settings_can_be_read_and_the_digests_never_change():
         "weights": "ndarray e57ce6a89c",
         "state": "20a19f9b32",
     }
+    assert settings_of(scripted(READERS["dict"], N=1)) == {"_globals": "b90bdee495"}
     assert settings_of(tesseract(7))["det_beam"] == 7
 
 
@@ -116,6 +181,9 @@ class Mine:
     def __init__(self):
         self.names, self.rule = set("abcdefgh"), lambda name: name in {"x", "y", "z"}
         self.rng, self._log = numpy.random.default_rng(), logging.getLogger("mine")
+    def decode(self):
+        return [name for name in NAMES if name in MORE]
+NAMES, MORE = set("ijklmnop"), {"q": object()}
 print(settings_of(Mine()))
 """
     first, second = (
@@ -185,6 +253,23 @@ def test_stored_results_that_could_be_of_two_variants_go_to_neither(earlier, cap
         assert found(earlier, *variants) == ([], [])
     assert "count for none" in caplog.text
     assert found(earlier, variants[0], Mine(depth=1)) == found(earlier, Mine(depth=1)) == ([7], [1])
+
+
+def test_rows_without_globals_go_to_the_first_values_that_run(tmp_path, caplog):
+    def mine(n, **attributes):
+        vars(decoder := scripted(READERS["dict"], N=n)).update(attributes)
+        return decoder
+
+    [point] = points_of(mine(1))
+    with open_journal(tmp_path) as journal:
+        for shots, more in ((7, {}), (8, {"settings": {"order": [1]}})):
+            labels = {key: value for key, value in point.metadata.items() if key != "settings"}
+            journal.append([Identity("Mine", labels | more).row(sinter.AnonTaskStats(shots))])
+    assert found(tmp_path, mine(1), mine(2)) == ([], [])
+    with open_journal(tmp_path, points_of(mine(1), mine(1, order=[1]))):
+        assert "do not record its _globals. They are taken" in caplog.text
+    assert found(tmp_path, mine(1), mine(1, order=[1])) == ([7, 8], [])
+    assert found(tmp_path, mine(2), mine(2, order=[1])) == ([], [])
 
 
 def test_an_error_shows_the_users_function_and_line(tmp_path, monkeypatch):

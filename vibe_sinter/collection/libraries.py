@@ -7,20 +7,37 @@ import numbers
 import types
 from collections.abc import Iterable, Mapping
 
+from vibe_sinter.collection.config.decoder_state import settings_of
 from vibe_sinter.collection.points import Point
 from vibe_sinter.plugin.adapter import AdaptedDecoder
+from vibe_sinter.storage.legacy import GLOBALS
 
 _log = logging.getLogger(__name__)
+_checked: set[str] = set()
 
 
 def library_of(point: Point) -> str | None:
     """Such as "chromobius 1.1.1". A class from no library is named by a digest of its code."""
     decoder = point.sampler.decoder
     version = decoder.library_version()
-    if version is None and isinstance(decoder, AdaptedDecoder):
-        kind = type(decoder.inner)
-        return f"{kind.__name__} code {_code_digest(kind)}"
-    return version
+    if not isinstance(decoder, AdaptedDecoder):
+        return version
+    _check_module_state(point, decoder.inner)
+    return version or f"{type(decoder.inner).__name__} code {_code_digest(type(decoder.inner))}"
+
+
+def _check_module_state(point: Point, decoder: object) -> None:
+    """Only once in a process, since the decoder may go on to fill a global cache."""
+    if point.decoder_label not in _checked:
+        _checked.add(point.decoder_label)
+        here, stored = settings_of(decoder), point.metadata.get("settings", {})
+        unsent = [key for key in stored if key == GLOBALS or hasattr(type(decoder), key)]
+        if any(here.get(key) != stored[key] for key in unsent):
+            _log.warning(
+                "The workers import the module of %s afresh, and find other global or class values "
+                "than its results are labelled with. Set such values on the decoder itself.",
+                point.decoder,
+            )
 
 
 def warn_of_edited_decoders(points: Iterable[Point], stored: Mapping[str, set[str]]) -> None:

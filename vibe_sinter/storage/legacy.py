@@ -15,6 +15,7 @@ import stim
 from vibe_sinter.storage.identity import Identity, Row, id_without, is_hash, is_ours, strong_id_of
 
 FIRST_LABELS = ("c", "d", "r", "b", "noise", "p", "q")  # all that 0.1.0 knew
+GLOBALS = "_globals"  # the setting of a user's decoder that no version before 0.3.0 recorded
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ def mend_rows(points: Iterable[Identity], rows: Iterable[Row]) -> list[Row]:
             return row
         found = heirs.get(id_without(("rev",), row.decoder, row.json_metadata), [])
         if found:
-            _warn_of_mending(found)
+            _warn_of_mending(found, row.json_metadata)
         if not found or (len(found) > 1 and found[0].former_settings is not None):
             return row
         labels = {**found[0].metadata, "rev": row.json_metadata["rev"]}
@@ -68,26 +69,34 @@ def mend_rows(points: Iterable[Identity], rows: Iterable[Row]) -> list[Row]:
 
 def _heirs(points: list[Identity]) -> dict[str, list[Identity]]:
     """By the id of former labels, without their revision: the points that would have had them."""
-    heirs = collections.defaultdict(list)
+    heirs, nearer = collections.defaultdict(list), collections.defaultdict(list)
     for point in points:
-        former = point.former_metadata
         if point.former_settings is not None:  # 0.1.0 took no decoder of a user's
-            former = {key: value for key, value in point.metadata.items() if key != "settings"}
-            former |= {"settings": point.former_settings} if point.former_settings else {}
-        if former is not None:
-            heirs[id_without(("rev",), point.decoder, former)].append(point)
+            heirs[_id_with(point, point.former_settings)].append(point)
+            if (settings := dict(point.metadata["settings"])).pop(GLOBALS, None):
+                nearer[_id_with(point, settings)].append(point)
+        elif point.former_metadata is not None:
+            heirs[id_without(("rev",), point.decoder, point.former_metadata)].append(point)
+    heirs |= nearer
     for point in points if heirs else ():
         heirs.pop(id_without(("rev",), point.decoder, point.metadata), None)
     return heirs
 
 
-def _warn_of_mending(heirs: list[Identity]) -> None:
+def _id_with(point: Identity, settings: Mapping[str, Any]) -> str:
+    left_out = ("rev",) if settings else ("rev", "settings")
+    return id_without(left_out, point.decoder, {**point.metadata, "settings": settings})
+
+
+def _warn_of_mending(heirs: list[Identity], stored: Mapping[str, Any]) -> None:
     point = heirs[0]
     if point.former_settings is not None:
         _log.warning(
             "Stored results of %s do not record its %s. %s",
             point.decoder,
-            ", ".join(sorted(point.metadata["settings"].keys() - point.former_settings.keys())),
+            ", ".join(
+                sorted(point.metadata["settings"].keys() - stored.get("settings", {}).keys())
+            ),
             "They are taken to be this decoder's. If it has changed since, use another folder."
             if len(heirs) == 1
             else "They could be from any of its variants here, so they count for none. To keep "

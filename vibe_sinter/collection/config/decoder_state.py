@@ -1,21 +1,25 @@
 """The settings by which results know a user's decoder.
 
-A worker gets the decoder by pickling, so the settings cover all that is pickled with it. Rows are
-stored under them: a value's description must be the same in every process and every release.
+They cover all that is pickled with it, and the global values that its code reads. Rows are stored
+under them: a value's description must be the same in every process and every release.
 """
 
 import contextlib
+import dis
 import hashlib
 import inspect
 import json
 import math
 import random
+import sys
 import types
 from collections.abc import Iterator
 from typing import Any
 
 import cloudpickle
 import numpy as np
+
+from vibe_sinter.storage.legacy import GLOBALS
 
 _STATE = "state"  # the setting for whatever has no public name
 _LONGEST_SHOWN = 60  # characters of JSON
@@ -50,7 +54,9 @@ def settings_of(decoder: object) -> dict[str, Any]:
     rest |= _captured(type(decoder))
     if rest:
         settings[f"_{_STATE}" if _STATE in settings else _STATE] = _digest(rest)
-    return settings
+    reader = _GlobalsReader(type(decoder))
+    reader.describe(decoder)
+    return settings | ({GLOBALS: _digest(reader.found)} if reader.found else {})
 
 
 def _is_public(key: str) -> bool:
@@ -200,10 +206,78 @@ class _Describer:
         return [code, defaults, _closure(function), used]
 
 
-def _names_in(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in filter(inspect.iscode, code.co_consts):
-        yield from _names_in(inner)
+class _GlobalsReader(_Describer):
+    """Follows the user's functions, classes and modules, and notes the values that they name."""
+
+    def __init__(self, kind: type) -> None:
+        super().__init__()
+        self.found: set[tuple[str, str]] = set()
+        self._kind = kind
+
+    def describe(self, value: Any) -> str:
+        try:
+            return super().describe(value)
+        except Exception:  # a module's globals need not be fit for pickling: a lock, an open file
+            return type(value).__name__
+
+    def _parts(self, value: Any) -> list[object]:
+        if not ((inspect.isfunction(value) or inspect.isclass(value)) and _is_users(value)):
+            return super()._parts(value)
+        notes = set()
+        for name, member in self._members(value) if inspect.isclass(value) else _reads(value):
+            text = self.describe(member)
+            # A definition or an import is code, of which a run only warns.
+            if name and not (callable(member) and getattr(member, "__name__", None) == name):
+                notes.add((name, text))
+        self.found |= notes
+        if inspect.isfunction(value) and value.__name__ == "<lambda>":  # no name tells them apart
+            return [value.__code__, notes]
+        return [value.__qualname__, notes]
+
+    def _members(self, kind: type) -> Iterator[tuple[str, Any]]:
+        yield "", kind.__bases__
+        is_decoder = kind in self._kind.__mro__  # so its attributes are settings already
+        for name, member in vars(kind).items():
+            if hasattr(member, "__get__"):
+                if not (is_decoder and name == "__init__"):
+                    inner = (getattr(member, key, None) for key in ("__func__", "fget", "func"))
+                    yield "", next(filter(callable, inner), member if callable(member) else None)
+            elif not name.startswith(("__", "_abc_")) and (name[0] == "_" or not is_decoder):
+                yield name, member
+
+
+def _is_users(code: Any) -> bool:
+    """Of a script, a notebook or a module that is not installed. A library has its version."""
+    name = code.__name__ if inspect.ismodule(code) else str(code.__module__)
+    if name.partition(".")[0] in (*_FRAMEWORKS, *sys.stdlib_module_names):
+        return False
+    return name == "__main__" or "-packages" not in str(
+        getattr(sys.modules.get(name), "__file__", "")
+    )
+
+
+def _reads(function: Any) -> Iterator[tuple[str, Any]]:
+    """Its defaults, closure and globals, and what it may take from the user's modules."""
+    steps = [step for code in _codes(function.__code__) for step in dis.get_instructions(code)]
+    names = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+    named = [(name, function.__globals__[name]) for name in names if name in function.__globals__]
+    named += [*_closure(function).items(), *(function.__kwdefaults__ or {}).items()]
+    named += [(f"default {n}", value) for n, value in enumerate(function.__defaults__ or ())]
+    modules = set()
+    for name, value in named:  # which grows
+        if not inspect.ismodule(value):
+            yield "" if name.startswith("__") else name, value
+        elif _is_users(value) and value not in modules:
+            modules.add(value)
+            named += [(n, vars(value)[n]) for n in _names_in(function.__code__) if n in vars(value)]
+
+
+def _codes(code: types.CodeType) -> list[types.CodeType]:
+    return [code, *(c for inner in filter(inspect.iscode, code.co_consts) for c in _codes(inner))]
+
+
+def _names_in(code: types.CodeType) -> list[str]:
+    return [name for each in _codes(code) for name in each.co_names]
 
 
 def _bytes_digest(array: np.ndarray) -> str:
