@@ -31,7 +31,7 @@ families = "superdense"
 distances = {sized(5, 3)}
 noise = "si1000"
 p = [0.001, 0.0011, 0.0012]
-decoders = "{sized("vibelsd", "pymatching")}"
+decoders = "{sized("vibelsd", "chromobius")}"
 budget = {{ shots = SHOTS }}
 """
 ROWS = sized(100_000, 100)

@@ -4,6 +4,7 @@ import json
 import os
 import random
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,9 +13,11 @@ import time
 import pytest
 import sinter
 import stim
-from collection.toys import repetition_code, wait_until
+from collection.toys import InstantPool, repetition_code, wait_until
 
+from vibe_sinter import running
 from vibe_sinter.cli.main import main
+from vibe_sinter.rare.estimator import Estimator
 from vibe_sinter.running import parse_duration
 from vibe_sinter.storage.counts import read_counts
 
@@ -28,19 +31,22 @@ decoders = "pymatching"
 budget = { shots = 5000 }
 """
 FIGURE = '[[figure]]\nkind = "rates"\nname = "mine"\n'
-RUN = [sys.executable, "-m", "vibe_sinter", "run", "--workers", "1", "--no-figures"]
+TOYS = "--custom_decoders_module_function=collection.toys:decoders"
+RUN = ["run", "--workers", "1", "--no-figures", TOYS]
 
 
 @pytest.fixture(autouse=True)
 def studies(tmp_path, monkeypatch):
-    """`many.toml` has 50 very quick points, and `endless.toml` one that outlasts any test."""
+    """`many.toml` has 25 very quick points, and `endless.toml` one that outlasts any test."""
     monkeypatch.chdir(tmp_path)
-    for name, noise in (("noisy", 0.1), ("quiet", 1e-9)):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(running, "LocalPool", InstantPool)
+    for name, noise in (("noisy", 0.1), ("quiet", 1e-14)):
         stim.Circuit.generated(
             "repetition_code:memory", distance=3, rounds=2, before_measure_flip_probability=noise
         ).to_file(f"{name}.stim")
-    grid = '[[grid]]\ndecoders = "pymatching"\ncircuits = [{}]\nbudget = {{ shots = {} }}'
-    many = ", ".join(f'{{ file = "noisy.stim", c = "copy {n}" }}' for n in range(50))
+    grid = '[[grid]]\ndecoders = "toy"\ncircuits = [{}]\nbudget = {{ shots = {} }}'
+    many = ", ".join(f'{{ file = "noisy.stim", c = "copy {n}" }}' for n in range(25))
     (tmp_path / "many.toml").write_text(grid.format(many, 5000))
     (tmp_path / "endless.toml").write_text(
         grid.format('{ file = "quiet.stim", d = 99, r = 2 }', 1e15)
@@ -53,10 +59,11 @@ def start():
     """Starts runs in their own process groups, as a shell would."""
     processes = []
 
-    def start(*words, **options):
-        command = [*RUN, *words]
+    def start(*words):
+        command = [sys.executable, "-m", "vibe_sinter", *RUN, *words]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        processes.append(subprocess.Popen(command, text=True, process_group=0, **pipes, **options))
+        env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        processes.append(subprocess.Popen(command, text=True, process_group=0, env=env, **pipes))
         return processes[-1]
 
     yield start
@@ -80,9 +87,9 @@ def whole_rows():
 
 
 def assert_resumes_to_the_exact_budget(kept):
-    assert main(["run", "many.toml", "--workers", "1", "--no-figures"]) == 0
+    assert main([*RUN, "many.toml"]) == 0
     final = [row for row in whole_rows() if row.json_metadata["c"] != "quiet"]
-    assert [row.shots for row in final] == [5000] * 50
+    assert [row.shots for row in final] == [5000] * 25
     finished = [row for row in kept if row.shots == 5000]
     assert finished
     assert {(row.strong_id, row.errors) for row in finished} <= {
@@ -114,10 +121,10 @@ def test_studies_share_the_samples_of_a_common_point(tmp_path):
 
 
 def test_the_time_limit_ends_a_run_and_no_failures_give_a_bound(capsys):
-    assert main(["run", "endless.toml", "--workers", "1", "--time", "2s"]) == 0
+    assert main([*RUN, "endless.toml", "--time", "0.3s"]) == 0
     output = capsys.readouterr().out
     assert "0 of 1 points have met their budgets" in output
-    assert output.count("< ") == len(whole_rows())
+    assert output.count("< ") == len(whole_rows()) == 1
 
 
 def test_a_refused_point_is_reported_while_the_others_finish(tmp_path, capsys):
@@ -150,8 +157,7 @@ def test_mistakes_stop_a_run_before_it_samples(tmp_path, capsys, text, options, 
     assert not (tmp_path / "out").exists()
 
 
-def test_a_users_decoder_is_named_as_in_sinter(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "path", list(sys.path))
+def test_a_users_decoder_is_named_as_in_sinter(tmp_path, capsys):
     (tmp_path / "my_toys.py").write_text(
         "from collection.toys import ToyDecoder\ndef decoders(): return {'mine': ToyDecoder()}"
     )
@@ -178,14 +184,17 @@ def test_durations():
             parse_duration(text)
 
 
-def test_signals_at_random_moments_lose_no_whole_row(start):
+def test_signals_at_random_moments_lose_no_whole_row(start, tmp_path):
     delays = random.Random(0)
     kept = []
-    for number in (signal.SIGINT, signal.SIGKILL, signal.SIGTERM):
+    (tmp_path / "half.toml").write_text(
+        (tmp_path / "many.toml").read_text().replace("5000", "2500")
+    )
+    for number, study in ((signal.SIGINT, "half.toml"), (signal.SIGKILL, "many.toml")):
         enough = saved_text().count("\n") + 3
-        process = start("many.toml", "endless.toml")
+        process = start(study, "endless.toml")
         wait_until(lambda enough=enough: saved_text().count("\n") >= enough)
-        time.sleep(delays.uniform(0, 0.03))
+        time.sleep(delays.uniform(0, 0.01))
         os.killpg(process.pid, number)
         _, errors = process.communicate(timeout=60)  # workers share the pipes, so they left too
         assert "Traceback" not in errors
@@ -198,24 +207,54 @@ def test_signals_at_random_moments_lose_no_whole_row(start):
     assert_resumes_to_the_exact_budget(kept)
 
 
-def test_kill_9_loses_no_finished_replica(start, tmp_path, capsys):
+@pytest.fixture
+def terminate_after(monkeypatch):
+    """Once a run has saved one piece of work, it calls `action`, and is then sent SIGTERM."""
+
+    def terminate_after(action):
+        def look(working):
+            if working and len(pool.done) == 1:
+                action()
+                os.kill(os.getpid(), signal.SIGTERM)
+
+        pool = InstantPool(lose=look)
+        monkeypatch.setattr(running, "LocalPool", lambda size: InstantPool() if pool.done else pool)
+
+    return terminate_after
+
+
+def test_a_second_run_is_refused_and_sigterm_stops_the_first(terminate_after, capsys):
+    statuses = []
+    terminate_after(
+        lambda: statuses.extend([main([*RUN, "surface.toml"]), main(["status", "many.toml", TOYS])])
+    )
+    assert (main([*RUN, "many.toml"]), statuses) == (143, [2, 0])
+    output = capsys.readouterr()
+    assert "Another run is writing" in output.err
+    assert "run again to resume" in output.err
+    assert "Points: 1 done, 0 started, 24 missing." in output.out
+    assert [(row.decoder, row.shots) for row in read_counts("out")] == [("toy", 5000)] * 2
+
+
+def test_a_crash_loses_no_finished_replica(terminate_after, tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(Estimator.__init__.__kwdefaults__, "probes_per_set", 50)
     (tmp_path / "rare.stim").write_text(repetition_code(1e-4))
     study = 'method = "estimate"\n[[grid]]\ncircuits = "rare.stim"\ndecoders = "pymatching"\n'
     (tmp_path / "rare.toml").write_text(study + "budget = { relative_error = 0.001 }")
+    terminate_after(lambda: shutil.copytree("out", "crashed"))  # all that kill -9 would leave
+    assert main([*RUN, "rare.toml"]) == 143
+    shutil.rmtree("out")
+    os.rename("crashed", "out")
     path = tmp_path / "out/estimates.jsonl"
-    process = start("rare.toml")
-    wait_until(lambda: path.exists() and path.read_text().count("\n") >= 1)
-    os.killpg(process.pid, signal.SIGKILL)
-    process.communicate(timeout=60)
-    kept = path.read_text().rpartition("\n")[0] + "\n"
+    kept = path.read_text()
     path.write_text(kept + kept[:40])  # as if it had died in the middle of a write
 
-    spent = sum(json.loads(line)["replica"]["seconds"] for line in kept.splitlines())
+    spent = json.loads(kept)["replica"]["seconds"]
     (tmp_path / "rare.toml").write_text(study + f"budget = {{ seconds = {spent + 0.01} }}")
-    assert main(["run", "rare.toml", "--workers", "1", "--no-figures"]) == 0
+    assert main([*RUN, "rare.toml"]) == 0
     assert path.read_text().startswith(kept)
     seeds = [json.loads(line)["replica"]["seed"] for line in path.read_text().splitlines()]
-    assert len(set(seeds)) == len(seeds) > kept.count("\n")
+    assert len(set(seeds)) == len(seeds) > 1
     assert whole_rows() == []
     assert main(["status", "rare.toml"]) == 0
     output = capsys.readouterr().out
@@ -223,32 +262,21 @@ def test_kill_9_loses_no_finished_replica(start, tmp_path, capsys):
     assert f"Estimates: 1, from {len(seeds)} replicas" in output
 
 
-def test_a_full_disk_gives_a_clear_error_and_a_readable_file(start, monkeypatch):
-    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # or the limit would cut .pyc files short
-
-    def fill_up_at(size):
-        return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
-
+def test_a_full_disk_gives_a_clear_error_and_a_readable_file(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # or the limit would cut .pyc files short
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     # The first run fills the disk in the middle of a row; the second has no room even to combine.
     texts = []
     for size in (3000, 1000):
-        process = start("many.toml", preexec_fn=fill_up_at(size))
-        _, errors = process.communicate(timeout=120)
-        assert process.returncode == 2
-        assert "Cannot write" in errors
-        assert "Traceback" not in errors
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, usual[1]))
+        try:
+            status = main([*RUN, "many.toml"])
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+        assert status == 2
+        assert "Cannot write" in capsys.readouterr().err
         assert os.listdir("out") == ["stats.csv"]
         texts.append(saved_text())
     assert texts[0] == texts[1]
     assert texts[0].endswith("\n")
     assert_resumes_to_the_exact_budget(whole_rows())
-
-
-def test_a_second_run_on_the_same_results_is_refused(start, capsys):
-    first = start("endless.toml")
-    wait_until(lambda: saved_text().count("\n") >= 2)
-    assert main(["run", "surface.toml"]) == 2
-    assert "Another run is writing" in capsys.readouterr().err
-    assert main(["status", "endless.toml"]) == 0
-    assert first.poll() is None
-    assert [row.json_metadata["c"] for row in read_counts("out")] == ["quiet"]

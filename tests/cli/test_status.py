@@ -71,7 +71,9 @@ def test_it_prices_each_point(status, sampled):
 
 
 def test_it_checks_what_a_run_would(status, tmp_path, capsys):
-    (tmp_path / "study.toml").write_text(STUDY.replace("distances = 3", "distances = 101"))
+    (tmp_path / "study.toml").write_text(
+        STUDY.replace("distances = 3", "distances = 3\nrounds = 100_000")
+    )
     lines = status()
     assert "The circuit has more detectors than the limit of 100,000 for vibelsd." in lines
     (tmp_path / "study.toml").write_text(STUDY + '[[figure]]\nkind = "nonsense"\nname = "a"')

@@ -14,8 +14,8 @@ def batch(point, seed=1, shots=10**12, failures=math.inf, seconds=60.0):
 def test_a_batch_stops_at_its_first_limit():
     assert run_work(batch(toy_point(), shots=12_345)).stats.shots == 12_345
     assert 500 <= run_work(batch(toy_point(), failures=500)).stats.errors < 600
-    stats = run_work(batch(toy_point(shot_seconds=0.001), seconds=0.2)).stats
-    assert stats.seconds >= 0.2
+    stats = run_work(batch(toy_point(shot_seconds=0.0002), seconds=0.04)).stats
+    assert stats.seconds >= 0.04
     assert stats.shots <= 201
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 import os
 import re
 import socket
@@ -15,6 +14,7 @@ from collection.toys import RecordingPool, read_diary, repetition_code, toy_poin
 
 from vibe_sinter import version
 from vibe_sinter.cli.main import main
+from vibe_sinter.collection import runner
 from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.points import Budget
 from vibe_sinter.collection.runner import collect
@@ -33,13 +33,18 @@ QUIET = {  # as docs/clusters.md advises
 }
 STUDY = """
 [[grid]]
-families = "surface"
-distances = 3
-noise = "uniform"
-p = [0.005, 0.01]
-decoders = "pymatching"
-budget = { shots = 100_000 }
+circuits = "coin.stim"
+decoders = "toy"
+budget = { shots = 1_000_000 }
 """
+TOYS = "--custom_decoders_module_function=collection.toys:decoders"
+
+
+@pytest.fixture
+def words(tmp_path):
+    (tmp_path / "coin.stim").write_text("X_ERROR(0.25) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    (tmp_path / "study.toml").write_text(STUDY)
+    return ["run", str(tmp_path / "study.toml"), "--no-figures", TOYS, f"--out={tmp_path}/out"]
 
 
 class Cluster:
@@ -56,12 +61,17 @@ class Cluster:
         return process
 
     def start_scheduler(self):
+        self.stop()
+        self.processes.clear()
         file = self.folder / "scheduler.json"
+        file.unlink(missing_ok=True)
         self.scheduler = self.start("scheduler", "--port", "0", "--scheduler-file", str(file))
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
 
-    def top_up_workers(self):
+    def top_up(self):
+        if not self.processes or self.scheduler.poll() is not None:
+            self.start_scheduler()
         alive = sum(process.poll() is None for process in self.processes[1:])
         for _ in range(2 - alive):
             options = ["--nthreads", "1", "--no-nanny", "--local-directory", str(self.folder)]
@@ -76,41 +86,36 @@ class Cluster:
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     cluster = Cluster(tmp_path_factory.mktemp("cluster"))
-    try:
-        cluster.start_scheduler()
-        yield cluster
-    finally:
-        cluster.stop()
+    yield cluster
+    cluster.stop()
 
 
 @pytest.fixture
 def pool(cluster, monkeypatch):
     monkeypatch.setattr(dask_pool, "CONNECT_SECONDS", 60)  # the machine may be busy
-    monkeypatch.setattr(planner, "MAX_BATCH_SECONDS", 0.1)
-    cluster.top_up_workers()
+    monkeypatch.setattr(dask_pool, "_CHECK_SECONDS", 0.05)
+    monkeypatch.setattr(runner, "_POLL_SECONDS", 0.02)
+    monkeypatch.setattr(planner, "MAX_BATCH_SECONDS", 0.02)
+    monkeypatch.setattr(planner, "_SETUP_SECONDS", 0)
+    cluster.top_up()
     with contextlib.closing(RecordingPool(DaskPool(cluster.address))) as pool:
         wait_until(lambda: len(pool.workers()) == 2)
         yield pool
 
 
-def test_rates_agree_with_a_local_run(cluster, pool, tmp_path):
-    (tmp_path / "study.toml").write_text(STUDY)
-    rows = {}
-    for name, where in {"local": "--workers=1", "dask": f"--scheduler={cluster.address}"}.items():
-        words = ["run", str(tmp_path / "study.toml"), "--no-figures", where]
-        assert main([*words, "--out", str(tmp_path / name)]) == 0
-        rows[name] = sorted(read_counts(tmp_path / name), key=lambda row: row.strong_id)
-    assert len(rows["dask"]) == 2
-    for local, dask in zip(rows["local"], rows["dask"], strict=True):
-        assert (local.strong_id, local.shots) == (dask.strong_id, dask.shots)
-        assert local.errors > 1000
-        assert abs(local.errors - dask.errors) < 6 * math.sqrt(local.errors + dask.errors)
+def test_the_command_finds_the_true_rate(cluster, pool, words, tmp_path):
+    assert main([*words, "--scheduler", cluster.address]) == 0
+    [row] = read_counts(tmp_path / "out")
+    assert row.shots == 1_000_000
+    assert row.errors == pytest.approx(250_000, abs=2600)  # six standard deviations
 
 
 def test_replicas_agree_with_local_ones_from_the_same_seeds(pool, tmp_path):
     circuit = stim.Circuit(repetition_code(1e-4))
     grid = {"circuits": circuit, "decoders": "pymatching", "method": "estimate"}
     points = load_experiment({"grid": grid, "budget": {"relative_error": 0.3}}).points
+    first = pool.workers()[:1]
+    pool.workers = lambda: first  # each would take a second to load the estimator
     summary = collect(points, tmp_path, pool, should_stop=lambda: len(pool.outcomes) >= 2)
     [stored] = summary.results.estimates
     by_seed = {replica.seed: replica for replica in stored.replicas}
@@ -121,8 +126,8 @@ def test_replicas_agree_with_local_ones_from_the_same_seeds(pool, tmp_path):
 
 def test_batches_have_their_own_seeds_and_reuse_compiled_decoders(pool, tmp_path):
     diary = tmp_path / "diary"
-    point = toy_point(budget=Budget(shots=20_000), shot_seconds=1e-4, diary=diary)
-    assert collect([point], tmp_path, pool).results.counts[0].shots == 20_000
+    point = toy_point(budget=Budget(shots=3000), shot_seconds=1e-4, diary=diary)
+    assert collect([point], tmp_path, pool).results.counts[0].shots == 3000
     assert len({batch.seed for batch in pool.batches}) == len(pool.batches) > 6
     first_shots = [digest for _, digest in read_diary(diary, "shots")]
     assert len(set(first_shots)) == len(first_shots)
@@ -190,21 +195,24 @@ def test_a_workers_log_reaches_the_client(pool, tmp_path, caplog):
 def test_killing_a_worker_neither_loses_nor_doubles_a_batch(cluster, pool, tmp_path):
     (tmp_path / "trap").touch()
     point = toy_point(
-        p=1, budget=Budget(shots=10_000), shot_seconds=1e-4, dies_once=tmp_path / "trap"
+        p=1, budget=Budget(shots=2000), shot_seconds=1e-4, dies_once=tmp_path / "trap"
     )
     report = collect([point], tmp_path, pool)
-    assert [process.poll() for process in cluster.processes].count(-9) == 1
+    wait_until(lambda: [process.poll() for process in cluster.processes].count(-9) == 1)
     assert sum(isinstance(each, Sampled) for each in pool.outcomes) == len(pool.batches) - 1
-    assert (report.results.counts[0].shots, report.results.counts[0].errors, report.failed) == (
-        10_000,
-        10_000,
-        {},
-    )
+    [row] = report.results.counts
+    assert (row.shots, row.errors, report.failed) == (2000, 2000, {})
 
 
-def test_a_run_waits_for_workers_and_reports_a_scheduler_that_dies(tmp_path, monkeypatch):
+def test_a_run_waits_for_workers_and_reports_a_scheduler_that_dies(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(dask_pool, "CONNECT_SECONDS", 3)
-    cluster = Cluster(tmp_path)
+    monkeypatch.setattr(dask_pool, "_CHECK_SECONDS", 0.02)
+    monkeypatch.setattr(runner, "_POLL_SECONDS", 0.02)
+    if not cluster.processes or cluster.scheduler.poll() is not None:
+        cluster.start_scheduler()
+    for worker in cluster.processes[1:]:
+        worker.kill()
+        worker.wait()
     worker_counts = []
 
     def kill_scheduler(progress):
@@ -212,27 +220,21 @@ def test_a_run_waits_for_workers_and_reports_a_scheduler_that_dies(tmp_path, mon
         if len(worker_counts) == 3:
             cluster.stop()
 
-    try:
-        cluster.start_scheduler()
-        with (
-            contextlib.closing(DaskPool(cluster.address)) as pool,
-            pytest.raises(ConnectionError, match="Lost the Dask scheduler"),
-        ):
-            collect([toy_point()], tmp_path, pool, on_progress=kill_scheduler)
-    finally:
-        cluster.stop()
+    with (
+        contextlib.closing(DaskPool(cluster.address)) as pool,
+        pytest.raises(ConnectionError, match="Lost the Dask scheduler"),
+    ):
+        collect([toy_point()], tmp_path, pool, on_progress=kill_scheduler)
     assert worker_counts[:3] == [0, 0, 0]
 
 
 def test_an_unreachable_scheduler_is_an_error_before_anything_is_written(
-    tmp_path, capsys, monkeypatch
+    words, tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr(dask_pool, "CONNECT_SECONDS", 0.5)
-    (tmp_path / "study.toml").write_text(STUDY)
+    monkeypatch.setattr(dask_pool, "CONNECT_SECONDS", 0.1)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))  # never listening, and nobody else can
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-        words = ["run", str(tmp_path / "study.toml"), "--out", str(tmp_path / "out")]
         assert main([*words, "--scheduler", address]) == 2
     assert f"No Dask scheduler answers at {address}" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()

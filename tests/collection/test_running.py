@@ -4,13 +4,13 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 
 import pytest
 import stim
-from collection.toys import ToyDecoder, wait_until
+from collection.toys import InstantPool, ToyDecoder
 
-from vibe_sinter import run_experiment
+from vibe_sinter import run_experiment, running
+from vibe_sinter.collection.schedule import planner
 from vibe_sinter.storage.counts import read_counts
 
 COIN = stim.Circuit("X_ERROR(0.25) 0\nM 0 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-2]")
@@ -19,6 +19,7 @@ SCRIPT = f"""
 import numpy as np, sinter, stim, vibe_sinter
 
 print("started")
+SHAPE = dict(width=1)
 
 class Constant(sinter.Decoder):
     def __init__(self, flip):
@@ -28,7 +29,7 @@ class Constant(sinter.Decoder):
         return self
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
-        return np.full((len(bit_packed_detection_event_data), 1), self.flip, dtype=np.uint8)
+        return np.full((len(bit_packed_detection_event_data), SHAPE["width"]), self.flip, "uint8")
 
 grid = dict(circuits=stim.Circuit({str(COIN)!r}), decoders=[Constant(0), "contrary"])
 frame = vibe_sinter.run_experiment(
@@ -52,16 +53,18 @@ def test_a_script_with_its_own_decoder_needs_no_main_guard(tmp_path):
     assert started == "started"
     assert [float(rate) for rate in rates] == pytest.approx([0.25, 0.75], abs=0.02)
     assert "100%|" in done.stderr
+    assert "warning" not in done.stderr  # the worker finds the script's globals as they were
 
 
-def test_an_interrupt_keeps_the_rows_and_is_raised(tmp_path):
-    def interrupt():
-        wait_until(lambda: (tmp_path / "stats.csv").exists() and read_counts(tmp_path))
-        os.kill(os.getpid(), signal.SIGINT)
+def test_an_interrupt_keeps_the_rows_and_is_raised(tmp_path, monkeypatch):
+    def interrupt(running):
+        if running:
+            os.kill(os.getpid(), signal.SIGINT)
 
+    monkeypatch.setattr(running, "LocalPool", lambda size: InstantPool(lose=interrupt))
+    monkeypatch.setattr(planner, "MAX_BATCH_SECONDS", 0.01)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        threading.Thread(target=interrupt, daemon=True).start()
         with pytest.raises(KeyboardInterrupt):
             run_experiment(study(ToyDecoder(), shots=10**15), out=tmp_path, workers=1)
     finally:
@@ -70,7 +73,8 @@ def test_an_interrupt_keeps_the_rows_and_is_raised(tmp_path):
     assert list(run_experiment(study(ToyDecoder()), out=tmp_path).shots) == [row.shots]
 
 
-def test_a_run_that_can_sample_nothing_raises(tmp_path):
+def test_a_run_that_can_sample_nothing_raises(tmp_path, monkeypatch):
+    monkeypatch.setattr(running, "LocalPool", InstantPool)
     with pytest.raises(ValueError, match=r"(?s)^No\.\n.*\nCould not sample"):
         run_experiment(study(ToyDecoder(refusal="No.")), out=tmp_path, workers=1)
 

@@ -23,7 +23,6 @@ class ToyDecoder(Decoder):
 
     refusal: str = ""
     warning: str = ""
-    always_dies: bool = False
     dies_once: str = ""  # the first process to remove this file dies in the middle of a batch
     diary: str = ""  # a file that gets a line for each compilation and each call
     shot_seconds: float = 0.0
@@ -50,11 +49,17 @@ class _CompiledToy(CompiledDecoder):
 
     def answer(self, packed_events):
         self.calls += 1
-        if self.options.always_dies or (self.calls > 2 and _claim(self.options.dies_once)):
+        if self.calls > 2 and _claim(self.options.dies_once):
             os.kill(os.getpid(), signal.SIGKILL)
         self.options.note(f"shots {hashlib.sha256(packed_events[0].tobytes()).hexdigest()}")
-        time.sleep(self.options.shot_seconds * len(packed_events))
+        if self.options.shot_seconds:
+            time.sleep(self.options.shot_seconds * len(packed_events))
         return Answers(np.zeros((len(packed_events), 1), dtype=np.uint8))
+
+
+def decoders():
+    """For --custom_decoders_module_function."""
+    return {"toy": ToyDecoder()}
 
 
 def _claim(path):
@@ -118,6 +123,9 @@ class InstantPool:
     def __init__(self, size=1, lose=lambda running: False):
         self.names, self.lose = [str(number) for number in range(size)], lose
         self.running, self.done, self.lost = {}, [], []
+
+    def close(self):
+        self.running = {}
 
     def workers(self):
         return self.names

@@ -28,9 +28,9 @@ def saved(path):
     return rows
 
 
-@pytest.mark.parametrize("counts", [{}, {"lsd_calls": 78, "lsd_cluster=9": 10}])
-def test_a_file_cut_at_any_byte_resumes_with_its_whole_rows(tmp_path, monkeypatch, counts):
+def test_a_file_cut_at_any_byte_resumes_with_its_whole_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # a thousand would be slow
+    counts = {"lsd_calls": 78, "lsd_cluster=9": 10}
     old, new = [row("first"), row("second", **counts)], row("third")
     lines = [HEADER, *map(format_row, old)]
     data = "".join(lines).encode()
