@@ -64,6 +64,15 @@ def run_experiment(
     Raises:
         ValueError: the experiment or an argument is faulty, or no point could be sampled.
         OSError: the results cannot be written, or no scheduler answers.
+
+    Example:
+        >>> import tempfile
+        >>> grid = {"families": "superdense", "distances": [3, 5], "noise": "si1000", "p": 0.001}
+        >>> study = {"grid": grid | {"decoders": "chromobius"}, "budget": {"shots": 1000}}
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     results = run_experiment(study, out=out, workers=1)
+        >>> results[["d", "shots"]].values.tolist()
+        [[3, 1000], [5, 1000]]
     """
     from vibe_sinter.tables import load_results
 
@@ -132,7 +141,11 @@ def failure_reports(failed: Mapping[Point, str], heading: str = "Could not sampl
 
 
 def parse_duration(duration: float | str, what: str = "--time") -> float:
-    """Seconds from a number, or from `90`, `90s`, `30m`, `1.5h` or `1d12h`."""
+    """Seconds from a number, or from text.
+
+    >>> [parse_duration(text) for text in ("90", "90s", "30m", "1.5h", "1d12h")]
+    [90.0, 90.0, 1800.0, 5400.0, 129600.0]
+    """
     if not isinstance(duration, str):
         return check_number(f"{what}, in seconds,", duration, 0.001, math.inf)
     term = r"([0-9]{1,9}(?:\.[0-9]+)?)([smhd])"

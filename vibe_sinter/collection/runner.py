@@ -56,18 +56,10 @@ class Progress:
 
 @dataclasses.dataclass(frozen=True)
 class RunSummary:
-    """How a run ended.
-
-    Attributes:
-        results: all that the folder now holds for the points, earlier revisions standing in.
-        failed: why any point could not be sampled.
-        lacked_workers: whether there was work, and never a worker for it.
-    """
-
-    results: Results
+    results: Results  # all that the folder now holds for the points, earlier revisions standing in
     points_done: int
-    failed: dict[Point, str]
-    lacked_workers: bool
+    failed: dict[Point, str]  # why any point could not be sampled
+    lacked_workers: bool  # whether there was work, and never a worker for it
 
 
 def collect(

@@ -31,6 +31,8 @@ _LOST_WORKER = "A Dask worker died, left or paused. Is there enough memory?"
 # How long a run waits for a better worker, when all that it has are faulty or paused.
 FAULT_SECONDS = 3.0
 PAUSE_SECONDS = 60.0
+# What a client raises while it is closing under us.
+_CLOSING = OSError, RuntimeError, AttributeError, KeyError, concurrent.futures.CancelledError
 _SOURCE = "vibe_sinter.version:SOURCE"
 _PAUSED = (
     "it is paused, being close to its memory limit. Give each worker more memory "
@@ -76,14 +78,7 @@ class DaskPool:
             self._check_connection()
             try:
                 self._health.check()
-            # The client is closing under us.
-            except (
-                OSError,
-                RuntimeError,
-                AttributeError,
-                KeyError,
-                concurrent.futures.CancelledError,
-            ):
+            except _CLOSING:
                 raise self._lost() from None
             self._next_check = time.monotonic() + _CHECK_SECONDS
         return self._health.ready
@@ -115,7 +110,7 @@ class DaskPool:
 
     def close(self) -> None:
         if self._client.status == "running":
-            with contextlib.suppress(OSError, RuntimeError, concurrent.futures.CancelledError):
+            with contextlib.suppress(*_CLOSING):
                 self._health.free_decoders(busy=self._futures)
         with contextlib.suppress(OSError):  # the scheduler may be gone
             self._client.close(timeout=CONNECT_SECONDS)
