@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         lambda_table,
         load_results,
         rounds_table,
+        sum_bases,
         threshold_table,
     )
 
@@ -56,6 +57,7 @@ _HOMES = {
     "run_experiment": "running",
     "sinter_decoders": "plugin.registry",
     "sinter_samplers": "plugin.registry",
+    "sum_bases": "tables",
     "threshold_table": "tables",
 }
 
@@ -83,6 +85,7 @@ __all__ = [
     "run_experiment",
     "sinter_decoders",
     "sinter_samplers",
+    "sum_bases",
     "threshold_table",
 ]
 

@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from vibe_sinter import messages
+from vibe_sinter.analysis.caveats import warn_of_assumptions
 from vibe_sinter.analysis.footprint.curves import footprint_curves, has_footprint
 from vibe_sinter.analysis.loading import Source, read_points
-from vibe_sinter.analysis.measurements import Measurement, each_once
+from vibe_sinter.analysis.measurements import Measurement, finest_unit
 from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.figures import canvas, fonts, footprint, names, rates, scaling
@@ -49,6 +50,12 @@ def plot_rates(
 
     Raises:
         ValueError: no point has the labels that this needs.
+
+    Examples:
+        >>> import pandas
+        >>> rows = pandas.DataFrame({"p": [0.002, 0.001], "failures": [800, 200]})
+        >>> plot_rates(rows.assign(decoder="mine", shots=10**6)).get_ylabel()
+        'Logical error rate per shot'
     """
     with messages.shown():
         points = read_points(results)
@@ -58,7 +65,7 @@ def plot_rates(
         by_distance = check_choice("x", x, ("p", "d")) == "d"
         needs = "a distance 'd'" if by_distance else NEEDS["rates"]
         points = _having(points, lambda p: p.distance if by_distance else p.p, needs)
-        unit = rates.unit_of(points) if per is None else check_choice("per", per, _UNITS)
+        unit = finest_unit(points) if per is None else check_choice("per", per, _UNITS)
         points = _having(points, lambda point: point.pieces(unit), _UNITS[unit])
         ax, before = _axes(ax)
         variants = names.variant_names(point.variant for point in points)
@@ -79,11 +86,18 @@ def plot_footprint(results: Source, ax: Axes | None = None, *, target: float | N
 
     Raises:
         ValueError: no point has qubits `q` and rounds `r`.
+
+    Examples:
+        >>> import pandas
+        >>> rows = pandas.DataFrame({"q": [9, 25], "r": 1, "failures": [800, 200]})
+        >>> plot_footprint(rows.assign(decoder="mine", shots=10**6)).get_ylabel()
+        'Logical error rate per round'
     """
     with messages.shown():
         target = None if target is None else check_number("target", target, 1e-100, 0.5)
         points = _having(read_points(results), has_footprint, NEEDS["footprint"])
         curves = footprint_curves(points)
+        warn_of_assumptions(curve.points for curve in curves)
         variants = names.variant_names(point.variant for point in points)
         if reason := why_no_footprint(points):
             _log.warning("No line is fitted: %s.", reason)
@@ -100,17 +114,38 @@ def plot_footprint(results: Source, ax: Axes | None = None, *, target: float | N
 
 
 def plot_lambda(results: Source, ax: Axes | None = None) -> Axes:
-    """Draws the rate per round against distance, with the line and Λ of `lambda_table`."""
+    """Draws the rate per round against distance, with the line and Λ of `lambda_table`.
+
+    Examples:
+        >>> import pandas
+        >>> rows = pandas.DataFrame({"d": [3, 5], "r": 1, "failures": [800, 200]})
+        >>> plot_lambda(rows.assign(decoder="mine", shots=10**6)).texts[0].get_text()
+        'Λ is 4.00 (3.43 to 4.67)'
+    """
     return _plot_trends("lambda", results, ax)
 
 
 def plot_threshold(results: Source, ax: Axes | None = None, *, per: str = "shot") -> Axes:
-    """Draws rates `per` "shot" or "round" against p, with the fit of `threshold_table`."""
+    """Draws rates `per` "shot" or "round" against p, with the fit of `threshold_table`.
+
+    Examples:
+        >>> import pandas
+        >>> rows = pandas.DataFrame({"d": [3, 5], "p": 0.01, "failures": [800, 200]})
+        >>> plot_threshold(rows.assign(decoder="mine", shots=10**6)).get_xlabel()
+        'Physical error rate p'
+    """
     return _plot_trends("threshold", results, ax, check_choice("per", per, kinds.UNITS))
 
 
 def plot_rounds(results: Source, ax: Axes | None = None) -> Axes:
-    """Draws the rate per shot against the rounds, with the fit of `rounds_table`."""
+    """Draws the rate per shot against the rounds, with the fit of `rounds_table`.
+
+    Examples:
+        >>> import pandas
+        >>> rows = pandas.DataFrame({"r": [20, 5], "failures": [800, 200]})
+        >>> plot_rounds(rows.assign(decoder="mine", shots=10**6)).get_xlabel()
+        'Rounds'
+    """
     return _plot_trends("rounds", results, ax)
 
 
@@ -119,6 +154,7 @@ def _plot_trends(kind: str, results: Source, ax: Axes | None, per: str = kinds.U
         trends = kinds.required_trends(kind, read_points(results), per)
         if len(units := sorted({trend.per for trend in trends})) > 1:
             raise ValueError(f"These rates are per {' and per '.join(units)}. Draw them apart.")
+        warn_of_assumptions(trend.points for trend in trends)
         variants = names.variant_names(trend.points[0].variant for trend in trends)
         ax, before = _axes(ax)
         drawn = _joined(before, scaling.draw_trends(ax, trends, variants, _KEYS[ax].numbers))
@@ -133,7 +169,7 @@ def _having(
         raise ValueError("There is nothing to draw: the results have no rows with any shots.")
     if not (kept := list(filter(has, points))):
         raise ValueError(f"There is nothing to draw: a point needs {needs}, and none has that.")
-    if lacking := len(each_once(points)) - len(each_once(kept)):
+    if lacking := len(points) - len(kept):
         _log.warning("Points left out for want of %s: %d.", needs, lacking)
     return kept
 

@@ -8,7 +8,8 @@ from typing import Any
 import pandas
 
 from vibe_sinter import messages
-from vibe_sinter.analysis.caveats import caveats
+from vibe_sinter.analysis.bases import summed
+from vibe_sinter.analysis.caveats import broken_assumptions, caveats
 from vibe_sinter.analysis.footprint.curves import TARGETS, Curve
 from vibe_sinter.analysis.frames import frame_of, label_columns, shared_labels, table_of
 from vibe_sinter.analysis.loading import Source, bundled_results, read_points
@@ -50,9 +51,39 @@ def load_results(
 
     Raises:
         ValueError: a file is missing or damaged, or two hold the same samples.
+
+    Examples:
+        >>> import sinter
+        >>> row = sinter.TaskStats("id", "mine", {"d": 3, "r": 3}, shots=1000, errors=30)
+        >>> load_results(row)[["d", "rate_per_shot", "rate_per_round"]]
+           d  rate_per_shot  rate_per_round
+        0  3           0.03        0.010207
     """
     with messages.shown():
         return frame_of(read_points(bundled_results() if source is None else source, keys, ignore))
+
+
+def sum_bases(results: Source) -> pandas.DataFrame:
+    """Adds the X and Z failure rates of each pair of points that differ only in their basis `b`.
+
+    Args:
+        results: any rows of a table from `load_results`, or anything that it reads.
+
+    Returns:
+        A table of points whose `b` is "X+Z", for any other table, fit or plot. A warning names
+        each point that is left out for want of a partner.
+
+    Raises:
+        ValueError: no point has a partner.
+
+    Examples:
+        >>> rows = {"decoder": "mine", "d": 3, "b": ["X", "Z"], "shots": 1000, "failures": [30, 10]}
+        >>> sum_bases(pandas.DataFrame(rows))[["b", "rate_per_shot", "rate_per_shot_high"]]
+             b  rate_per_shot  rate_per_shot_high
+        0  X+Z           0.04            0.055055
+    """
+    with messages.shown():
+        return frame_of(summed(read_points(results)))
 
 
 def footprint_table(
@@ -72,6 +103,12 @@ def footprint_table(
 
     Raises:
         ValueError: no point has qubits `q` and rounds `r`.
+
+    Examples:
+        >>> rows = {"decoder": "mine", "r": 1, "q": [9, 25], "shots": 10**6, "failures": [999, 10]}
+        >>> footprint_table(pandas.DataFrame(rows), targets=1e-4)[["qubits", "source"]].round()
+           qubits    source
+        0    16.0  measured
     """
     wanted = (
         targets if isinstance(targets, Iterable) and not isinstance(targets, str) else [targets]
@@ -102,7 +139,8 @@ def _shared_labels(curve: Curve) -> dict[str, Any]:
 def _need_cells(curve: Curve, target: float) -> dict[str, Any]:
     need = curve.need(target)
     low, best, high = need.qubits if need else [math.nan] * 3
-    notes = dict.fromkeys(note for point in curve.points for note in caveats(point))
+    own = (note for point in curve.points for note in caveats(point))
+    notes = dict.fromkeys([*broken_assumptions(curve.points), *own])
     cells = (
         *(curve.first.variant.decoder, target, float(best), float(low), float(high)),
         *(need[1:] if need else ("", None, None)),
@@ -125,6 +163,12 @@ def lambda_table(results: Source) -> pandas.DataFrame:
 
     Raises:
         ValueError: no point has a distance `d`.
+
+    Examples:
+        >>> rows = {"decoder": "mine", "d": [3, 5], "r": 1, "shots": 10**6, "failures": [800, 200]}
+        >>> lambda_table(pandas.DataFrame(rows))[["lambda", "lambda_low", "lambda_high"]].round(1)
+           lambda  lambda_low  lambda_high
+        0     4.0         3.4          4.7
     """
     return _trend_table("lambda", results)
 
@@ -142,6 +186,13 @@ def threshold_table(results: Source, *, per: str = "shot") -> pandas.DataFrame:
 
     Raises:
         ValueError: no point has a distance `d` and a `p`.
+
+    Examples:
+        >>> rows = pandas.DataFrame({"d": [3] * 4 + [7] * 4, "p": [0.008, 0.009, 0.011, 0.012] * 2})
+        >>> failures = (10**4 * (100 * rows.p) ** (rows.d / 2)).round()
+        >>> table = threshold_table(rows.assign(decoder="mine", shots=10**6, failures=failures))
+        >>> print(table.threshold[0].round(4))
+        0.01
     """
     return _trend_table("threshold", results, check_choice("per", per, UNITS))
 
@@ -158,6 +209,11 @@ def rounds_table(results: Source) -> pandas.DataFrame:
 
     Raises:
         ValueError: no two points differ only in their rounds `r`.
+
+    Examples:
+        >>> rows = {"decoder": "mine", "r": [10, 20], "shots": 10**6, "failures": [1500, 2500]}
+        >>> print(rounds_table(pandas.DataFrame(rows)).fitted_rate_per_round[0].round(5))
+        0.0001
     """
     return _trend_table("rounds", results)
 

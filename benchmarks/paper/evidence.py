@@ -1,18 +1,16 @@
 """Looks up the points and fits that bear on the paper's claims."""
 
-import dataclasses
 import functools
-import math
 from collections.abc import Iterable, Sequence
 
 from benchmarks.paper.footprints import MIN_SIZES, Side
+from vibe_sinter.analysis.bases import added, summed
 from vibe_sinter.analysis.clusters import Clusters, clusters_of
 from vibe_sinter.analysis.footprint.curves import Curve, footprint_curves
 from vibe_sinter.analysis.footprint.fit import NoFit
 from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.circuits import FAMILIES
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS
-from vibe_sinter.rare.failure_rate import FailureRate
 from vibe_sinter.storage.estimates import StoredEstimate
 
 PAPER_DECODERS = ("vibelsd", "vibelsd-64")
@@ -30,7 +28,7 @@ class Evidence:
     def __init__(
         self, points: Iterable[Measurement], estimates: Iterable[StoredEstimate] = ()
     ) -> None:
-        memories = [p for p in points if p.round_rule == "d" and not p.logic and _is_current(p)]
+        memories = [p for p in points if p.rounds == p.distance and not p.logic and _is_current(p)]
         curves = grouped(memories, lambda p: (p.family, p.noise, p.p, *p.variant[:2]))
         self.points = [point for own in curves.values() for point in _one_revision(own)]
         self._estimates = list(estimates)
@@ -85,33 +83,12 @@ def both_memories(
     An XYZ circuit cycles its observable through all three bases, so its one memory counts twice.
     """
     xs, zs = (
-        {
-            point.distance: point
-            for point in evidence.select(family, noise, decoder, basis=basis)
-            if point.p == p and point.has_rate
-        }
+        [point for point in evidence.select(family, noise, decoder, basis=basis) if point.p == p]
         for basis in ("X", FAMILIES[family].bases[-1])
     )
-    return footprint_curves(_added(xs[d], zs[d]) for d in xs if d in zs)
-
-
-def _added(x: Measurement, z: Measurement) -> Measurement:
-    """As one experiment with two observables, whose rate per round is the sum of theirs."""
-    first, second = x.shot_rate(), z.shot_rate()
-    best = first.best + second.best - first.best * second.best
-    low, high = (
-        # One sample used twice has one error, which no second sample averages down.
-        2 * abs(a - first.best) if x is z else math.hypot(a - first.best, b - second.best)
-        for a, b in ((first.low, second.low), (first.high, second.high))
-    )
-    share = best / (first.best + second.best)
-    rate = FailureRate(
-        rate=best,
-        low=best - share * low,
-        high=min(1, best + share * high),
-        method=next((each.estimate.method for each in (x, z) if each.estimate), "counting"),
-    )
-    return dataclasses.replace(x, basis="X+Z", observables=2, shots=0, errors=0, estimate=rate)
+    sizes = {x.distance for x in xs if x.has_rate} & {z.distance for z in zs if z.has_rate}
+    both = [point for point in dict.fromkeys(xs + zs) if point.distance in sizes]
+    return footprint_curves([added(x, x) for x in both] if xs == zs else summed(both))
 
 
 def _is_current(point: Measurement) -> bool:

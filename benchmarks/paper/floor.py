@@ -4,6 +4,7 @@ import math
 
 from benchmarks.paper.evidence import Evidence
 from benchmarks.paper.footprints import decoder_name
+from benchmarks.paper.ratios import interval_ratio
 from benchmarks.paper.verdicts import (
     FACTOR,
     MARGIN,
@@ -14,7 +15,7 @@ from benchmarks.paper.verdicts import (
     ratio_text,
 )
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.rates import Interval, interval_ratio
+from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.figures import names
 
 _ANCHORS, _LATER = (3, 5), (7, 9, 11)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from benchmarks.paper.ratios import interval_ratio
 from benchmarks.paper.verdicts import (
     DOES_NOT_HOLD,
     FACTOR,
@@ -19,7 +20,7 @@ from benchmarks.paper.verdicts import (
 from vibe_sinter.analysis.footprint.curves import EXTRAPOLATED, MEASURED, Curve, footprint_curves
 from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.rates import Interval, interval_ratio
+from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.figures import names
 from vibe_sinter.figures.qubit_table import circuit_name
 

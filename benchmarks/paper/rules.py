@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from benchmarks.paper.evidence import Place
 from benchmarks.paper.footprints import is_sound
+from benchmarks.paper.ratios import count_ratio, interval_ratio
 from benchmarks.paper.verdicts import (
     DOES_NOT_HOLD,
     FACTOR,
@@ -20,13 +21,7 @@ from benchmarks.paper.verdicts import (
 from vibe_sinter.analysis.clusters import Clusters
 from vibe_sinter.analysis.footprint.curves import Curve
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.rates import (
-    SIGMAS_95,
-    Interval,
-    binomial_interval,
-    count_ratio,
-    interval_ratio,
-)
+from vibe_sinter.analysis.rates import SIGMAS_95, Interval, binomial_interval
 
 MIN_POINTS = 3
 MIN_FAILURES = 50

@@ -9,9 +9,10 @@ import stim
 
 from benchmarks.paper.evidence import Evidence, both_memories
 from benchmarks.paper.footprints import RATES, Footprint, is_sound
+from benchmarks.paper.ratios import interval_ratio
 from benchmarks.paper.verdicts import NO_DATA, power_text, ratio_text
 from vibe_sinter.analysis.footprint.curves import AT_MOST, EXTRAPOLATED, TARGETS, Curve, Need
-from vibe_sinter.analysis.rates import Interval, interval_ratio
+from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.figures import names
 
@@ -51,7 +52,7 @@ def qubits_table(curves: Sequence[Curve]) -> list[list[str]]:
     rows = [["p", "Circuit", "Decoder", *map(power_text, TARGETS), "Lowest rate measured"]]
     for curve in curves:
         lowest = min(curve.points, key=lambda point: point.rate().best)
-        p, is_counted = lowest.p or 0, lowest.estimate and lowest.estimate.method == "counting"
+        p = lowest.p or 0
         # Without its fit, a curve has only what its points show.
         trusted = curve if is_sound(curve) else Curve(curve.points, None)
         rows.append(
@@ -61,7 +62,7 @@ def qubits_table(curves: Sequence[Curve]) -> list[list[str]]:
                 names.DECODERS[lowest.variant.decoder],
                 *(_need_text(trusted.need(t)) if t in _TARGETS[p] else "" for t in TARGETS),
                 f"{power_text(lowest.rate().best, 1)} at d = {lowest.distance}"
-                + ("" if is_counted else " (estimated)"),
+                + " (estimated)" * lowest.estimated,
             ]
         )
     return rows

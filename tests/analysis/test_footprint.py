@@ -19,7 +19,7 @@ def test_the_fit_recovers_a_known_line():
     assert fit.measured_qubits == (13, 37, 73)
     assert fit.dispersion == 1
     assert fit.qubits_for(1e-12).best == pytest.approx(true_qubits(1e-12), rel=1e-3)
-    assert fit.rate_at(500).best == pytest.approx(true_rate(500), rel=1e-2)
+    assert fit.rate_at(500).best == pytest.approx(true_rate(500), rel=1e-2, abs=0)
 
 
 def coverage(rng, failures, confidence, scatter, power, trials):
@@ -175,7 +175,7 @@ def test_points_that_stray_from_a_line_widen_the_interval():
         ([row(3), row(5, q=None)], "needs qubits 'q'"),
         ([row(3), row(5, 10, p=0.002)], "differ in p"),
         ([row(3), row(5, 10, rev=2)], "differ in variant"),
-        ([row(3), row(5, 10, r=20)], "differ in round rule"),
+        ([row(3), row(5, 10), row(5, 10, r=20)], "differ in round rule"),
     ],
 )
 def test_refusals(rows, reason):

@@ -3,15 +3,15 @@ from analysis.made_up import row
 
 from vibe_sinter.analysis.caveats import caveats
 from vibe_sinter.analysis.clusters import clusters_of
-from vibe_sinter.analysis.measurements import grouped
+from vibe_sinter.analysis.curves import curves_of
 from vibe_sinter.analysis.published import published_points
 from vibe_sinter.analysis.tabulating import measurements_of
 
 
 def curves(rows):
     """The (distance, rounds) of each curve's points."""
-    groups = grouped(measurements_of(rows), lambda point: point.series)
-    return sorted([(p.distance, p.rounds) for p in group] for group in groups.values())
+    groups = curves_of(measurements_of(rows))
+    return sorted([(p.distance, p.rounds) for p in group] for group in groups)
 
 
 def test_like_rows_add_up_without_their_discards():
@@ -40,20 +40,6 @@ def test_like_rows_add_up_without_their_discards():
 )
 def test_unlike_rows_never_share_a_curve(change):
     assert curves([row(3), row(5), row(7, **change)]) == [[(3, 3), (5, 5)], [(7, 7)]]
-
-
-@pytest.mark.parametrize(
-    ("rounds", "rule"),
-    [((3, 5, 7), "d"), ((12, 20, 28), "4d"), ((15, 15, 15), "15"), ((7, 11, 15), "2d + 1")],
-)
-def test_the_round_rule_is_recovered(rounds, rule):
-    rows = [row(d, r=r) for d, r in zip((3, 5, 7), rounds, strict=True)]
-    assert [point.round_rule for point in measurements_of(rows)] == [rule] * 3
-
-
-def test_two_round_rules_make_two_curves_that_share_their_common_point():
-    rows = [row(3), row(5), row(7), row(3, r=5), row(7, r=5)]
-    assert curves(rows) == [[(3, 3), (5, 5), (7, 7)], [(3, 5), (5, 5), (7, 5)]]
 
 
 def test_own_circuit_files_form_a_curve_but_two_versions_of_one_are_not_added():

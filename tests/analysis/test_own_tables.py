@@ -10,11 +10,14 @@ import pytest
 import sinter
 from analysis.made_up import estimate, exact_curve, row
 
-from vibe_sinter import footprint_table, load_results
+from vibe_sinter import footprint_table, lambda_table, load_results
 from vibe_sinter.analysis.frames import frame_of, write_csv
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.cli.main import main
 from vibe_sinter.storage.csv_rows import HEADER, format_row
+
+UNPROVEN = "nothing shows that they are independent"
+PLAIN = exact_curve(c="mine")
 
 
 def stats(shots=1000, errors=17, marks="", seconds=0.123456, **labels):
@@ -50,10 +53,11 @@ def by_spreadsheet(text, delimiter=",", digits=15):
 @pytest.fixture(scope="module")
 def table():
     own = {"c": "=1+1", "note": 'a;"b",\nc', "eta": 0.5, "tag": "007", "on": True, "discards": 9}
+    own["index"] = 2
     rows = [
         *exact_curve(counts={"origin=1234e5": 1}),
         *exact_curve(circuit="1234567812345678", observables=2, settings={"seed": 1}, **own),
-        row(9, 7, counts={"failed_observable=1": 7}, r=None, chi=-4),
+        row(9, 7, counts={"failed_observable=1": 7, "lsd_cluster=4": 2}, r=None, chi=-4),
         estimate(17),
         estimate(21, spread=30, doubt="collapsed"),
     ]
@@ -74,10 +78,11 @@ def table():
         lambda table: exported(table).replace("rate_per_shot", "Rate per Shot"),
     ],
 )
-def test_an_export_comes_back_whole(table, tmp_path, write):
+def test_an_export_comes_back_whole(table, tmp_path, write, caplog):
     (path := tmp_path / "table.csv").write_text(write(table), "utf-8")
     pandas.testing.assert_frame_equal(load_results(path), table, rtol=1e-12, atol=0)
     assert load_results([path, table]).shots.tolist() == table.shots.tolist()
+    assert not [record for record in caplog.records if "table" in record.getMessage()]
 
 
 def test_the_commands_read_an_export_only_by_name(table, tmp_path, capsys):
@@ -85,6 +90,12 @@ def test_the_commands_read_an_export_only_by_name(table, tmp_path, capsys):
     assert main(["table", str(path), "--format", "csv"]) == 0
     assert capsys.readouterr().out == exported(table)
     assert load_results(saved(tmp_path / "stats.csv", stats()).parent).shots.tolist() == [1000]
+
+
+def test_a_label_that_looks_like_one_of_our_columns_stays_the_users(tmp_path):
+    table = load_results(row(**{"Method": "mine", "D": 1, "Rate Per Shot": 3, "Discards": 2}))
+    table.to_csv(tmp_path / "table.csv")
+    pandas.testing.assert_frame_equal(load_results(tmp_path / "table.csv"), table)
 
 
 def test_labels_that_are_one_number_stay_two(tmp_path):
@@ -117,11 +128,18 @@ def test_a_damaged_export_is_refused(tmp_path, line, message):
 def test_a_table_beside_its_own_samples_counts_them_once(tmp_path, marks):
     path = saved(tmp_path / "stats.csv", stats(marks=marks, note="a name of ours"))
     table = load_results(path)
-    (tmp_path / "rounded.csv").write_text(by_spreadsheet(exported(table), digits=3), "utf-8")
     rows = sinter.read_stats_from_csv_files(path)
     older = table.drop(columns="sample_marks")
-    for other in (table.copy(), older, path, tmp_path, tmp_path / "rounded.csv", *rows):
+    for other in (table.copy(), older, path, tmp_path, *rows):
         assert load_results([table, other])[["shots", "failures"]].values.tolist() == [[1000, 17]]
+
+
+@pytest.mark.parametrize(("marks", "shots"), [("", 2000), ("a", 1000)])
+def test_a_rounded_table_is_known_by_its_marks_or_gets_a_warning(tmp_path, caplog, marks, shots):
+    table = load_results(stats(marks=marks))
+    (tmp_path / "rounded.csv").write_text(by_spreadsheet(exported(table), digits=3), "utf-8")
+    assert load_results([table, tmp_path / "rounded.csv"]).shots.tolist() == [shots]
+    assert (UNPROVEN in caplog.text) == (not marks)
 
 
 def test_task_stats_beside_their_file_or_themselves(tmp_path):
@@ -140,18 +158,19 @@ def test_a_table_from_before_its_file_grew(tmp_path, caplog):
     with pytest.raises(ValueError, match="some of the same samples"):
         load_results([later, stats(2000, 30, "bc")])
     grown = saved(tmp_path / "stats.csv", stats(), stats(2000, 23))
-    with pytest.raises(ValueError, match="The file has grown"):
-        load_results([load_results(stats()), grown])
-    load_results([load_results(stats()), load_results(grown)])
-    assert "nothing shows whether they share samples" in caplog.text
+    for later in (grown, load_results(grown)):
+        caplog.clear()
+        load_results([load_results(stats()), later])
+        assert UNPROVEN in caplog.text
 
 
 def test_independent_samples_add_up_even_if_their_counts_agree(caplog):
-    for pair in ((stats(marks="a"), stats(marks="b")), (stats(), stats(seconds=0.123789))):
-        assert load_results(map(load_results, pair)).shots.tolist() == [2000]
+    assert load_results([load_results(stats(marks=m)) for m in "ab"]).shots.tolist() == [2000]
     batches = [stats(errors=errors, seconds=0.002) for errors in (0, 0, 0, 1)]
     assert load_results(batches).shots.tolist() == [4000]
     assert not caplog.records
+    unmarked = [load_results(stats(seconds=seconds)) for seconds in (0.123456, 0.123789)]
+    assert load_results(unmarked).shots.tolist() == [2000]
 
 
 @pytest.mark.parametrize("name", ["mine", "mine,pad={}"])
@@ -159,7 +178,8 @@ def test_an_ignored_label_joins_one_curve(tmp_path, capsys, name):
     rows = [exact_curve([d], pad=d - 1, c=name.format(d - 1))[0] for d in (3, 5, 7)]
     path = saved(tmp_path / "stats.csv", *rows)
     joined = load_results(path, ignore="pad")
-    pandas.testing.assert_frame_equal(joined, load_results(exact_curve(c="mine")))
+    tables = (each.drop(columns="sample_marks") for each in (joined, load_results(PLAIN)))
+    pandas.testing.assert_frame_equal(*tables)
     assert len(footprint_table(path, targets=1e-9)) == 3
     assert footprint_table(joined, targets=1e-9).source.tolist() == ["extrapolated"]
     assert main(["table", str(path), "--ignore", "pad", "--format", "csv"]) == 0
@@ -179,9 +199,72 @@ def test_rows_that_differ_only_in_an_ignored_label_are_not_added(caplog):
             load_results(row(pad=0), ignore=label)
 
 
-def test_format_1_tables_open_whole():
-    folder = Path(__file__).parents[1] / "collection" / "table1"
-    for path in (folder / "table.csv", folder / "pandas-0.2.0.csv"):
-        columns = ["decoder", "shots", "failures", "method", "rate_per_shot", "rate_per_shot_high"]
-        read, written = load_results(path)[columns], pandas.read_csv(path)[columns]
-        pandas.testing.assert_frame_equal(read, written, rtol=1e-9, atol=0)
+@pytest.mark.parametrize("through_csv", [False, True])
+@pytest.mark.parametrize(
+    "names",
+    [{"r": "rounds", "d": "distance"}, {"r": "Rounds"}, {"noise_strengths": "Noise Strengths"}],
+    ids=str,
+)
+def test_a_label_may_be_spelt_out(names, through_csv, tmp_path):
+    labels = {"c": "mine", "noise": "chip", "noise_strengths": {"idle": 0.1}, "p": 2.5}
+    table = load_results([row(d, 3000 // d, r=50, **labels) for d in (3, 5, 7)])
+    (retyped := table.rename(columns=names)).to_csv(path := tmp_path / "table.csv")
+    pandas.testing.assert_frame_equal(load_results(path if through_csv else retyped), table)
+
+
+@pytest.mark.parametrize("unit", ["shot", "round"])
+def test_edited_rates_are_never_dropped_in_silence(unit, caplog):
+    table = load_results(PLAIN)
+    load_results(table.round({"rate_per_shot": 7}))
+    assert not caplog.records
+    load_results(table.assign(**{f"rate_per_{unit}": 2 * table[f"rate_per_{unit}"]}))
+    assert "d=7" in caplog.text and "rates do not follow from its counts" in caplog.text
+
+
+def test_rates_with_no_shots_are_used_as_they_stand(caplog):
+    table = load_results(PLAIN)
+    rates = table.filter(like="rate_per_shot") * 2
+    edited = table[["c", "d", "decoder"]].assign(shots=0, failures=0, method="estimated", **rates)
+    pandas.testing.assert_frame_equal(load_results(edited)[list(rates)], rates)
+    assert not caplog.records
+
+
+def test_a_trimmed_table_keeps_its_estimates_or_names_them(caplog):
+    table = frame_of(measurements_of([row(3), row(9, 0, 100), estimate(9), estimate(11)]))
+    kept = load_results(table.drop(columns=["method", "reliable"]))
+    pandas.testing.assert_frame_equal(kept, table)
+    assert not caplog.records
+    assert load_results(table[["d", "decoder", "shots", "failures"]]).d.tolist() == [3, 9]
+    assert "d=11 vibelsd: a table's row has neither shots nor a rate" in caplog.text
+
+
+@pytest.mark.parametrize("rows", [PLAIN, [estimate(9)]], ids=["counts", "estimates"])
+def test_a_table_that_has_lost_a_label_says_so(rows, caplog):
+    others = [*exact_curve(c="mine", b="Z", slope=0.6), estimate(9, 1e-9, b="Z")]
+    table = frame_of(measurements_of([*rows, *others])).drop(columns="b")
+    load_results(table.drop(columns="sample_marks"))
+    assert UNPROVEN in caplog.text
+    if rows is PLAIN:
+        assert len(load_results(table)) == len(table)
+        assert lambda_table(table)["lambda"].isna().all()
+
+
+def test_an_added_column_of_floats_is_a_label_where_it_tells_rows_apart():
+    runs = [
+        load_results(stats(marks=mark)).assign(eta=eta) for mark, eta in (("a", 0.5), ("b", 2.5))
+    ]
+    assert load_results(pandas.concat(runs)).eta.tolist() == [0.5, 2.5]
+    assert "eta" not in load_results(runs[0])
+    pandas.testing.assert_frame_equal(load_results(runs[0].reset_index()), load_results(runs[0]))
+
+
+@pytest.mark.parametrize(
+    "name", ["table1/table.csv", "table1/pandas-0.2.0.csv", "table2/table.csv"]
+)
+def test_released_tables_open_whole(name):
+    path = Path(__file__).parents[1] / "collection" / name
+    read, written = load_results(path), pandas.read_csv(path)
+    columns = ["decoder", "shots", "failures", "method", "rate_per_shot", "rate_per_shot_high"]
+    if "table2" in name:
+        columns += ["rate_per_round", "sample_marks", "other_counts", "share_of_x"]
+    pandas.testing.assert_frame_equal(read[columns], written[columns], rtol=1e-9, atol=0)

@@ -5,14 +5,8 @@ import pytest
 import sinter
 from scipy import stats
 
-from vibe_sinter.analysis.rates import (
-    Interval,
-    binomial_interval,
-    count_ratio,
-    exact_interval,
-    interval_ratio,
-    per_round,
-)
+from benchmarks.paper.ratios import count_ratio, interval_ratio
+from vibe_sinter.analysis.rates import Interval, binomial_interval, exact_interval, per_round
 
 
 @pytest.mark.parametrize("rate", [1e-18, 1e-9, 1e-3, 0.2])

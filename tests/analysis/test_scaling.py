@@ -95,7 +95,7 @@ def test_the_interval_covers_the_truth_nine_times_in_ten_and_is_narrow(kind):
 def test_hazards_undo_the_rate_per_round(observables):
     for rate in (1e-14, 1e-3, 0.4):
         hazard = hazard_of(per_round(rate, 7, observables), observables)
-        assert rate_of(7 * hazard, observables) == pytest.approx(rate, rel=1e-9)
+        assert rate_of(7 * hazard, observables) == pytest.approx(rate, rel=1e-9, abs=0)
 
 
 def test_lambda_is_for_two_units_of_distance_whatever_the_step():

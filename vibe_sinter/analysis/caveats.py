@@ -1,14 +1,17 @@
-"""What a reader must know before trusting a point's rate."""
+"""What a reader must know before trusting a point's rate, or a fit along a curve."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from vibe_sinter.analysis.measurements import Measurement, each_once, text_of
-from vibe_sinter.analysis.rates import lost_rate, per_round
+from vibe_sinter.analysis.curves import TWINS, departures
+from vibe_sinter.analysis.measurements import Measurement, grouped, text_of
+from vibe_sinter.analysis.rates import per_round
 from vibe_sinter.storage.legacy import predates_observables
 
 UNRELIABLE = "unreliable estimate: "
+DISCARDS = "shots were discarded, so the rates are of those that postselection kept"
 _MANY_OBSERVABLES = 1000
+_MOST_NAMED = 6
 _NOTICEABLE = 1.05
 
 _log = logging.getLogger(__name__)
@@ -18,7 +21,11 @@ def caveats(point: Measurement) -> Iterator[str]:
     yield from _risks(point)
     if len(point.libraries) > 1:
         yield f"mixes {' and '.join(sorted(point.libraries))}"
-    if point.doubt:
+    if point.discards:
+        yield DISCARDS
+    if point.twin:
+        yield TWINS
+    if point.doubt:  # a table's note is read from here on
         yield f"{UNRELIABLE}{point.doubt}"
     if point.has_rate and (point.rounds or 1) > 1 and is_lost(point):
         yield "no better than a guess, so the rate per round says nothing"
@@ -40,20 +47,36 @@ def _risks(point: Measurement) -> Iterator[str]:
         yield f"from revision {point.variant.revision} of {point.variant.decoder}, an earlier one"
 
 
+def broken_assumptions(curve: Sequence[Measurement]) -> list[str]:
+    """What every fit must say of this curve."""
+    return [*departures(curve), *[DISCARDS] * any(point.discards for point in curve)]
+
+
+def warn_of_assumptions(curves: Iterable[Sequence[Measurement]]) -> None:
+    """For a fit that has no note to say them in."""
+    _warn_of_each((note, curve[0]) for curve in curves for note in broken_assumptions(curve))
+
+
 def warn_of_caveats(points: Iterable[Measurement]) -> None:
     """Logs each that could make a number wrong, once. The rest show in figures and tables."""
-    found: dict[str, list[Measurement]] = {}
-    for point in each_once(points):
-        for caveat in _risks(point):
-            found.setdefault(caveat, []).append(point)
-    for caveat, (first, *others) in list(found.items())[:10]:
-        more = f" and {len(others)} more" if others else ""
-        _log.warning("%s%s: %s.", describe(first), more, caveat)
+    _warn_of_each((caveat, point) for point in points for caveat in _risks(point))
+
+
+def _warn_of_each(notes: Iterable[tuple[str, Measurement]]) -> None:
+    for note, own in list(grouped(notes, lambda pair: pair[0]).items())[:10]:
+        warn_of(note, [point for _, point in own], most=1)
+
+
+def warn_of(note: str, points: Sequence[Measurement], most: int = _MOST_NAMED) -> None:
+    """Names the points, if there are any."""
+    if points:
+        more = f" and {len(points) - most} more" if len(points) > most else ""
+        _log.warning("%s%s: %s.", "; ".join(map(describe, points[:most])), more, note)
 
 
 def is_lost(point: Measurement) -> bool:
     best = point.estimate.rate if point.estimate else point.errors / point.shots
-    return best >= lost_rate(point.observables or 1)
+    return best >= point.guess_rate
 
 
 def _depends_on_observables(point: Measurement) -> bool:
@@ -66,6 +89,6 @@ def _depends_on_observables(point: Measurement) -> bool:
 
 
 def describe(point: Measurement) -> str:
-    labels = point.metadata
-    shown = (f"{key}={text_of(labels[key])}" for key in ("c", "d", "p") if key in labels)
-    return f"{','.join(shown)} {point.variant.decoder}".lstrip()
+    labels, keys = point.metadata, ("c", "logic", "d", "r", "b", "p")
+    shown = ",".join(f"{key}={text_of(labels[key])}" for key in keys if key in labels)
+    return f"{shown} {point.decoder}".lstrip() + (f" ({point.twin})" if point.twin else "")

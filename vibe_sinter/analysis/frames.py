@@ -1,37 +1,25 @@
 """The table of points as a pandas DataFrame, and back again from any part of one."""
 
-import math
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 import pandas
 
-from vibe_sinter.analysis.caveats import caveats
-from vibe_sinter.analysis.measurements import (
-    KNOWN_KEYS,
-    Measurement,
-    each_once,
-    failures_by_observable,
-    text_of,
-)
-from vibe_sinter.analysis.table_rows import RENAMED, measurement_of
-from vibe_sinter.storage.provenance import origins_in
+from vibe_sinter.analysis.measurements import KNOWN_KEYS, LONG_NAMES, Measurement, text_of
+from vibe_sinter.analysis.table_rows import RENAMED, measurement_of, result_cells
 from vibe_sinter.storage.table_csv import (
-    BY_OBSERVABLE,
-    MARKS,
+    NEEDED,
     RATE_COLUMNS,
     RESULT_COLUMNS,
+    column_names,
     escaped,
     is_result,
 )
 
-_ENDS = ("", "_low", "_high")
 
-
-def frame_of(points: Iterable[Measurement]) -> pandas.DataFrame:
-    points = each_once(points)
+def frame_of(points: Sequence[Measurement]) -> pandas.DataFrame:
     labels = [label_cells(point.metadata) for point in points]
-    results = [_result_cells(point) for point in points]
+    results = [result_cells(point) for point in points]
     has_layers = any(point.layers for point in points)
     columns = [column for column in RESULT_COLUMNS if has_layers or "layer" not in column]
     columns += sorted({c for row in results for c in row} - {*columns}, key=lambda c: (len(c), c))
@@ -82,42 +70,26 @@ def label_columns(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     return [key for key in KNOWN_KEYS if key in present] + sorted(present - {*KNOWN_KEYS})
 
 
-def _result_cells(point: Measurement) -> dict[str, Any]:
-    sampled = point.shots + point.discards
-    cells: dict[str, Any] = {
-        "decoder": point.decoder,
-        "shots": sampled,
-        "failures": point.errors,
-        "discards": point.discards,
-        "seconds_per_shot": point.seconds / sampled if sampled else math.nan,
-        "method": "estimated" if point.estimated else "counted",
-        "reliable": not point.doubt,
-        "library": ", ".join(sorted(point.libraries)),
-        "note": "; ".join(caveats(point)),
-        MARKS: " ".join(sorted(origins_in(point.counts))),
-    }
-    for per in filter(point.pieces, ("shot", "round", "layer")):
-        low, best, high = point.rate(None, per)
-        for end, rate in zip(_ENDS, (math.nan if point.doubt else best, low, high), strict=True):
-            cells[f"rate_per_{per}{end}"] = rate
-    return cells | {f"{BY_OBSERVABLE}{i}": n for i, n in failures_by_observable(point).items()}
-
-
 def rows_in(frame: pandas.DataFrame) -> list[Measurement]:
-    """Columns that the user has added count as labels, unless they hold floats."""
-    if missing := [name for name in ("decoder", "shots", "failures") if name not in frame]:
+    """A column that the user has added is a label, unless it holds floats that no row needs."""
+    names = column_names(list(map(str, frame.columns)))
+    if missing := [name for name in NEEDED if name not in names]:
         raise ValueError(
             f"This table has no column {', '.join(missing)}. Use rows from load_results."
         )
-    loaded = {*frame.attrs.get("labels", frame.columns), *KNOWN_KEYS}
-    added = [
-        column
-        for column in frame.columns
-        if column not in loaded and not is_result(str(column)) and frame[column].dtype.kind == "f"
-    ]
+    loaded = {*frame.attrs.get("labels", names), *KNOWN_KEYS, *LONG_NAMES.values()}
+    frame = frame.set_axis(names, axis="columns").drop(columns="", errors="ignore")
+    labels = [name for name in frame.columns if not is_result(name)]
+    added = [name for name in labels if name not in loaded and frame[name].dtype.kind == "f"]
+
+    def count_points(*columns: str) -> int:
+        return len(frame[["decoder", *columns]].astype(str).drop_duplicates())
+
+    known = [name for name in labels if name not in added]
+    idle = [name for name in added if count_points(*known, name) == count_points(*known)]
     return [
-        measurement_of({str(column): cell for column, cell in row.items() if _is_filled(cell)})
-        for row in frame.drop(columns=added).to_dict("records")
+        measurement_of({column: cell for column, cell in row.items() if _is_filled(cell)})
+        for row in frame.drop(columns=idle).to_dict("records")
     ]
 
 

@@ -1,7 +1,6 @@
 """Reads results from wherever a user has them, filters their rows, and maps their keys to ours."""
 
 import dataclasses
-import logging
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,18 +9,13 @@ from typing import TYPE_CHECKING, Any, Union
 
 import sinter
 
-from vibe_sinter.analysis.caveats import describe, warn_of_caveats
+from vibe_sinter.analysis.caveats import warn_of, warn_of_caveats
+from vibe_sinter.analysis.labels import with_labels
 from vibe_sinter.analysis.measurements import KNOWN_KEYS, LONG_NAMES, Measurement, grouped, text_of
-from vibe_sinter.analysis.overlaps import check_not_grown
-from vibe_sinter.analysis.table_rows import measurement_of
-from vibe_sinter.analysis.tabulating import labels_of, measurements_of, rows_of
+from vibe_sinter.analysis.tabulating import measurements_of, rows_of
 from vibe_sinter.checks import check_choice
 from vibe_sinter.storage.copies import check_lookalikes, check_origins
-from vibe_sinter.storage.counts import earlier_totals, texts_in
-from vibe_sinter.storage.estimates import SUFFIX
 from vibe_sinter.storage.folder import Results, read_folder
-from vibe_sinter.storage.provenance import origins
-from vibe_sinter.storage.table_csv import table_delimiter
 from vibe_sinter.text_files import bundled
 
 if TYPE_CHECKING:
@@ -32,12 +26,10 @@ Source = Union[_One, Iterable[_One]]  # noqa: UP007 (the bar can't join a name i
 
 _NEVER_IGNORED = ("d", "r", "q", "p", "observables", "logic", "layers", "layer_rounds", "circuit")
 
-_log = logging.getLogger(__name__)
-
 
 def bundled_results(*others: Path) -> Results:
     """The project's own, with any `others`."""
-    return read_files([bundled("results"), *others])
+    return read_folder(bundled("results"), *others)
 
 
 def read_points(
@@ -71,20 +63,9 @@ def _rows(source: Source) -> list[Measurement]:
                 "Results are a folder, a file, sinter.TaskStats, a table from load_results or a "
                 f"list of those, not a {type(part).__name__}."
             )
-    stored = read_files(paths, beside=rows)
+    stored = read_folder(*paths)
     _check_stats(stats, stored.counts)
     return rows_of(stored) + rows + rows_of(stats)
-
-
-def read_files(paths: Sequence[Path], beside: Sequence[Measurement] = ()) -> Results:
-    """Reads them together, which finds samples that two share, or that one shares with a table."""
-    stored = read_folder(*paths)
-    if (beside or stored.table_rows) and not all(map(origins, stored.counts)):
-        files = (path for path in paths if path.is_dir() or path.is_file())  # a pipe is used up
-        texts = dict(texts_in((path for path in files if path.suffix.lower() != SUFFIX), ".csv"))
-        sheets = {path: text for path, text in texts.items() if not table_delimiter(text)}
-        check_not_grown([*beside, *map(measurement_of, stored.table_rows)], earlier_totals(sheets))
-    return stored
 
 
 def _check_stats(stats: Sequence[sinter.TaskStats], stored: Sequence[sinter.TaskStats]) -> None:
@@ -131,16 +112,12 @@ def ignoring(rows: Sequence[Measurement], ignore: str | Iterable[str]) -> list[M
         raise ValueError(f"The label {needed[0]} cannot be ignored: rates and sizes rest on it.")
     pairs = [(row, _without(row, keys)) for row in rows]
     kept, clashes = [], []
-    for alike in grouped(pairs, lambda pair: labels_of(pair[1])).values():
-        differ = len({labels_of(whole) for whole, _ in alike}) > 1
+    for alike in grouped(pairs, lambda pair: with_labels(pair[1])).values():
+        differ = len({with_labels(whole) for whole, _ in alike}) > 1
         kept += [whole if differ else bare for whole, bare in alike]
         clashes += [alike[0][0]] * differ
-    if clashes:
-        more = f" and {len(clashes) - 1} more" if len(clashes) > 1 else ""
-        _log.warning(
-            "%s%s: several rows differ only in %s, so they keep it. Select one of its values.",
-            *(describe(clashes[0]), more, ", ".join(keys)),
-        )
+    note = f"several rows differ only in {', '.join(keys)}, so they keep it. Select one value"
+    warn_of(note, clashes)
     return kept
 
 
@@ -158,11 +135,13 @@ def where(
     """Those whose label is one of `values`, or without `keep`, the others. Never none."""
     if not rows:
         return []
-    if key != "decoder":
+    if key == "strong_id":
+        labels, values = [row.task.partition("-")[0] for row in rows], [v[:8] for v in values]
+    elif key == "decoder":
+        labels = [row.decoder for row in rows]
+    else:
         key = _present_key(rows, key)
-    labels = [
-        each.decoder if key == "decoder" else text_of(each.metadata.get(key)) for each in rows
-    ]
+        labels = [text_of(row.metadata.get(key)) for row in rows]
     wanted = {_comparable(value) for value in values}
     kept = [r for r, at in zip(rows, labels, strict=True) if (_comparable(at) in wanted) == keep]
     if not kept:

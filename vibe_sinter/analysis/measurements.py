@@ -1,9 +1,10 @@
-"""One row of the table of points, counted or estimated."""
+"""What a point is: one circuit, with its postselection, under one decoder."""
 
 import dataclasses
 import json
+import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from vibe_sinter.analysis import rates
@@ -17,6 +18,7 @@ KNOWN_KEYS = (
     *("q", "observables", "b", "noise", "p"),
 )
 LONG_NAMES = {"d": "distance", "r": "rounds"}
+SUM_OF_COUNTS = "sum of counts"  # the `method` of a FailureRate in which nothing is estimated
 
 Key = TypeVar("Key", bound=Hashable)
 Item = TypeVar("Item")
@@ -42,21 +44,24 @@ _UNREAD = Variant("")
 
 @dataclasses.dataclass(frozen=True)
 class Measurement:
-    """What is known of one circuit under one decoder. Two are equal if they are one point.
+    """A stored count or estimate, or the point that several of them add up to.
 
-    It starts as a stored count or estimate. `measurements_of` reads its metadata into the labels
-    from `family` on, where a missing one is "" or None, and adds up those that are equal.
+    `with_labels` reads its metadata into the fields from `family` on, where a missing label is ""
+    or None. Only those fields are compared.
 
     Attributes:
         shots: without the discards.
         counts: sinter's custom counts.
-        estimate: kept beside counts only if it says more than they do.
+        estimate: a rate that says more than the counts do.
+        task: from sinter's `strong_id`, which differs between circuits and postselections.
+        x_share: for a sum of two bases, the share of the rate per shot that is X's.
+        stated_rates: the rate columns of the table that it was read from.
         family: the label `c`, marked where a user's circuit has the name of one of ours.
-        round_rule: how rounds follow distance along the point's curve, such as "d", "4d" or "10".
-            For a logical circuit, those are the rounds after each layer.
         observables: None if unknown, and then taken to be one.
         odd_keys: metadata whose values make no sense, and so count as missing.
         other_keys: the metadata in `variant.other`.
+        twin: what sets it apart, if another point has the same labels.
+        round_rule: once it is on a curve, how the rounds follow the distance there, such as "4d".
     """
 
     decoder: str
@@ -68,12 +73,14 @@ class Measurement:
     counts: Mapping[str, int] = dataclasses.field(default_factory=dict, compare=False)
     libraries: frozenset[str] = dataclasses.field(default=frozenset(), compare=False)
     estimate: FailureRate | None = dataclasses.field(default=None, compare=False)
+    task: str = dataclasses.field(default="", compare=False)
+    x_share: float | None = dataclasses.field(default=None, compare=False)
+    stated_rates: Mapping[str, float] | None = dataclasses.field(default=None, compare=False)
 
     family: str = ""
     noise: str = ""
     basis: str = ""
     logic: str = ""
-    round_rule: str = ""
     variant: Variant = _UNREAD
     distance: int | None = None
     rounds: int | None = None
@@ -84,15 +91,17 @@ class Measurement:
     observables: int | None = None
     odd_keys: tuple[str, ...] = ()
     other_keys: tuple[str, ...] = ()
+    twin: str = ""
+    round_rule: str = dataclasses.field(default="", compare=False)
 
     @property
-    def series(self) -> tuple[str, str, str, str, str, Variant]:
+    def series(self) -> tuple[str, str, str, str, Variant]:
         """What the points of any one curve have in common."""
-        return self.family, self.noise, self.basis, self.logic, self.round_rule, self.variant
+        return self.family, self.noise, self.basis, self.logic, self.variant
 
     @property
     def estimated(self) -> bool:
-        return self.estimate is not None
+        return self.estimate is not None and self.estimate.method != SUM_OF_COUNTS
 
     @property
     def doubt(self) -> Doubt | None:
@@ -102,7 +111,16 @@ class Measurement:
     @property
     def has_rate(self) -> bool:
         """Otherwise it has only bounds."""
-        return not self.doubt if self.estimated else self.errors > 0
+        return not self.doubt if self.estimate else self.errors > 0
+
+    @property
+    def guess_rate(self) -> float:
+        """The rate per shot at which it, or the worse of its two bases, is only a guess."""
+        return rates.lost_rate(self.observables or 1) / max(self._shares)
+
+    @property
+    def _shares(self) -> tuple[float, ...]:
+        return (1,) if self.x_share is None else (self.x_share, 1 - self.x_share)
 
     def shot_rate(self, factor: float | None = None) -> Interval:
         """With a likelihood interval, or without `factor`, a 95% interval."""
@@ -118,19 +136,30 @@ class Measurement:
             best * (low / best) ** stretch, best, min(1, best * (high / best) ** stretch)
         )
 
+    def as_count(self) -> tuple[float, float]:
+        """Its failures and shots. An estimate becomes the count that would be as precise."""
+        if self.estimate is None:
+            return self.errors, self.shots
+        low, best, high = self.shot_rate()
+        error = max(math.log(high / best), math.log(best / low), 1e-6) / SIGMAS_95
+        failures = max(1 - best, 1e-6) / error**2
+        return failures, failures / best
+
     def rate(self, factor: float | None = RATE_FACTOR, per: str = "round") -> Interval:
         """Per "shot", "round" or "layer". Where those are unknown, it is per shot."""
+        return Interval(*(self.spread_over(per, end) for end in self.shot_rate(factor)))
+
+    def spread_over(self, per: str, shot_rate: float) -> float:
         pieces, observables = self.pieces(per) or 1, self.observables or 1
-        return Interval(*(rates.per_round(r, pieces, observables) for r in self.shot_rate(factor)))
+        return sum(rates.per_round(shot_rate * part, pieces, observables) for part in self._shares)
 
     def pieces(self, per: str) -> int | None:
         return {"shot": 1, "round": self.rounds, "layer": self.layers or None}[per]
 
 
-def each_once(points: Iterable[Measurement]) -> list[Measurement]:
-    """Without the repeats that stand on curves of other round rules."""
-    groups = grouped(points, lambda point: dataclasses.replace(point, round_rule=""))
-    return [alike[0] for alike in groups.values()]
+def finest_unit(points: Sequence[Measurement]) -> str:
+    """The finest that every point has."""
+    return next(per for per in ("layer", "round", "shot") if all(p.pieces(per) for p in points))
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
@@ -153,6 +182,11 @@ def has_real_size(point: Measurement) -> bool:
         return count_qubits(point.family, point.distance or 0) == point.qubits
     except ValueError:
         return False
+
+
+def is_surface_code(family: str) -> bool:
+    """It is the baseline: comparisons count every other family as the colour code."""
+    return family == "surface"
 
 
 def text_of(value: Any) -> str:

@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.no_figures:
         name = selections[0].name if len(selections) == 1 else "combined"
         spec = FigureSpec(kind=kind, name=f"{name}-{kind}", per=arguments.per)
-        fitted = [point for trend in trends for point in trend.points]
+        fitted = list(dict.fromkeys(point for trend in trends for point in trend.points))
         for path in draw_figures([spec], fitted, arguments.out / "figures"):
             print(f"Figure: {path}", file=sys.stderr)
     return 0

@@ -1,6 +1,7 @@
 """`vibe-sinter plot`: draws experiments' figures, or default figures for bare results."""
 
 import argparse
+import dataclasses
 import logging
 from collections.abc import Sequence
 
@@ -37,6 +38,8 @@ def run(arguments: argparse.Namespace) -> int:
     for name, experiment, results in read_selections(arguments):
         points = chosen_points(arguments, results)
         specs = parse_figures(experiment.figures, experiment.points) if experiment else []
+        if arguments.sum_bases:  # under new names, to leave the experiment's own figures
+            specs = [dataclasses.replace(s, name=f"{s.name}-summed", bases=()) for s in specs]
         if not specs:
             if not (specs := default_figures(name, points)):
                 raise ValueError(why_nothing(name, points))

@@ -7,15 +7,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from vibe_sinter.analysis.bases import summed
 from vibe_sinter.analysis.caveats import warn_of_caveats
-from vibe_sinter.analysis.loading import bundled_results, ignoring, read_files, where, with_keys
+from vibe_sinter.analysis.loading import bundled_results, ignoring, where, with_keys
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.tabulating import measurements_of, rows_of
 from vibe_sinter.cli.studies import add_decoder_argument, custom_decoders
 from vibe_sinter.collection.config.experiment import Experiment, bundled_experiments
 from vibe_sinter.running import load_study
 from vibe_sinter.storage.estimates import SUFFIX
-from vibe_sinter.storage.folder import Results, select_results
+from vibe_sinter.storage.folder import Results, read_folder, select_results
 
 _log = logging.getLogger(__name__)
 
@@ -59,6 +60,9 @@ def add_source_arguments(parser: argparse.ArgumentParser, count: str, out_help: 
         help="leave out a label, so that its rows join one curve; can be repeated",
     )
     parser.add_argument(
+        "--sum_bases", action="store_true", help="add the X and Z failure rates of each point"
+    )
+    parser.add_argument(
         "--bundled", action="store_true", help="add the results that come with vibe-sinter"
     )
     add_decoder_argument(parser)
@@ -73,7 +77,7 @@ def read_selections(arguments: argparse.Namespace) -> list[Selection]:
 
     def read(*paths: Path) -> Results:
         if not arguments.bundled:
-            return read_files(paths)
+            return read_folder(*paths)
         return bundled_results(*(path for path in paths if path.exists() or path in files))
 
     stored = read(arguments.out) if any(each.points for each in experiments) else Results()
@@ -109,7 +113,7 @@ def chosen_points(arguments: argparse.Namespace, results: Results) -> list[Measu
         rows = where(rows, parts[1], values, keep=not parts[2])
     points = measurements_of(ignoring(rows, arguments.ignore))
     warn_of_caveats(points)
-    return points
+    return summed(points) if arguments.sum_bases else points
 
 
 def _key_mapping(terms: Sequence[str]) -> dict[str, str]:

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 
 from vibe_sinter.analysis.caveats import caveats
-from vibe_sinter.analysis.measurements import Measurement, each_once, failures_by_observable
+from vibe_sinter.analysis.measurements import Measurement, failures_by_observable
 from vibe_sinter.collection.points import Point
 from vibe_sinter.figures.names import joined, printable
 
@@ -41,7 +41,7 @@ def format_duration(seconds: float) -> str:
 
 def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
     """With numbered notes below it, for the points that need any."""
-    points = sorted(each_once(points), key=lambda p: (p.series[:4], p.variant, p.distance or 0))
+    points = sorted(points, key=lambda point: (point.series, point.distance or 0))
     units = [per for per in ("round", "layer") if any(point.pieces(per) for point in points)]
     if intervals or not all(point.rounds for point in points):
         units.insert(0, "shot")
@@ -67,7 +67,7 @@ def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
 def _labels(point: Measurement, with_others: bool, with_revision: bool) -> list[str]:
     decoder, settings, revision, other = point.variant
     details = joined(settings, f"rev={revision}" if revision and with_revision else "")
-    circuit = joined(point.family, point.logic, other if with_others else "")
+    circuit = joined(point.family, point.logic, other if with_others else "", point.twin)
     decoder += f"({details})" if details else ""
     cells = circuit, point.basis, point.noise, decoder, point.distance, point.rounds, point.p
     return ["-" if cell in ("", None) else str(cell) for cell in cells]
@@ -78,8 +78,6 @@ def _notes(point: Measurement) -> Iterator[str]:
         yield "estimated, not counted"
     if (point.observables or 1) > 1 and (point.rounds or point.layers):
         yield f"{point.observables} observables, taken to fail independently"
-    if point.discards:
-        yield "shots and rates are of those that postselection kept"
     by_observable = failures_by_observable(point)
     if by_observable:
         yield "failures by observable: " + ", ".join(

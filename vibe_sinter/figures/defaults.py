@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from vibe_sinter.analysis.curves import curves_of
 from vibe_sinter.analysis.footprint.curves import has_footprint
-from vibe_sinter.analysis.measurements import Measurement, grouped, text_of
+from vibe_sinter.analysis.measurements import Measurement, text_of
 from vibe_sinter.figures.panels import panel_of
 from vibe_sinter.figures.spec import FigureSpec
 
@@ -40,18 +41,12 @@ def why_footprint_is_missing(name: str, points: Sequence[Measurement]) -> str:
 def why_no_footprint(points: Sequence[Measurement]) -> str:
     """Empty if some curve has several sizes."""
     sized = list(filter(has_footprint, points))
-    curves = grouped(sized, lambda point: (point.series, point.p))
-    if any(len({point.qubits for point in curve}) > 1 for curve in curves.values()):
+    if any(len({point.qubits for point in curve}) > 1 for curve in curves_of(sized)):
         return ""
     if not sized:
         return "a footprint needs memory circuits with qubits 'q' and rounds 'r' in their metadata"
     if len({point.qubits for point in sized}) == 1:
         return "every circuit has the same number of qubits"
-    if any("circuit" in point.other_keys for point in sized):
-        return (
-            "several circuits have the same labels, as after a file is edited, so each stands "
-            "alone. Name the experiment file to get only the current ones"
-        )
     labels = [{"decoder": point.variant.decoder, **point.metadata} for point in sized]
     keys = sorted(
         {key for own in labels for key in own} - {"d", "r", "q", "circuit", "observables"}

@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from vibe_sinter.analysis.measurements import Measurement, each_once
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.figures import clusters, fonts, footprint, lattice, rates, scaling, tanner
 from vibe_sinter.figures.panels import NEEDS, pages_of, panel_of, panels_of
@@ -22,8 +22,7 @@ _PNG_DPI = 150
 
 def build_figures(spec: FigureSpec, points: Sequence[Measurement]) -> Iterator[Figure]:
     """One, unless it has too many panels."""
-    chosen = each_once(filter(spec.selects, points))
-    lacking = sum(panel_of(spec.kind, point) is None for point in chosen)
+    lacking = sum(panel_of(spec.kind, point) is None for point in filter(spec.selects, points))
     for panels in [{}] if spec.kind in _DRAWINGS else pages_of(spec, panels_of(spec, points)):
         with matplotlib.style.context(RC_PARAMS, after_reset=True):
             if spec.kind in _DRAWINGS:

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 
 from vibe_sinter.analysis.footprint.curves import Curve, best_circuits, footprint_curves
 from vibe_sinter.analysis.footprint.fit import FootprintFit, NoFit
-from vibe_sinter.analysis.measurements import Measurement, Variant, grouped
+from vibe_sinter.analysis.measurements import Measurement, Variant, grouped, is_surface_code
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR
 from vibe_sinter.figures import canvas, marks, names, style, ticks
-from vibe_sinter.figures.curve_names import CurveName
+from vibe_sinter.figures.curve_names import CurveName, write_names
 from vibe_sinter.figures.marks import Drawn
 from vibe_sinter.figures.panels import Panel, Panels
 from vibe_sinter.figures.spec import FigureSpec, allows
@@ -40,8 +40,8 @@ def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
             finish(axes, drawn)
         else:
             canvas.mark_empty(axes, left_out or "No data yet")
-        families = {curve.first.family for curve in curves}
-        if drawn.names and "surface" in families and len(families & names.FAMILIES.keys()) > 1:
+        ours = {curve.first.family for curve in curves} & names.FAMILIES.keys()
+        if drawn.names and len(set(map(is_surface_code, ours))) > 1:
             drawn.legend = style.CODE_KEYS | drawn.legend
         if spec.best_circuit:
             drawn.notes["Each decoder is shown on its best circuit for the code."] = None
@@ -83,15 +83,23 @@ def draw_curves(
     drawn = Drawn(
         names.joined(*(t for own in traits[:1] for k, t in own.items() if k not in varying))
     )
+    looks = {
+        label: in_legend.get(label, circuits[point.family] | looks[label])
+        for label, point in firsts.items()
+    }
+    same_colour = grouped(looks, lambda label: looks[label]["color"])
     for label, own in by_label.items():
-        look = in_legend.get(label, circuits[own[0].first.family] | looks[label])
+        look = looks[label]
         banded = marks.is_compared(own[0].first, compare, len(by_label))
         places = []
         for curve in own:
             at = [(point.qubits or 0, point) for point in curve.points]
             places += marks.draw_points(axes, drawn, at, look, FOOTPRINT_FACTOR, "round")
             if curve.fit:
-                places += _draw_fit(axes, drawn, curve.fit, look | {"label": label}, banded, target)
+                line = look | {"label": label}
+                thin = style.extrapolation(same_colour[look["color"]].index(label))
+                places += _draw_fit(axes, drawn, curve.fit, line, thin, banded, target)
+                marks.note_assumptions(drawn, curve.points)
             elif curve.refusal is NoFit.NOT_STRAIGHT:
                 firm = [(x, point.rate().best) for x, point in at if marks.is_firm(point)]
                 axes.plot(*zip(*firm, strict=True), **style.changed(look, marker="", label=label))
@@ -121,7 +129,7 @@ def finish(axes: Axes, drawn: Drawn) -> None:
     even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=True).tick_values(0, end)
     axes.xaxis.set_major_locator(ticks.RootTicks(sorted({*even, even[1] // 2, even[1] // 5})))
     axes.set_xlabel("Physical qubits (square-root scale)")
-    marks.name_curves(axes, drawn)
+    write_names(axes, drawn.names)
 
 
 def _shared_looks(axes: Axes, points: Sequence[Measurement]) -> dict[Pairing, style.Style]:
@@ -142,6 +150,7 @@ def _draw_fit(
     drawn: Drawn,
     fit: FootprintFit,
     line: style.Style,
+    thin: style.Style,
     banded: bool,
     target: float | None,
 ) -> list[tuple[float, float]]:
@@ -149,7 +158,7 @@ def _draw_fit(
     first, last = fit.measured_qubits[0], fit.measured_qubits[-1]
     stretches: list[tuple[float, float, style.Style]] = [(first, last, {"marker": ""})]
     if target and (reach := min(fit.qubits_for(target).best, _MAX_REACH * last)) > last:
-        stretches.append((last, reach, style.EXTRAPOLATED | {"label": None}))
+        stretches.append((last, reach, thin | {"label": None}))
     for start, end, look in stretches:
         qubits = np.linspace(math.sqrt(start), math.sqrt(end), 16) ** 2
         lows, bests, highs = fit.rates_at(qubits)
@@ -161,7 +170,7 @@ def _draw_fit(
             drawn.notes["Bands: the fit's interval, which allows for scatter and a bend."] = None
     if len(stretches) == 1:
         return []
-    drawn.legend["Extrapolation"] = style.EXTRAPOLATED
+    drawn.legend["Extrapolation"] = style.extrapolation(0)
     drawn.hold(qubits[-1], bests[-1])
     return [(qubits[place], bests[place]) for place in (-6, -1)]
 

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.transforms import Transform
 
-from vibe_sinter.analysis.measurements import Measurement
+from vibe_sinter.analysis.caveats import DISCARDS, broken_assumptions
+from vibe_sinter.analysis.measurements import Measurement, is_surface_code
 from vibe_sinter.figures import names, style
-from vibe_sinter.figures.curve_names import CurveName, has_room, write_names
+from vibe_sinter.figures.curve_names import CurveName, has_room
 
 MAX_BANDS = 2  # in a panel, unless the figure names its comparison
 _IDLE_BOUND = 5  # a lower bound this many times under the trend would only stretch the axis
@@ -74,7 +75,7 @@ def draw_points(
                 look = style.FAINT
                 drawn.legend[f"Under {_FIRM_FAILURES} failures"] = look | {"marker": "o"}
             # Where two codes have the same size and rate, the colour code's marker stays in view.
-            axes.plot([x], [best], **(line | look), zorder=3 - 0.1 * (point.family == "surface"))
+            axes.plot([x], [best], **(line | look), zorder=3 - 0.1 * is_surface_code(point.family))
             places.append((x, best))
             lowest = min(lowest, best)
             if point.estimated:
@@ -141,10 +142,21 @@ def _note_caveats(drawn: Drawn, point: Measurement, per: str) -> None:
     if point.variant.outdated:
         decoder = names.DECODERS.get(point.variant.decoder, point.variant.decoder)
         drawn.notes[f"Rev {point.variant.revision} is an earlier revision of {decoder}."] = None
+    if point.discards:
+        drawn.notes[_sentence(DISCARDS)] = None
     if len(point.libraries) > 1:
         drawn.notes[f"Some points mix {' and '.join(sorted(point.libraries))}."] = None
     if (point.observables or 1) > 1 and per != "shot":
         drawn.notes["Several observables are taken to fail independently."] = None
+
+
+def note_assumptions(drawn: Drawn, curve: Sequence[Measurement]) -> None:
+    """For a curve that is fitted."""
+    drawn.notes |= dict.fromkeys(map(_sentence, broken_assumptions(curve)))
+
+
+def _sentence(note: str) -> str:
+    return f"On some curves, {note}."
 
 
 def p_label(drawn: Drawn) -> str:
@@ -180,7 +192,12 @@ def looks_of(
         point = curves[name]
         if not (by_decoder and "family" in varying):
             return name
-        return point.series[1:], "p" in varying and point.p, "d" in varying and point.distance
+        return (
+            point.series[1:],
+            point.round_rule,
+            "p" in varying and point.p,
+            "d" in varying and point.distance,
+        )
 
     def wish(point: Measurement) -> str | None:
         if by_decoder:
@@ -214,7 +231,3 @@ def legend_looks(axes: Axes, labels: Sequence[str], numbers: Numbering) -> dict[
 
 def number_of(label: str, numbers: dict[str, int]) -> int:
     return numbers.setdefault(label, len(numbers))
-
-
-def name_curves(axes: Axes, drawn: Drawn) -> None:
-    write_names(axes, drawn.names)

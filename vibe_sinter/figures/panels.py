@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from vibe_sinter.analysis.clusters import clusters_of
+from vibe_sinter.analysis.curves import curves_of
 from vibe_sinter.analysis.footprint.curves import has_footprint
-from vibe_sinter.analysis.measurements import Measurement, Variant, each_once, grouped, text_of
+from vibe_sinter.analysis.measurements import Measurement, Variant, grouped, text_of
 from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.figures import names
@@ -74,7 +75,7 @@ def panel_of(kind: str, point: Measurement) -> Panel | None:
     if kind == "threshold" and point.distance and p:
         return panel._replace(family=family, logic=point.logic, variant=point.variant)
     if kind == "rounds" and point.rounds and not point.logic:
-        return panel._replace(family=family, p=p, round_rule="")
+        return panel._replace(family=family, p=p)
     if kind == "clusters" and clusters_of(point):
         rounds = str(point.rounds or "")
         return Panel(family, point.logic, point.distance or 0, point.noise, p, point.basis, rounds)
@@ -83,10 +84,11 @@ def panel_of(kind: str, point: Measurement) -> Panel | None:
 
 def panels_of(spec: FigureSpec, points: Iterable[Measurement]) -> Panels:
     """In order. A panel that the figure names keeps its place even with no data."""
-    chosen = [point for point in points if spec.selects(point)]
-    by_panel = grouped(
-        each_once(chosen) if spec.kind == "clusters" else chosen, lambda p: panel_of(spec.kind, p)
-    )
+    chosen = [point for point in points if spec.selects(point) and panel_of(spec.kind, point)]
+    if spec.kind not in ("clusters", "rounds"):
+        curves = curves_of(chosen, across_p=spec.kind in ("rates", "threshold"))
+        chosen = [point for curve in curves for point in curve]
+    by_panel = grouped(chosen, lambda point: panel_of(spec.kind, point))
     panels = {panel: own for panel, own in by_panel.items() if panel is not None}
     drawn = [point for own in panels.values() for point in own]
     if spec.kind == "rates":

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
+from vibe_sinter.analysis.caveats import warn_of_assumptions
 from vibe_sinter.analysis.footprint.curves import (
     AT_MOST,
     EXTRAPOLATED,
@@ -33,6 +34,7 @@ def sorted_curves(points: Iterable[Measurement]) -> list[Curve]:
 
 def qubits_table(points: Iterable[Measurement]) -> str:
     curves = sorted_curves(points)
+    warn_of_assumptions(curve.points for curve in curves)
     variants = names.variant_names(curve.first.variant for curve in curves)
     memories_differ = len({(curve.first.basis, curve.first.round_rule) for curve in curves}) > 1
     rows = []

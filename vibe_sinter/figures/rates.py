@@ -6,11 +6,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vibe_sinter.analysis.measurements import Measurement, Variant, grouped
+from vibe_sinter.analysis.curves import curves_of
+from vibe_sinter.analysis.measurements import Measurement, Variant, finest_unit, grouped
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint, published_points
 from vibe_sinter.analysis.rates import RATE_FACTOR
 from vibe_sinter.figures import canvas, marks, names, style, ticks
-from vibe_sinter.figures.curve_names import CurveName, has_room
+from vibe_sinter.figures.curve_names import CurveName, has_room, write_names
 from vibe_sinter.figures.marks import Drawn
 from vibe_sinter.figures.panels import Panel, Panels
 from vibe_sinter.figures.spec import FigureSpec, allows
@@ -21,28 +22,22 @@ def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
     variants = names.variant_names(point.variant for own in panels.values() for point in own)
     figure, grid = canvas.panel_grid(spec.title, len(panels), len(spec.side_by_side))
     contents, numbers = [], marks.Numbering()
-    for axes, (panel, own) in zip(grid, panels.items(), strict=True):
-        drawn = draw_curves(axes, own, variants, x, unit_of(own), spec.compare, numbers)
+    units = [finest_unit(own) if own else "round" for own in panels.values()]
+    for axes, (panel, own), unit in zip(grid, panels.items(), units, strict=True):
+        drawn = draw_curves(axes, own, variants, x, unit, spec.compare, numbers)
         _draw_published(axes, drawn, _published(spec, panel, own))
         contents.append(drawn)
     # One range of rates for every panel, so that they can be compared by eye.
     rates = [rate for drawn in contents for rate in drawn.rates]
-    for axes, drawn, own in zip(grid, contents, panels.values(), strict=True):
+    for axes, drawn, unit in zip(grid, contents, units, strict=True):
         if drawn.xs:
-            finish(axes, drawn, rates, x, unit_of(own))
+            finish(axes, drawn, rates, x, unit)
         else:
             canvas.mark_empty(axes, left_out or "No data yet")
     canvas.set_titles(grid, [d.title or p.title for d, p in zip(contents, panels, strict=True)])
     legend = marks.legend_of(contents)
     canvas.add_legend(figure, legend, marks.footnote(contents, RATE_FACTOR, left_out))
     return figure
-
-
-def unit_of(points: Sequence[Measurement]) -> str:
-    """The finest that every point has."""
-    if points and all(point.logic and point.layers for point in points):
-        return "layer"
-    return "round" if all(point.rounds for point in points) else "shot"
 
 
 def draw_curves(
@@ -56,10 +51,14 @@ def draw_curves(
 ) -> Drawn:
     """Colours and names the curves by distance or by gate, or if those are alike, by the rest."""
     curves = sorted(
-        grouped(points, lambda p: (p.series, p.p if x == "d" else p.distance)).values(),
+        (
+            line
+            for curve in curves_of(points, across_p=x == "p")
+            for line in grouped(curve, lambda p: (x == "p" and p.distance, p.twin)).values()
+        ),
         key=lambda curve: (0 if x == "d" else curve[0].distance or 0, names.order(curve[0])),
     )
-    traits = [names.traits(curve[0], variants) | {x: ""} for curve in curves]
+    traits = [names.traits(own[0], variants) | {x: "", "twin": own[0].twin} for own in curves]
     varying = names.varying(traits)
     named = [key for key in ("d", "logic", "p") if key in varying][:1] or varying
     if not has_room(axes, {names.joined(*(own[key] for key in named)) for own in traits}):
@@ -109,11 +108,11 @@ def finish(axes: Axes, drawn: Drawn, rates: Sequence[float], x: str, per: str) -
     canvas.set_rate_axis(axes, rates, "layer of gates" if per == "layer" else per)
     (_set_distance_axis if x == "d" else _set_p_axis)(axes, drawn.xs)
     axes.set_xlabel("Code distance d" if x == "d" else marks.p_label(drawn))
-    marks.name_curves(axes, drawn)
+    write_names(axes, drawn.names)
 
 
 def _published(spec: FigureSpec, panel: Panel, own: Sequence[Measurement]) -> list[PublishedPoint]:
-    if not spec.published or unit_of(own) != "round" or panel.basis not in ("X", ""):
+    if panel.basis not in ("X", "") or not all(p.rounds and not p.layers for p in own):
         return []
     return [
         point

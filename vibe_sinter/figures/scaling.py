@@ -14,7 +14,7 @@ from vibe_sinter.analysis.scaling.rounds import Growth
 from vibe_sinter.analysis.scaling.threshold import Crossing
 from vibe_sinter.analysis.scaling.trend import Trend
 from vibe_sinter.figures import canvas, marks, names, rates, style, ticks
-from vibe_sinter.figures.curve_names import CurveName, has_room
+from vibe_sinter.figures.curve_names import CurveName, has_room, write_names
 from vibe_sinter.figures.marks import Drawn
 from vibe_sinter.figures.panels import Panels
 from vibe_sinter.figures.spec import FigureSpec
@@ -70,6 +70,7 @@ def draw_trends(
             if places := _draw_line(axes, drawn, trend, look):
                 drawn.names.append(CurveName(label, look["color"], places))
         drawn.notes["Numbers have 95% intervals."] = None
+        marks.note_assumptions(drawn, trend.points)
     return drawn
 
 
@@ -141,4 +142,4 @@ def finish(axes: Axes, drawn: Drawn, trend: Trend) -> None:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     axes.xaxis.set_minor_locator(ticker.NullLocator())
     axes.set_xlabel("Rounds" if is_growth else marks.p_label(drawn))
-    marks.name_curves(axes, drawn)
+    write_names(axes, drawn.names)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 
-from vibe_sinter.analysis.measurements import Variant
+from vibe_sinter.analysis.measurements import Variant, is_surface_code
 
 Style = dict[str, Any]  # keyword arguments of a matplotlib line
 Key = TypeVar("Key", bound=Hashable)
@@ -100,7 +100,6 @@ CODE_KEYS: dict[str, Style] = {
     "Colour code": {"linestyle": "-"},
     "Surface code": {"linestyle": (0, _SURFACE_DASHES)},
 }
-EXTRAPOLATED: Style = {"linestyle": (0, (3, 3)), "linewidth": 0.8, "marker": ""}
 ESTIMATED: Style = {"linestyle": "", "markerfacecolor": "white", "markeredgewidth": 1.1}
 FAINT: Style = {"linestyle": "", "alpha": 0.4}
 UNRELIABLE: Style = FAINT | {"fillstyle": "none", "markeredgewidth": 1.1}
@@ -145,7 +144,9 @@ def circuit_styles(families: Iterable[str]) -> dict[str, Style]:
     markers = {family: _FAMILIES[family][0] for family in present if family in _FAMILIES}
     spares = itertools.cycle(m for m in (*_MARKERS, *_SPARE_MARKERS) if m not in markers.values())
     return {
-        family: _line(_SURFACE_DASHES * (family == "surface"), markers.get(family) or next(spares))
+        family: _line(
+            _SURFACE_DASHES * is_surface_code(family), markers.get(family) or next(spares)
+        )
         for family in present
     }
 
@@ -175,6 +176,12 @@ def variant_styles(variants: Iterable[Variant]) -> dict[Variant, Style]:
         unused = (look for look in looks if look not in styles.values())
         styles[variant] = next(unused, _line(pattern, marker))
     return styles
+
+
+def extrapolation(place: int) -> Style:
+    """It has no markers, so its dashes tell it from the earlier ones of its colour."""
+    pattern = (3, 3) if place == 0 else (9, 3, *(1, 3) * (place - 1))
+    return {"linestyle": (0, pattern), "linewidth": 0.8, "marker": ""}
 
 
 def numbered_style(place: int) -> Style:

@@ -41,16 +41,6 @@ def counts_in(texts: Mapping[Path, str]) -> list[sinter.TaskStats]:
     return merged
 
 
-def earlier_totals(texts: Mapping[Path, str]) -> Iterator[sinter.TaskStats]:
-    """What each file held of each point, before each further row of that point was added."""
-    for text in texts.values():
-        totals: dict[str, sinter.TaskStats] = {}
-        for row in parse_sheet(text).rows:
-            if (total := totals.get(row.strong_id)) is not None:
-                yield total
-            totals[row.strong_id] = row if total is None else _total([total, row])
-
-
 def parse_file(path: Path, text: str) -> Sheet:
     try:
         sheet = parse_sheet(text)

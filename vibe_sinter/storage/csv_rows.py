@@ -153,7 +153,7 @@ def _parse_row(line: str, header: _Header) -> sinter.TaskStats:
         decoder=cells["decoder"],
         strong_id=strong_id.lower() if len(strong_id) == 64 else strong_id,
         json_metadata=_json("json_metadata", cells["json_metadata"]),
-        custom_counts=_custom_counts(cells.get("custom_counts", "")),
+        custom_counts=parse_custom_counts(cells.get("custom_counts", "")),
     )
 
 
@@ -220,5 +220,5 @@ def _count_items(text: str) -> tuple[tuple[str, int], ...]:
     return tuple(counts.items())
 
 
-def _custom_counts(text: str) -> collections.Counter[str]:
+def parse_custom_counts(text: str) -> collections.Counter[str]:
     return collections.Counter(dict(_count_items(text)))

@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from vibe_sinter.storage.csv_rows import DELIMITERS, long_cells, parse_count, parse_number
-from vibe_sinter.storage.identity import is_hash
+from vibe_sinter.storage.identity import DECODER_MODEL, NOISE_STRENGTHS, is_hash
 
 Cells = dict[str, Any]  # a row by its columns, without the empty cells
 
 MARKS = "sample_marks"
+CUSTOM_COUNTS = "other_counts"
+X_SHARE = "share_of_x"
 BY_OBSERVABLE = "failures_of_observable_"
 RATE_COLUMNS = [
     f"rate_per_{per}{end}" for per in ("shot", "round", "layer") for end in ("", "_low", "_high")
@@ -22,11 +24,14 @@ RESULT_COLUMNS = (
     *("decoder", "shots", "failures", "discards", *RATE_COLUMNS),
     *("seconds_per_shot", "method", "reliable", "library", "note", MARKS),
 )
+NEEDED = ("decoder", "shots", "failures")
 _COUNTS = ("shots", "failures", "discards")
-_REALS = ("seconds_per_shot", *RATE_COLUMNS[:3])
-_WHOLE_LABELS = ("d", "r", "q", "observables", "layers", "layer_rounds", "rev")
+_REALS = ("seconds_per_shot", X_SHARE, *RATE_COLUMNS)
+_LONG_LABELS = ("distance", "rounds", "observables", "layers", "layer_rounds")
+_WHOLE_LABELS = ("d", "r", "q", "rev", *_LONG_LABELS)
 _TEXT_LABELS = ("c", "b", "noise", "logic", "settings")
-_OFTEN_EMPTY = ("library", "note", MARKS)  # and so left off the end of a line
+_OFTEN_EMPTY = ("library", "note", MARKS, CUSTOM_COUNTS, X_SHARE)  # and left off the end of a line
+_UNMISTAKABLE = ("discards", NOISE_STRENGTHS, DECODER_MODEL, *_LONG_LABELS)
 _MISSING = ("", "nan", "<na>")
 _FORMULA = r"'*\s*[=+@-]"
 _PLAIN_NUMBER = r"-?(0|[1-9][0-9]{0,17})([.,][0-9]+)?([eE][-+]?[0-9]{1,2})?"
@@ -37,7 +42,7 @@ _log = logging.getLogger(__name__)
 
 
 def is_result(column: str) -> bool:
-    return column in RESULT_COLUMNS or column.startswith(BY_OBSERVABLE)
+    return column in (*RESULT_COLUMNS, CUSTOM_COUNTS, X_SHARE) or column.startswith(BY_OBSERVABLE)
 
 
 def escaped(cell: object) -> object:
@@ -92,18 +97,26 @@ def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, 
             yield reader.line_num, values
 
 
+def column_names(header: Sequence[str]) -> list[str]:
+    """Ours, however they were retyped. The index that pandas may put first gets no name."""
+    plain = [re.sub(r"[\s-]", "_", name.strip().lower()) for name in header]
+    is_all_retyped = not {*NEEDED} <= {*header}
+
+    def is_ours(name: str) -> bool:
+        """ "Rate per shot" is, but "Method" or "D" may be a label of the user's."""
+        is_clear = is_all_retyped or name in _UNMISTAKABLE or ("_" in name and is_result(name))
+        return is_clear and name not in header
+
+    names = [name if is_ours(name) else given for name, given in zip(plain, header, strict=True)]
+    start = 1 if names[:1] == [""] else 0  # a CSV file can have both of its indices
+    return [""] * (start + 1) + names[start + 1 :] if "index" in names[start : start + 1] else names
+
+
 def _header(values: Sequence[str]) -> list[str] | None:
-    needed = {"decoder", "shots", "failures"}
-    plain = [re.sub(r"[\s-]", "_", value.lower()) for value in values]
-    if not needed <= set(plain) or {"strong_id", "json_metadata"} <= set(plain):
+    plain = {re.sub(r"[\s-]", "_", value.lower()) for value in values}
+    if not {*NEEDED} <= plain or {"strong_id", "json_metadata"} <= plain:
         return None
-    if not needed <= set(values):  # the whole header has been retyped
-        return plain
-    # "Rate per shot" is ours, but "Method" or "D" may be a label of the user's.
-    return [
-        name if "_" in name and is_result(name) else _unescaped(value)
-        for name, value in zip(plain, values, strict=True)
-    ]
+    return column_names(list(map(_unescaped, values)))
 
 
 def _row(names: Sequence[str], values: Sequence[str], delimiter: str) -> Cells:
@@ -123,7 +136,7 @@ def _row(names: Sequence[str], values: Sequence[str], delimiter: str) -> Cells:
                 row[name] = _number(name, text, delimiter, is_count or name in _WHOLE_LABELS)
         elif name and text:
             row[name] = _unescaped(text)
-    if missing := [name for name in ("decoder", "shots", "failures") if name not in row]:
+    if missing := [name for name in NEEDED if name not in row]:
         raise ValueError(f"There is no value for {', '.join(missing)}.")
     if row.get("reliable", "").lower() == "false":
         row["reliable"] = False

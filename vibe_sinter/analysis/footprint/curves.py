@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from vibe_sinter.analysis.curves import curves_of, distance_step
 from vibe_sinter.analysis.footprint.fit import (
     MAX_QUBITS,
     FitRefused,
@@ -15,7 +16,7 @@ from vibe_sinter.analysis.footprint.fit import (
     fit_curve,
 )
 from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
-from vibe_sinter.analysis.measurements import Measurement, grouped, has_real_size
+from vibe_sinter.analysis.measurements import Measurement, grouped, has_real_size, is_surface_code
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Interval
 from vibe_sinter.circuits import FAMILIES, count_qubits
 
@@ -23,8 +24,6 @@ TARGETS = (1e-6, 1e-9, 1e-12)  # failure rates per round
 RANKING_TARGET = 1e-9
 MEASURED, EXTRAPOLATED, AT_MOST = "measured", "extrapolated", "at most"
 
-# The circuit distance of these rises in uneven steps, so their rates zigzag with d.
-_ZIGZAGGING = ("midout",)
 _DISTANCES = range(3, 1000, 2)
 _FAR_LOWER = 1000  # a circuit measured this many times lower than the best is shown beside it
 
@@ -66,6 +65,8 @@ class Curve:
         return "" if own == _DISTANCES else f"d = {own[0]}, {own[1]}, ..."
 
     def need(self, target: float) -> Need | None:
+        if self.refusal is NoFit.TWINS:
+            return None
         found = bracketed(self.points, target, FOOTPRINT_FACTOR)
         _, enough = limits(self.points, target, FOOTPRINT_FACTOR)
         smallest = min((p.qubits or 0 for p in self.points if p.has_rate), default=0)
@@ -103,8 +104,8 @@ def has_footprint(point: Measurement) -> bool:
 def footprint_curves(points: Iterable[Measurement]) -> list[Curve]:
     """Logical circuits, and points without qubits or rounds, belong to no curve."""
     curves = []
-    sized = filter(has_footprint, points)
-    for alike in grouped(sized, lambda p: (p.series, p.p, _class_of(p))).values():
+    sized = curves_of(filter(has_footprint, points))
+    for alike in (own for curve in sized for own in grouped(curve, _class_of).values()):
         alike.sort(key=lambda point: point.qubits or 0)
         try:
             curves.append(Curve(tuple(alike), fit_curve(alike)))
@@ -114,7 +115,7 @@ def footprint_curves(points: Iterable[Measurement]) -> list[Curve]:
 
 
 def _class_of(point: Measurement) -> range:
-    if point.family in _ZIGZAGGING and point.distance in _DISTANCES:
+    if distance_step(point) > 2 and point.distance in _DISTANCES:
         return _DISTANCES[_DISTANCES.index(point.distance or 0) % 2 :: 2]
     return _DISTANCES
 
@@ -145,7 +146,7 @@ def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
     """
     kept = []
     for rivals in grouped(
-        curves, lambda c: (c.first.variant, c.first.family == "surface")
+        curves, lambda c: (c.first.variant, is_surface_code(c.first.family))
     ).values():
         best, deepest = smallest_footprint(rivals), min(rivals, key=_depth)
         if best and best.fit:

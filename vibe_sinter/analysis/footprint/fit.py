@@ -10,12 +10,13 @@ import numpy as np
 import sinter
 from scipy import special
 
-from vibe_sinter.analysis.caveats import is_lost
+from vibe_sinter.analysis.caveats import is_lost, warn_of_assumptions
+from vibe_sinter.analysis.curves import TWINS, curves_of
 from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
 from vibe_sinter.analysis.footprint.regression import Counts, Line, fit_line
 from vibe_sinter.analysis.loading import read_points
 from vibe_sinter.analysis.measurements import Measurement
-from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, SIGMAS_95, Interval, per_round, sigmas_of
+from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Interval, sigmas_of
 from vibe_sinter.arrays import Floats
 from vibe_sinter.checks import check_number
 
@@ -27,6 +28,7 @@ class NoFit(enum.StrEnum):
     ABOVE_THRESHOLD = "above threshold"
     UNRESOLVED = "no clear fall with distance"
     NOT_STRAIGHT = "the points are far from a line"
+    TWINS = TWINS
 
 
 class FitRefused(ValueError):
@@ -100,7 +102,7 @@ def fit_footprint(
 ) -> FootprintFit:
     """Fits the failure rate per round against qubits, for one circuit family and one decoder.
 
-    Warns if the points reject a straight line.
+    Warns if the points reject a straight line, or break another assumption of the fit.
 
     Args:
         rows: sinter statistics, or rows from `load_results`, whose metadata gives qubits `q` and
@@ -111,8 +113,16 @@ def fit_footprint(
     Raises:
         ValueError: the rows are not one curve, fewer than two sizes have failures, or the rate
             does not clearly fall along a line as the code grows.
+
+    Examples:
+        >>> import pandas
+        >>> counts = {"d": [3, 5, 7], "q": [17, 49, 97], "failures": [30_000, 5000, 700]}
+        >>> rows = pandas.DataFrame(counts).assign(r=counts["d"], decoder="mine", shots=10**8)
+        >>> round(fit_footprint(rows).qubits_for(1e-9).best)
+        340
     """
-    points = read_points(rows)
+    curves = curves_of(read_points(rows))
+    points = [point for curve in curves for point in curve]
     if any(point.qubits is None or point.rounds is None for point in points):
         raise ValueError("A footprint needs qubits 'q' and rounds 'r' in every row's metadata.")
     for name in ("family", "noise", "basis", "logic", "p", "round_rule", "variant"):
@@ -122,6 +132,7 @@ def fit_footprint(
                 f"A footprint is one curve, but these rows differ in {name.replace('_', ' ')}: "
                 f"{values[0]!r} and {values[1]!r}."
             )
+    warn_of_assumptions(curves)
     fit = _fit(points, factor)
     if fit._line.rejected:
         if fit._line.fall < min(2, sigmas_of(factor)) * math.sqrt(fit.dispersion):
@@ -151,6 +162,8 @@ def fit_curve(points: Sequence[Measurement], factor: float = FOOTPRINT_FACTOR) -
 
 def _fit(points: Sequence[Measurement], factor: float) -> FootprintFit:
     sigmas = sigmas_of(factor)
+    if any(point.twin for point in points):
+        raise FitRefused(NoFit.TWINS)
     usable = [point for point in points if not point.doubt and not is_lost(point)]
     sizes = tuple(sorted({point.qubits or 0 for point in usable if point.has_rate}))
     if len(sizes) < 2:
@@ -170,16 +183,12 @@ def _fit(points: Sequence[Measurement], factor: float) -> FootprintFit:
 
 def _as_count(point: Measurement) -> tuple[float, float, float]:
     """The root of its qubits, and the Poisson count that would know its rate per round as well."""
-    root, rounds = math.sqrt(point.qubits or 0), point.rounds or 1
-    if not point.has_rate:
-        return root, 0, point.shots * rounds
-    low, best, high = point.shot_rate()
-    if point.estimated:
-        error = max(math.log(high / best), math.log(best / low), 1e-6) / SIGMAS_95
-    else:
-        error = math.sqrt((1 - best) / point.errors)
-    rate, nearby = (per_round(r, rounds, point.observables or 1) for r in (best, best * 0.999))
-    events = (error * math.log(nearby / rate) / math.log(0.999)) ** -2
+    root, (failures, shots) = math.sqrt(point.qubits or 0), point.as_count()
+    if not failures:
+        return root, 0, shots * (point.rounds or 1)
+    best = failures / shots
+    rate, nearby = (point.spread_over("round", each) for each in (best, best * 0.999))
+    events = failures / (1 - best) * (math.log(nearby / rate) / math.log(0.999)) ** -2
     return root, events, events / rate
 
 

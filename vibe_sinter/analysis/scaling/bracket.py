@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vibe_sinter.analysis.curves import distance_class
 from vibe_sinter.analysis.measurements import Measurement, grouped
-from vibe_sinter.analysis.rates import SIGMAS_95, Interval, lost_rate
+from vibe_sinter.analysis.rates import SIGMAS_95, Interval
 from vibe_sinter.analysis.scaling.trend import Unsupported
 from vibe_sinter.arrays import Floats
 
 CLEAR_SIGMAS = 3.0
+DRIFT = 0.25  # crossings that fall faster than this power of the distance have not settled
 _STEP = 1.25  # between the p that are suggested
 _LEAST_RATE = 1e-200
 
@@ -62,13 +64,54 @@ def bracket_of(
         wanted = [p for p in (guess / _STEP, guess, guess * _STEP) if p < first.p / 1.05]
         or_shots = "" if first is lowest else ", or shots"
         raise Unsupported(f"no p is clearly below threshold: add {listed(wanted)}{or_shots}")
-    if all(point.shot_rate().low > 0.8 * lost_rate(point.observables or 1) for point in points):
+    if all(point.shot_rate().low > 0.8 * point.guess_rate for point in points):
         wanted = [lowest.p / 8, lowest.p / 4, lowest.p / 2]
         raise Unsupported(f"every point is close to a guess: add {listed(wanted)}")
     raise Unsupported(
         "the distances do not clearly differ at any p: "
         f"add shots, or {listed([lowest.p / 1.5, highest.p * 1.5])}"
     )
+
+
+def falling_crossings(points: Sequence[Measurement], per: str, known_to_differ: bool) -> str:
+    """How they fall, if they do over all the distances, and still do over the larger ones."""
+    for own in grouped(points, distance_class).values():
+        sizes = sorted({point.distance or 0 for point in own if point.has_rate})
+        larger = sizes[-max(3, math.ceil(len(sizes) / 2)) :]
+        if len(sizes) < 3:
+            continue
+        (early, late, fall), (_, _, last_fall) = (_drift(own, s, per) for s in (sizes, larger))
+        is_clear = late.high < (math.inf if known_to_differ else early.low)
+        if is_clear and min(fall, last_fall) > DRIFT:
+            return f"from about {early.best:.2g} to {late.best:.2g}"
+    return ""
+
+
+def _drift(
+    points: Sequence[Measurement], sizes: Sequence[int], per: str
+) -> tuple[Interval, Interval, float]:
+    """Where the middle size crosses the first and the last, and the power of d between those."""
+    first, middle, last = sizes[0], sizes[len(sizes) // 2], sizes[-1]
+    early, late = (
+        _crossing([point for point in points if point.distance in (end, middle)], per)
+        for end in (first, last)
+    )
+    return early, late, 2 * math.log(early.best / late.best) / math.log(last / first)
+
+
+def _crossing(pair: Sequence[Measurement], per: str) -> Interval:
+    """Of two distances, with the p between which neither is known to be better.
+
+    One that lies outside the sampled p is put at their end. Its top is infinite if none is seen.
+    """
+    contrasts = _contrasts(pair, per) or [Contrast(math.nan, 0, 1)]
+    ps, sigmas, _ = np.array(contrasts).T
+    fine = np.geomspace(ps[0], ps[-1], 200)
+    along = np.interp(np.log(fine), np.log(ps), sigmas)
+    # The split that leaves the fewest p on the wrong side of each level.
+    splits = (np.argmin(np.cumsum(np.sign(along - level))) for level in (-SIGMAS_95, 0, SIGMAS_95))
+    low, best, high = (float(fine[split]) for split in splits)
+    return Interval(low, best, high if along[-1] > SIGMAS_95 else math.inf)
 
 
 def listed(ps: Iterable[float], digits: int = 2) -> str:

@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Sequence
 
-from vibe_sinter.analysis.measurements import Measurement, each_once
-from vibe_sinter.analysis.scaling.rounds import growths
-from vibe_sinter.analysis.scaling.suppression import suppressions
-from vibe_sinter.analysis.scaling.threshold import crossings
+from vibe_sinter.analysis.curves import curves_of, sweeps_of_rounds
+from vibe_sinter.analysis.measurements import Measurement, finest_unit
+from vibe_sinter.analysis.scaling.rounds import Growth
+from vibe_sinter.analysis.scaling.suppression import Suppression
+from vibe_sinter.analysis.scaling.threshold import Crossing
 from vibe_sinter.analysis.scaling.trend import Trend
 
 UNITS = ("shot", "round")  # of the rates whose crossing is a threshold
@@ -20,9 +21,13 @@ _log = logging.getLogger(__name__)
 
 
 def trends_of(kind: str, points: Sequence[Measurement], per: str = UNITS[0]) -> Sequence[Trend]:
-    if kind == "threshold":
-        return crossings(points, per)
-    return suppressions(points) if kind == "lambda" else growths(points)
+    if kind == "rounds":
+        return [Growth(sweep, "round") for sweep in sweeps_of_rounds(points)]
+    sized = [point for point in points if point.distance]
+    if kind == "lambda":
+        return [Suppression(curve, finest_unit(curve)) for curve in curves_of(sized)]
+    placed = (point for point in sized if point.p and point.pieces(per))
+    return [Crossing(curve, per) for curve in curves_of(placed, across_p=True)]
 
 
 def required_trends(kind: str, points: Sequence[Measurement], per: str) -> Sequence[Trend]:
@@ -31,7 +36,7 @@ def required_trends(kind: str, points: Sequence[Measurement], per: str) -> Seque
         raise ValueError("There is nothing to fit: the results have no rows with any shots.")
     if not (trends := trends_of(kind, points, per)):
         raise ValueError(f"There is nothing to fit: no point has {NEEDS[kind]}.")
-    placed = each_once(point for trend in trends for point in trend.points)
-    if kind != "rounds" and (lacking := len(each_once(points)) - len(placed)):
+    placed = {point for trend in trends for point in trend.points}
+    if kind != "rounds" and (lacking := len(points) - len(placed)):
         _log.warning("Points left out for want of %s: %d.", NEEDS[kind], lacking)
     return trends

@@ -39,10 +39,10 @@ class Fit(NamedTuple):
 
 
 def fit_model(
-    points: Sequence[Measurement], model: Callable[[Floats], Floats], start: ArrayLike
+    points: Sequence[Measurement], per: str, model: Callable[[Floats], Floats], start: ArrayLike
 ) -> Fit:
     """`model` gives each point's rate per shot, from parameters that are all of about unit size."""
-    failures, shots = np.array([as_count(point) for point in points]).T
+    failures, shots = np.array([_as_count(point, per) for point in points]).T
 
     def residuals(parameters: Floats) -> Floats:
         rates = np.clip(model(parameters), _LEAST_RATE, _MOST_RATE)
@@ -67,14 +67,13 @@ def _divergence(seen: Floats, expected: Floats, excess: Floats) -> Floats:
     return np.where(abs(share) < 0.5, close, special.kl_div(seen, expected))
 
 
-def as_count(point: Measurement) -> tuple[float, float]:
-    """Its failures and shots. An estimate becomes the count that would be as precise."""
-    if not point.estimated:
-        return point.errors, point.shots
-    low, best, high = point.shot_rate()
-    error = max(math.log(high / best), math.log(best / low), 1e-6) / SIGMAS_95
-    failures = max(1 - best, 1e-6) / error**2
-    return failures, failures / best
+def _as_count(point: Measurement, per: str) -> tuple[float, float]:
+    """A sum of two bases becomes a count of one memory that has the same rate `per` piece."""
+    failures, shots = point.as_count()
+    if point.x_share is None or not failures:
+        return failures, shots
+    (rate,) = shot_rates([point], per)(np.array([point.rate(None, per).best]))
+    return failures, failures / rate
 
 
 def hazard_of(rate: ArrayLike, observables: ArrayLike) -> Floats:

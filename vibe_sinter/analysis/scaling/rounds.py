@@ -3,12 +3,11 @@
 With one observable, the model is 1 - 2 P = (1 - 2 ends) (1 - 2 rate)^rounds.
 """
 
-import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vibe_sinter.analysis.measurements import Measurement, each_once, grouped
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.scaling.likelihood import fit_model, hazard_of, rate_of
 from vibe_sinter.analysis.scaling.trend import UNKNOWN, Fitted, Trend, Unsupported
@@ -48,7 +47,7 @@ class Growth(Trend):
 
         start = np.log(hazard_of([point.shot_rate().best for point in ends], self._observables))
         rounds = np.array([self.size_of(point) for point in points], dtype=float)
-        fit = fit_model(points, lambda parameters: line(parameters, rounds), start)
+        fit = fit_model(points, self.per, lambda parameters: line(parameters, rounds), start)
         terms = np.exp(fit.parameters) * [-1, 1] / (most - fewest)
         hazards = np.maximum(fit.interval(terms.sum(), terms), 0)
         value = Interval(*map(float, rate_of(hazards, self._observables)))
@@ -71,18 +70,3 @@ class Growth(Trend):
         assert self.fitted
         if self.sizes(self.fitted.points)[-1] < (self.points[0].distance or 0):
             yield "every point has fewer rounds than its distance, so longer runs may fail faster"
-
-
-def growths(points: Iterable[Measurement]) -> list[Growth]:
-    """One for each memory that was run for several numbers of rounds."""
-
-    def all_but_rounds(point: Measurement) -> Measurement:
-        return dataclasses.replace(point, rounds=None, round_rule="")
-
-    memories = each_once(point for point in points if point.rounds and not point.logic)
-    alike = grouped(memories, all_but_rounds)
-    return [
-        Growth(sorted(alike[key], key=lambda point: point.rounds or 0), "round")
-        for key in sorted(alike, key=lambda key: (key.series, key.p or 0, key.distance or 0))
-        if len(alike[key]) > 1
-    ]

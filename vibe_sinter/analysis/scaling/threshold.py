@@ -8,7 +8,7 @@ The function is a polynomial, in a scale that levels off at the rate of a guess.
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,8 @@ from scipy import special
 
 from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.rates import Interval, lost_rate
-from vibe_sinter.analysis.scaling.bracket import bracket_of, listed
-from vibe_sinter.analysis.scaling.likelihood import as_count, fit_model, shot_rates
+from vibe_sinter.analysis.scaling.bracket import bracket_of, falling_crossings, listed
+from vibe_sinter.analysis.scaling.likelihood import fit_model, shot_rates
 from vibe_sinter.analysis.scaling.trend import Fitted, Trend, Unsupported
 from vibe_sinter.arrays import Floats
 
@@ -42,10 +42,17 @@ class Crossing(Trend):
     def fit_all(self) -> Fitted | Unsupported:
         """A crossing that the points reject, and that needs the smallest code, is no threshold."""
         whole = super().fit_all()
-        if isinstance(whole, Fitted) and whole.rejected and len(self.sizes(whole.points)) > 2:
+        if isinstance(whole, Unsupported):
+            return whole
+        if whole.rejected and len(self.sizes(whole.points)) > 2:
             larger = self.without_smallest(whole)
             if isinstance(larger, Unsupported):
                 return Unsupported(f"the steps disagree, and without the smallest code {larger}")
+        if falling := falling_crossings(self.usable, self.per, whole.rejected):
+            return Unsupported(
+                f"the crossings keep falling as the codes grow, {falling}. There may be no "
+                "threshold: add larger distances to see if they settle"
+            )
         return whole
 
     def fit(self, points: Sequence[Measurement]) -> Fitted:
@@ -100,7 +107,7 @@ class Crossing(Trend):
             return np.asarray(-ceiling * np.expm1(-np.exp(np.polyval(parameters[3:], x))))
 
         seen = np.array([point.rate(None, self.per).best for point in points]) / ceiling
-        failures = np.array([as_count(point)[0] for point in points])
+        failures = np.array([point.as_count()[0] for point in points])
         polynomial = np.linalg.lstsq(
             *_weighted(
                 np.vander(scaled(_START, distances, ps), degree + 1),
@@ -112,6 +119,7 @@ class Crossing(Trend):
         per_shot = shot_rates(points, self.per)
         fit = fit_model(
             points,
+            self.per,
             lambda parameters: per_shot(rates(parameters, distances, ps)),
             [*_START, *polynomial],
         )
@@ -168,9 +176,3 @@ def _nearest_first(points: Sequence[Measurement], rough: float) -> list[Measurem
     ordered = sorted(points, key=lambda point: abs(math.log((point.p or 0) / rough)))
     leaders = [own[0] for own in grouped(ordered, lambda point: (point.p or 0) > rough).values()]
     return leaders + [point for point in ordered if point not in leaders]
-
-
-def crossings(points: Iterable[Measurement], per: str) -> list[Crossing]:
-    """One for each curve."""
-    placed = (point for point in points if point.distance and point.p and point.pieces(per))
-    return [Crossing(own, per) for own in grouped(placed, lambda point: point.series).values()]

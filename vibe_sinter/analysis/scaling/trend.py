@@ -10,9 +10,10 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from vibe_sinter.analysis.caveats import caveats
+from vibe_sinter.analysis.caveats import broken_assumptions, caveats
+from vibe_sinter.analysis.curves import TWINS
 from vibe_sinter.analysis.measurements import Measurement, grouped
-from vibe_sinter.analysis.rates import Interval, lost_rate
+from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.scaling.likelihood import Fit
 from vibe_sinter.arrays import Floats
 
@@ -84,7 +85,7 @@ class Trend:
     def why_unusable(self, point: Measurement) -> str:
         if point.doubt:
             return "an unreliable estimate"
-        if point.shot_rate().high >= lost_rate(point.observables or 1):
+        if point.shot_rate().high >= point.guess_rate:
             return "not clearly better than a guess"
         return ""
 
@@ -101,8 +102,9 @@ class Trend:
             labels = ", ".join(self.points[0].other_keys)
             hint = f". If a label follows the distance, ignore it: {labels}" if labels else ""
             return Unsupported(f"a fit needs two distances or more{hint}")
-        places = {(self.size_of(point), point.p) for point in self.usable}
-        if len(places) < len(self.usable):
+        if any(point.twin for point in self.points):
+            return Unsupported(TWINS)
+        if len({(self.size_of(point), point.p) for point in self.usable}) < len(self.usable):
             return Unsupported(f"different circuits have the same {self.symbol} and p: label them")
         return self._tried(self.usable)
 
@@ -120,7 +122,8 @@ class Trend:
         fewest = max(3, math.ceil(len(self.sizes(self.usable)) / 2))
         while isinstance(rest, Fitted) and rest.rejected and len(self.sizes(rest.points)) > fewest:
             rest = self.without_smallest(rest)
-        return rest if isinstance(rest, Fitted) and not rest.rejected else self._whole
+        is_checked = isinstance(rest, Fitted) and rest.fit.spare > 0 and not rest.rejected
+        return rest if isinstance(rest, Fitted) and is_checked else self._whole
 
     def without_smallest(self, fitted: Fitted) -> Fitted | Unsupported:
         smallest = self.sizes(fitted.points)[0]
@@ -131,16 +134,19 @@ class Trend:
         """The same fit, on each size and the next alone."""
         fits = {
             pair: self._tried([point for point in self.usable if self.size_of(point) in pair])
-            for pair in itertools.pairwise(self.sizes(self.usable) if self.fitted else ())
+            for pair in (self.neighbours(self.usable) if self.fitted else ())
         }
         return {pair: each.value for pair, each in fits.items() if isinstance(each, Fitted)}
+
+    def neighbours(self, points: Sequence[Measurement]) -> list[tuple[int, int]]:
+        return list(itertools.pairwise(self.sizes(points)))
 
     @property
     def steps_agree(self) -> bool | None:
         """None unless there are two steps to compare."""
         if isinstance(self._whole, Unsupported):
             return None
-        return False if self._whole.rejected else len(self.sizes(self.usable)) > 2 or None
+        return False if self._whole.rejected else len(self.neighbours(self.usable)) > 1 or None
 
     @functools.cached_property
     def value(self) -> Interval:
@@ -191,7 +197,7 @@ class Trend:
 
     @property
     def notes(self) -> list[str]:
-        """The verdict, the points that are left out, and the caveats of the others."""
+        """The verdict, what the curve breaks, the points left out, and the others' caveats."""
         left_out = [
             f"{self._listed(sorted({*map(self.size_of, own)}))} is left out where it is {why}"
             for why, own in grouped(self.points, self.why_unusable).items()
@@ -202,4 +208,6 @@ class Trend:
         own = [note for p in self.usable for note in caveats(dataclasses.replace(p, **unit))]
         if self.per != "shot" and any((point.observables or 1) > 1 for point in self.usable):
             own.append("several observables are taken to fail independently")
-        return list(dict.fromkeys([*self.verdict, *left_out, *own]))
+        return list(
+            dict.fromkeys([*self.verdict, *broken_assumptions(self.points), *left_out, *own])
+        )
