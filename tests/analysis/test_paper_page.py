@@ -77,16 +77,17 @@ def test_each_claim_has_a_verdict_and_says_where(published):
             assert 0 < float(scope) < 1 and re.fullmatch(r"\*~.*\*|no fit", extrapolation), text
 
 
-def test_the_readme_sums_up_the_verdicts_that_the_results_give(published):
-    readme, rows = " ".join((ROOT / "README.md").read_text("utf-8").split()), claim_rows(published)
+def test_the_page_sums_up_the_verdicts_that_the_results_give(published):
+    summary = " ".join(published[page.PAGES[0]].partition("## Claims")[0].split())
+    rows = claim_rows(published)
     verdicts = [cells[-1] for cells in rows]
-    assert f"We tested {len(rows)} " in readme
+    assert f"We tested {len(rows)} " in summary
     assert all(
-        f'"{verdict}" for {verdicts.count(verdict)}' in readme for verdict in (YES, NO, OPEN)
+        f'"{verdict}" for {verdicts.count(verdict)}' in summary for verdict in (YES, NO, OPEN)
     )
     (headline,) = (cells for cells in rows if cells[0].startswith("Headline: qubits comparable"))
-    assert f"{headline[-1]} at {headline[1]} failures per round" in readme
-    assert all((cells[0] in readme) == (cells[-1] == NO) for cells in rows)
+    assert f"{headline[-1]} at {headline[1]} failures per round" in summary
+    assert all((cells[0] in summary) == (cells[-1] == NO) for cells in rows)
 
 
 def test_without_data_no_claim_has_a_verdict():

@@ -162,6 +162,19 @@ def test_a_file_for_each_distance_makes_one_curve_and_an_edit_a_new_row():
     assert load_results("out").shots.tolist() == [200] * 5
 
 
+def test_files_of_one_name_are_told_apart_by_their_folders_and_keep_their_rows():
+    for day, p in (("mon", 0.001), ("tue", 0.002)):
+        Path("fits", day).mkdir(parents=True)
+        circuit = memory_circuit("surface", distance=3, noise="uniform", p=p)
+        error_model_of(circuit).to_file(f"fits/{day}/3.dem")
+    grid = SURFACE | {"noise": CHIP}
+    alone = run(**grid, decode_with="fits/mon/{d}.dem")
+    assert alone.settings.tolist() == ["decode_with={d}.dem"]
+    both = run(**grid, decode_with=["fits/mon/{d}.dem", Path("fits/tue/{d}.dem")])
+    assert both.settings.tolist() == ["decode_with=mon/{d}.dem", "decode_with=tue/{d}.dem"]
+    assert both.sample_marks[0].split()[0] == alone.sample_marks[0].split()[0]
+
+
 def surface_model(basis="X", rounds=3, noise=CHIP):
     return error_model_of(
         memory_circuit("surface", distance=3, rounds=rounds, basis=basis, noise=noise)

@@ -25,14 +25,14 @@ SAME = "same"
 Change = Callable[[Source], Source]
 
 
-def parse_decode_with(entry: object, folder: Path) -> Change:
-    """What one entry does to each of the grid's circuits. Files are looked for in `folder`."""
+def parse_decode_with(entry: object, folder: Path, entries: object = ()) -> Change:
+    """What one of a grid's `entries` does to each circuit. Files are looked for in `folder`."""
     if isinstance(entry, stim.DetectorErrorModel):
         check_size(entry)
         text = str(entry)
         return lambda source: _changed(source, f"model-{digest(text)[:8]}", digest(text), text)
     if isinstance(entry, os.PathLike) or str(entry).lower().endswith(".dem"):
-        return _from_files(str(entry), folder)
+        return _from_files(str(entry), folder, _file_name(Path(str(entry)), entries))
     if not isinstance(entry, Mapping):
         allowed = (SAME, *NOISE_MODELS, "NAME.dem")
         if check_choice("model", entry, allowed) == SAME:
@@ -58,7 +58,17 @@ def _from_noise(noise: object, fixed_p: object) -> Change:
     return change
 
 
-def _from_files(pattern: str, folder: Path) -> Change:
+def _file_name(path: Path, entries: object) -> str:
+    """With only as many of its folders as set it apart, so that moving the files keeps their rows."""
+    listed = entries if isinstance(entries, list | tuple) else ()
+    others = {Path(each).parts for each in listed if isinstance(each, str | os.PathLike)}
+    parts, depth = path.parts, 1
+    while any(other[-depth:] == parts[-depth:] for other in others - {parts}):
+        depth += 1
+    return "/".join(parts[-depth:])
+
+
+def _from_files(pattern: str, folder: Path, name: str) -> Change:
     """Each circuit's labels fill the braces of a name such as `old-{d}.dem`."""
     files: dict[Path, tuple[str, str]] = {}
 
@@ -73,7 +83,7 @@ def _from_files(pattern: str, folder: Path) -> Change:
             with located(str(path)):
                 check_size(parse_as(stim.DetectorErrorModel, text))
             files[path] = digest(text), text
-        return _changed(source, Path(pattern).name, *files[path])
+        return _changed(source, name, *files[path])
 
     return change
 

@@ -154,7 +154,8 @@ def _expand_grid(
         budget = _settled(_parse_budget(grid.get("budget", {}), budget))
     decoders = axis(grid, "decoders", lambda entry: choose_decoder(entry, custom))
     rules = axis(grid, "postselect", postselection.parse_postselection, default={})
-    models = axis(grid, "decode_with", lambda entry: parse_decode_with(entry, folder), SAME)
+    given = grid.get("decode_with")
+    models = axis(grid, "decode_with", lambda entry: parse_decode_with(entry, folder, given), SAME)
     points: list[Point] = []
     for whole in circuit_sources.sources_of(grid, folder):
         for rule, with_model in itertools.product(rules, models):
