@@ -12,7 +12,16 @@ from typing import Any
 
 import stim
 
-from vibe_sinter.storage.identity import Identity, Row, id_without, is_hash, is_ours, strong_id_of
+from vibe_sinter.storage.identity import (
+    DECODE_WITH,
+    Identity,
+    Row,
+    has_other_model,
+    id_without,
+    is_hash,
+    is_ours,
+    strong_id_of,
+)
 
 FIRST_LABELS = ("c", "d", "r", "b", "noise", "p", "q")  # all that 0.1.0 knew
 GLOBALS = "_globals"  # the setting of a user's decoder that no version before 0.3.0 recorded
@@ -77,6 +86,10 @@ def _heirs(points: list[Identity]) -> dict[str, list[Identity]]:
                 nearer[_id_with(point, settings)].append(point)
         elif point.former_metadata is not None:
             heirs[id_without(("rev",), point.decoder, point.former_metadata)].append(point)
+        settings = point.metadata.get("settings", {})
+        if has_other_model(point.metadata) and "/" in (name := settings[DECODE_WITH]):
+            without_folders = settings | {DECODE_WITH: name.rpartition("/")[2]}
+            heirs[_id_with(point, without_folders)].append(point)
     heirs |= nearer
     for point in points if heirs else ():
         heirs.pop(id_without(("rev",), point.decoder, point.metadata), None)
@@ -102,7 +115,7 @@ def _warn_of_mending(heirs: list[Identity], stored: Mapping[str, Any]) -> None:
             else "They could be from any of its variants here, so they count for none. To keep "
             "them, run the variant that sampled them alone, before the others.",
         )
-    elif point.adds_noise and point.metadata["noise"] == "si1000":
+    elif point.former_metadata and point.adds_noise and point.metadata["noise"] == "si1000":
         _log.warning(
             "The earliest rows of %s may have too much waiting noise, if a layer of it mixes "
             "measurements with detectors or feedback, or has several MR instructions. If so, "

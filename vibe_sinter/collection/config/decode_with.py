@@ -59,7 +59,7 @@ def _from_noise(noise: object, fixed_p: object) -> Change:
 
 
 def _file_name(path: Path, entries: object) -> str:
-    """With only as many of its folders as set it apart, so that moving the files keeps their rows."""
+    """With only the folders that set it apart, so that moving the files keeps their rows."""
     listed = entries if isinstance(entries, list | tuple) else ()
     others = {Path(each).parts for each in listed if isinstance(each, str | os.PathLike)}
     parts, depth = path.parts, 1
