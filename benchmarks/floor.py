@@ -78,7 +78,7 @@ def loops() -> None:
     def row(code: Any, distance: int) -> list[object]:
         trial, shots = Trial(code(distance, 0.001)), sized(20_000, 20)
         fewer, _ = other_codes.halves(trial.source.model, shots, trial.rng)
-        sets = FaultSets.of_sizes(fewer.getnnz(axis=1), fewer.indices)
+        sets = FaultSets.of_sizes(fewer.getnnz(axis=1), fewer.indices.astype(np.int64))
         return [code.__name__, distance, f"{shots:,}", trial.judge(sets)[0].sum()]
 
     codes, distances = (other_codes.toric, other_codes.planar), sized(range(5, 26, 4), [5])
