@@ -1,5 +1,6 @@
 """Slow versions of the decoders that read like their definitions, and models to try them on."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -10,42 +11,51 @@ from vibe_sinter.decoding.schedule import random_order
 
 
 def saturate(value):
-    return max(-32768, min(value, 32767))
+    return np.clip(value, -32768, 32767)
 
 
-def min_sum_iterations(checks, priors, syndrome, order, scaling=1.0):
-    """The paper's Algorithm 1, serial, in fixed point. Yields the posteriors of each iteration."""
+def min_sum_iterations(checks, priors, syndromes, order, scaling=1.0):
+    """The paper's Algorithm 1, serial, in fixed point. Yields each iteration's posteriors by shot.
+
+    Each message is an array with an entry for each shot.
+    """
     rows_of = [np.flatnonzero(column).tolist() for column in checks.T]
     columns_of = [np.flatnonzero(row).tolist() for row in checks]
-    to_check = {(v, c): int(priors[v]) for v, rows in enumerate(rows_of) for c in rows}
+    priors = np.outer(priors, np.ones(len(syndromes))).astype(int)
+    to_check = {(v, c): priors[v] for v, rows in enumerate(rows_of) for c in rows}
 
     def to_variable(c, v):
-        others = [to_check[u, c] for u in columns_of[c] if u != v]
-        sign = (-1) ** (int(syndrome[c]) + sum(message < 0 for message in others))
-        message = sign * min([MESSAGE_CAP, *map(abs, others)])
+        others = np.array([to_check[u, c] for u in columns_of[c] if u != v], dtype=int)
+        sign = (-1) ** (syndromes[:, c].astype(int) + (others < 0).sum(axis=0))
+        message = sign * abs(others).min(axis=0, initial=MESSAGE_CAP)
         return (message * round(scaling * 2**15) + 2**14) >> 15
 
     while True:
-        posteriors = np.zeros(len(priors), dtype=int)
+        posteriors = np.zeros_like(priors)
         for v in order:
             incoming = {c: to_variable(c, v) for c in rows_of[v]}
-            total = int(priors[v])
+            total = priors[v]
             for message in incoming.values():
                 total = saturate(total + message)
             for c, message in incoming.items():
                 to_check[v, c] = saturate(total - message)
             posteriors[v] = total
-        yield posteriors
+        yield posteriors.T
 
 
-def ensemble(checks, priors, syndrome, *, ensemble_size, max_candidates, max_iterations, **more):
-    """Returns the corrections of the members that converged, and the summed normalised LLRs."""
+def members(checks, priors, syndromes, *, ensemble_size, max_iterations, seed, scaling=1.0):
+    """The posteriors of BP that never stops early, as (shots, members, iterations, columns)."""
     fixed = np.rint(log_odds(priors) * MESSAGE_UNIT).clip(1, MESSAGE_CAP - 1)
-    candidates, llrs = [], np.zeros(len(priors))
-    for member in range(ensemble_size):
-        order = random_order(len(priors), more["seed"], member)
-        run = min_sum_iterations(checks, fixed, syndrome, order, more["scaling"])
-        for posteriors in itertools.islice(run, max_iterations):
+    orders = (random_order(len(priors), seed, member) for member in range(ensemble_size))
+    runs = (min_sum_iterations(checks, fixed, syndromes, order, scaling) for order in orders)
+    return np.moveaxis([list(itertools.islice(run, max_iterations)) for run in runs], 2, 0)
+
+
+def in_turn(checks, syndrome, runs, max_candidates):
+    """Returns the corrections of the members that converged, and the summed normalised LLRs."""
+    candidates, llrs = [], np.zeros(checks.shape[1])
+    for run in runs:
+        for posteriors in run:
             if np.array_equal(checks @ (posteriors <= 0) % 2, syndrome):
                 candidates.append((posteriors <= 0).astype(np.uint8))
                 break
@@ -56,13 +66,10 @@ def ensemble(checks, priors, syndrome, *, ensemble_size, max_candidates, max_ite
     return candidates, llrs
 
 
-def side_by_side(checks, priors, syndrome, *, ensemble_size, max_candidates, max_iterations, seed):
+def side_by_side(checks, syndrome, runs, max_candidates):
     """All members take an iteration together. Returns the candidates, and the iterations run."""
-    fixed = np.rint(log_odds(priors) * MESSAGE_UNIT).clip(1, MESSAGE_CAP - 1)
-    orders = (random_order(len(priors), seed, member) for member in range(ensemble_size))
-    running = [min_sum_iterations(checks, fixed, syndrome, order) for order in orders]
-    candidates, iterations = [], 0
-    for _ in range(max_iterations):
+    running, candidates, iterations = [iter(run) for run in runs], [], 0
+    for _ in range(runs.shape[1]):
         for run in list(running):
             errors = (next(run) <= 0).astype(np.uint8)
             iterations += 1
@@ -72,6 +79,23 @@ def side_by_side(checks, priors, syndrome, *, ensemble_size, max_candidates, max
         if len(candidates) >= max_candidates:
             break
     return candidates[:max_candidates], iterations
+
+
+def read_errors(dem):
+    """The sorted symptoms of a model's merged errors, and their priors, target by target."""
+    merged = {}
+    for error in dem.flattened():
+        if error.type == "error":
+            detectors, observables = set(), set()
+            for target in error.targets_copy():
+                if target.is_relative_detector_id():
+                    detectors ^= {target.val}
+                elif target.is_logical_observable_id():
+                    observables ^= {target.val}
+            symptom = tuple(sorted(detectors)), tuple(sorted(observables))
+            old, new = merged.get(symptom, 0.0), error.args_copy()[0]
+            merged[symptom] = old * (1 - new) + new * (1 - old)
+    return sorted((symptom, p) for symptom, p in merged.items() if p > 0 and any(symptom))
 
 
 def likeliest(candidates, priors):
@@ -106,13 +130,17 @@ def random_syndromes(rng, checks, shots, density):
     )
 
 
+@functools.lru_cache(maxsize=16)
+def _circuit(family, distance, p, **options):
+    circuit = vibe_sinter.memory_circuit(family, distance=distance, noise="si1000", p=p, **options)
+    return circuit, circuit.detector_error_model()
+
+
 def sampled(family, distance, p, shots, **options):
     """A circuit's model, detection events and observable flips."""
-    circuit = vibe_sinter.memory_circuit(family, distance=distance, noise="si1000", p=p, **options)
-    events, flips = circuit.compile_detector_sampler(seed=1).sample(
-        shots, separate_observables=True
-    )
-    return circuit.detector_error_model(), events, flips
+    circuit, dem = _circuit(family, distance, p, **options)
+    sampler = circuit.compile_detector_sampler(seed=1)
+    return dem.copy(), *sampler.sample(shots, separate_observables=True)
 
 
 def explains(decoder, report, events):

@@ -1,7 +1,6 @@
 import itertools
 
 import ldpc
-import numba
 import numpy as np
 import pytest
 import scipy.sparse
@@ -9,10 +8,11 @@ from decoding import plain
 
 from vibe_sinter.decoding import bp, lanes
 from vibe_sinter.decoding.graph import MESSAGE_CAP, MESSAGE_UNIT, build_graph
+from vibe_sinter.decoding.jit import entry
 from vibe_sinter.decoding.schedule import build_schedule
 
 
-@numba.njit
+@entry
 def sweep(width, schedule, scale, state, fresh, keep):
     if width == lanes.WIDE:
         return bp.sweep(lanes.wide_zeros(), schedule, scale, state, fresh, keep)
@@ -46,10 +46,10 @@ def test_every_lane_equals_algorithm_1(width, rows, columns, weights, scaling):
     checks = plain.random_checks(rng, rows, columns, weights)
     priors, order = rng.integers(1, 400, columns), rng.permutation(columns)
     syndromes = plain.random_syndromes(rng, checks, width, 0.12)
-    slow = [plain.min_sum_iterations(checks, priors, one, order, scaling) for one in syndromes]
+    slow = plain.min_sum_iterations(checks, priors, syndromes, order, scaling)
     fast = kernel_iterations(checks, priors, syndromes, order, scaling)
     for posteriors, unconverged in itertools.islice(fast, 6):
-        expected = np.array([next(run) for run in slow])
+        expected = next(slow)
         np.testing.assert_array_equal(posteriors, expected)
         unsatisfied = ((expected <= 0) @ checks.T.astype(int) % 2 != syndromes).any(axis=1)
         assert unconverged == 2 ** np.arange(width) @ unsatisfied

@@ -1,13 +1,18 @@
+import subprocess
+import sys
+
 import numpy as np
 import pymatching
 import pytest
 import scipy.sparse
+import scipy.stats
 import stim
 from decoding import plain
 
 import vibe_sinter
 from vibe_sinter import VibeLSD, VibeLSDPlus
 from vibe_sinter.circuits import FAMILIES
+from vibe_sinter.decoding.decoder import quick_report
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.plus import decoder as decoder_module
 from vibe_sinter.decoding.plus.config import Config
@@ -24,10 +29,10 @@ def syndromes_of(decoder, columns):
     """The events and observable flips of fault sets, given as rows of column numbers."""
     shots = np.repeat(np.arange(len(columns)), columns.shape[1])
     faults = scipy.sparse.csr_matrix(
-        (np.ones(columns.size, int), (shots, columns.ravel())), (len(columns), len(decoder.priors))
+        (np.ones(columns.size, "u1"), (shots, columns.ravel())), (len(columns), len(decoder.priors))
     )
     matrices = decoder.check_matrix, decoder.observables_matrix
-    return [(faults @ matrix.T).toarray() % 2 for matrix in matrices]
+    return [(faults @ matrix.T).toarray() & 1 for matrix in matrices]
 
 
 def small_case(seed, config):
@@ -85,6 +90,34 @@ def test_a_likelier_class_beats_a_lighter_answer():
     assert report.failure_probabilities[0] == pytest.approx(0.011 / 0.041, abs=0.01)
 
 
+@pytest.mark.parametrize("direct", [0.0176, 0.01775, 0.01779, 0.01782, 0.0179, 0.018])
+def test_two_answers_of_one_class_that_weigh_alike_leave_the_odds_alone(direct):
+    checks, observables = np.array([[1, 1, 0, 1], [0, 1, 1, 0]]), np.array([[0, 0, 0, 1]])
+    priors = np.array([direct, 0.11855, 0.11855, 0.0025])
+    report = VibeLSDPlus.from_check_matrix(checks, priors, observables).report([[1, 0]])
+    _, (_, exact) = plain.weigh_classes(checks, observables, priors, [1, 0])
+    assert report.failure_probabilities[0] == pytest.approx(exact, rel=0.1)
+
+
+def test_events_far_from_any_partner_do_not_hang_matching():
+    # A hang in PyMatching's C++ would stop this process too, so another one decodes.
+    script = """
+import numpy as np, pytest, scipy.sparse as sparse
+from vibe_sinter import VibeLSDPlus
+def decode(checks, *fired):
+    decoder = VibeLSDPlus.from_check_matrix(checks, 0.1)
+    return decoder.decode(np.isin(range(checks.shape[0]), fired)).sum()
+for rows in (124, 128, 140, 3000):
+    chain = sparse.eye(rows, rows + 1) + sparse.eye(rows, rows + 1, 1)
+    ring = sparse.eye(rows) + sparse.eye(rows, k=1) + sparse.eye(rows, k=1 - rows)
+    assert decode(chain, rows // 2) == decode(ring, 0, rows // 2) == rows // 2
+    assert decode(chain, 1, rows // 2) == rows // 2 - 1
+    with pytest.raises(ValueError, match="No set of errors"):
+        decode(ring, 0)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=200)
+
+
 def test_errors_that_fire_nothing_count_towards_the_failure_probability():
     dem = stim.DetectorErrorModel("error(0.1) L0\nerror(0.1) D0")
     report = VibeLSDPlus.from_detector_error_model(dem).report([[0], [1]])
@@ -129,7 +162,7 @@ def test_three_connected_faults_never_fail_avoidably_at_distance_seven():
     def avoidable(config):
         decoder = VibeLSDPlus(model, config, 0)
         events, flips = syndromes_of(decoder, columns)
-        report = decoder.report(events)
+        report = quick_report(decoder, events, bit_packed_shots=False)
         heavy = report.weights > plain.log_odds(model.priors)[columns].sum(axis=1) + 3
         return (heavy & (report.predictions != flips)[:, 0]).sum()
 
@@ -217,6 +250,12 @@ def test_failure_probabilities_are_calibrated():
     expected = np.bincount(bins, report.failure_probabilities)
     assert (abs(np.bincount(bins, failed) - expected) < 3 * np.sqrt(expected)).all()
     assert expected.min() > 15
+    # The surer shots seldom fail, so each decade of them gets Poisson's interval at three sigmas.
+    bins = np.digitize(report.failure_probabilities, [1e-3, 1e-2, 0.03])
+    expected = np.bincount(bins, report.failure_probabilities)
+    low, high = scipy.stats.poisson.interval(0.9973, expected)
+    assert ((low <= np.bincount(bins, failed)) & (np.bincount(bins, failed) <= high)).all()
+    assert high[0] <= 5  # in most of the shots
 
 
 @pytest.mark.parametrize("family", ["xyz", "superdense", "surface"])

@@ -13,12 +13,11 @@ def test_the_ensemble_equals_a_plain_one(scaling):
     checks = plain.random_checks(rng, 14, 45, (2, 3, 4))
     priors = rng.uniform(0.01, 0.2, 45)
     syndromes = plain.random_syndromes(rng, checks, 70, 0.08)
-    settings = {"ensemble_size": 5, "max_candidates": 3, "max_iterations": 4, "seed": 9}
-    report = VibeLSD.from_check_matrix(checks, priors, scaling=scaling, **settings).report(
-        syndromes
-    )
+    settings = {"ensemble_size": 5, "max_iterations": 4, "seed": 9, "scaling": scaling}
+    decoder = VibeLSD.from_check_matrix(checks, priors, max_candidates=3, **settings)
+    report, runs = decoder.report(syndromes), plain.members(checks, priors, syndromes, **settings)
     for shot, syndrome in enumerate(syndromes):
-        candidates, llrs = plain.ensemble(checks, priors, syndrome, scaling=scaling, **settings)
+        candidates, llrs = plain.in_turn(checks, syndrome, runs[shot], 3)
         expected, largest = (
             (plain.likeliest(candidates, priors), 0)
             if candidates
@@ -40,13 +39,14 @@ def test_members_side_by_side_equal_plain_ones(max_candidates):
     priors = rng.uniform(0.01, 0.2, 45)
     syndromes = plain.random_syndromes(rng, checks, 70, 0.08)
     settings = {"ensemble_size": 6, "max_iterations": 5, "seed": 9}
+    runs = plain.members(checks, priors, syndromes, **settings)
     settings["max_candidates"] = max_candidates
     report, in_turn = (
         VibeLSD.from_check_matrix(checks, priors, lockstep=way, **settings).report(syndromes)
         for way in (True, False)
     )
     for shot, syndrome in enumerate(syndromes):
-        candidates, iterations = plain.side_by_side(checks, priors, syndrome, **settings)
+        candidates, iterations = plain.side_by_side(checks, syndrome, runs[shot], max_candidates)
         # If no member converges, their order makes no difference to LSD.
         by_lsd = in_turn.corrections[shot].toarray()[0]
         expected = plain.likeliest(candidates, priors) if candidates else by_lsd

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding import lanes
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import MESSAGE_CAP, Graph
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.lanes import Vector, load, splat, store
@@ -38,16 +39,10 @@ class Messages(NamedTuple):
 
 def allocate_messages(graph: Graph) -> Messages:
     rows, columns = len(graph.row_starts) - 1, len(graph.priors)
-    return Messages(
-        edges=lanes.vector_rows(len(graph.rows)),
-        checks=lanes.vector_rows(rows),
-        incoming=lanes.vector_rows(int(np.diff(graph.column_starts).max(initial=0))),
-        posteriors=lanes.vector_rows(columns),
-        syndrome=np.zeros(rows, dtype=np.int64),
-        unsatisfied=np.zeros(rows, dtype=np.int64),
-        flipped_columns=np.zeros(columns, dtype=np.int64),
-        flipped_lanes=np.zeros(columns, dtype=np.int64),
-    )
+    degree = int(np.diff(graph.column_starts).max(initial=0))
+    sizes = {"edges": len(graph.rows), "checks": rows, "incoming": degree, "posteriors": columns}
+    vectors = {name: lanes.vector_rows(size) for name, size in sizes.items()}
+    return zeroed(Messages, rows, flipped_columns=columns, flipped_lanes=columns, **vectors)
 
 
 def fixed_point_scale(scaling: float) -> int:
@@ -105,8 +100,7 @@ def sweep(
 def _look_ahead(like: Vector, schedule: Schedule, state: Messages, fresh: int) -> None:
     for row in range(len(state.syndrome)):
         store(state.checks, row, splat(like, MESSAGE_CAP))
-    for back in range(len(schedule.rows)):
-        edge = np.uint64(len(schedule.rows) - 1 - back)
+    for edge in range(len(schedule.rows) - 1, -1, -1):
         row = schedule.rows[edge]
         prior = lanes.fetch(like, schedule.edge_priors, edge)
         message = lanes.select(fresh, prior, load(like, state.edges, edge))
@@ -120,16 +114,19 @@ def _update_column(
     like: Vector, schedule: Schedule, scale: int, state: Messages, first: int, end: int
 ) -> Vector:
     posterior = lanes.fetch(like, schedule.edge_priors, first)
-    for edge in range(first, end):
+    edge = first
+    while edge < end:  # Numba's `range` would keep a second counter, which shows here
         behind = load(like, state.checks, schedule.rows[edge])
         incoming = combine(behind, load(like, state.edges, edge))
         if scale != UNSCALED:
             incoming = lanes.times_fraction(incoming, splat(like, scale))
         store(state.incoming, edge - first, incoming)
-        posterior = lanes.add(posterior, incoming)
-    for edge in range(first, end):
+        posterior, edge = lanes.add(posterior, incoming), edge + 1
+    edge = first
+    while edge < end:
         row = schedule.rows[edge]
         outgoing = lanes.subtract(posterior, load(like, state.incoming, edge - first))
         store(state.edges, edge, outgoing)
         store(state.checks, row, combine(load(like, state.checks, row), outgoing))
+        edge += 1
     return posterior

@@ -2,11 +2,12 @@
 
 import dataclasses
 import threading
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
-import scipy.sparse
+import stim
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csc_matrix, csr_matrix
 
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.shots import distinct_shots, pack_shots, packed_shots, unexplained
@@ -23,15 +24,14 @@ class Report:
     """
 
     predictions: NDArray[np.uint8]
-    corrections: scipy.sparse.csr_matrix
+    corrections: csr_matrix
     weights: NDArray[np.float64]
 
 
-@dataclasses.dataclass(frozen=True)
-class Solutions:
+class Solutions(NamedTuple):
     """A search's answers: sparse rows over the searched columns, and the report's other fields."""
 
-    corrections: scipy.sparse.csr_matrix
+    corrections: csr_matrix
     explained: NDArray[np.bool_]
     details: dict[str, NDArray[Any]]
 
@@ -47,6 +47,7 @@ class BatchDecoder(Generic[ReportType]):
     """
 
     _report_type: type[ReportType]
+    _settings_type: type
 
     def __init__(self, model: ErrorModel) -> None:
         self._model = model
@@ -55,17 +56,50 @@ class BatchDecoder(Generic[ReportType]):
         visible = np.diff(model.check_matrix.indptr) > 0
         self._searched = np.flatnonzero(visible & np.isfinite(self._log_odds))
         assumed = (model.priors > 0.5).astype(np.uint8)
-        self._assumed = scipy.sparse.csr_matrix(assumed[None, :])
+        self._assumed = csr_matrix(assumed[None, :])
         self._assumed_events = np.packbits(model.check_matrix @ assumed & 1, bitorder="little")
         self._workspace_lock = threading.Lock()
 
+    @classmethod
+    def from_detector_error_model(cls, dem: stim.DetectorErrorModel, **settings: Any) -> Self:
+        """Takes any model. Decomposed or not, and with any coordinates, it answers alike.
+
+        >>> from vibe_sinter import VibeLSD
+        >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0\\n error(0.1) D0 L0")
+        >>> VibeLSD.from_detector_error_model(dem, seed=1).priors
+        array([0.18])
+        """
+        checked = cls._settings_type(**settings)
+        return cls._build(ErrorModel.from_detector_error_model(dem), checked)
+
+    @classmethod
+    def from_check_matrix(
+        cls, check_matrix: Any, priors: ArrayLike, observables_matrix: Any = None, **settings: Any
+    ) -> Self:
+        """Decodes a binary matrix, dense or sparse, of shape (detectors, columns).
+
+        `priors` is one probability, or one for each column. With no `observables_matrix`, of shape
+        (observables, columns), a prediction is the correction itself.
+
+        >>> from vibe_sinter import VibeLSD
+        >>> VibeLSD.from_check_matrix([[1, 1, 0], [0, 1, 1]], 0.1).decode([1, 1])
+        array([0, 1, 0], dtype=uint8)
+        """
+        checked = cls._settings_type(**settings)
+        model = ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix)
+        return cls._build(model, checked)
+
+    @classmethod
+    def _build(cls, model: ErrorModel, settings: Any) -> Self:
+        return cls(model, settings)  # type: ignore[call-arg]
+
     @property
-    def check_matrix(self) -> scipy.sparse.csc_matrix:
+    def check_matrix(self) -> csc_matrix:
         """uint8, (detectors, columns). A model's equal mechanisms share one column."""
         return self._model.check_matrix.copy()
 
     @property
-    def observables_matrix(self) -> scipy.sparse.csc_matrix:
+    def observables_matrix(self) -> csc_matrix:
         """uint8, (observables, columns)."""
         return self._model.observables_matrix.copy()
 
@@ -75,11 +109,21 @@ class BatchDecoder(Generic[ReportType]):
         return self._model.priors.copy()
 
     def decode(self, events: ArrayLike) -> NDArray[np.uint8]:
-        """One shot, of shape (detectors,), to its observable flips, of shape (observables,)."""
+        """One shot, of shape (detectors,), to its observable flips, of shape (observables,).
+
+        >>> from vibe_sinter import VibeLSD
+        >>> VibeLSD.from_check_matrix([[1, 1]], [0.2, 0.1], [[1, 0]]).decode([1])
+        array([1], dtype=uint8)
+        """
         return self.decode_batch(self._one_shot(events))[0]
 
     def decode_to_errors(self, events: ArrayLike) -> NDArray[np.uint8]:
-        """One shot to its correction: a zero or one for each column of `check_matrix`."""
+        """One shot to its correction: a zero or one for each column of `check_matrix`.
+
+        >>> from vibe_sinter import VibeLSD
+        >>> VibeLSD.from_check_matrix([[1, 1]], [0.2, 0.1], [[1, 0]]).decode_to_errors([1])
+        array([1, 0], dtype=uint8)
+        """
         return self.report(self._one_shot(events)).corrections.toarray()[0]
 
     def decode_batch(
@@ -92,12 +136,21 @@ class BatchDecoder(Generic[ReportType]):
         """Shots of shape (shots, detectors) to observable flips of shape (shots, observables).
 
         Either side may be bit packed as Stim packs it: uint8, little-endian, eight to a byte.
+
+        >>> from vibe_sinter import VibeLSD
+        >>> VibeLSD.from_check_matrix([[1, 1]], [0.2, 0.1]).decode_batch([[1], [0]]).tolist()
+        [[1, 0], [0, 0]]
         """
         flips = quick_report(self, shots, bit_packed_shots).predictions
         return np.packbits(flips, axis=1, bitorder="little") if bit_packed_predictions else flips
 
     def report(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> ReportType:
-        """Decodes as `decode_batch` does, and says how each shot went."""
+        """Decodes as `decode_batch` does, and says how each shot went.
+
+        >>> from vibe_sinter import VibeLSD
+        >>> VibeLSD.from_check_matrix([[1, 1]], [0.2, 0.1]).report([[1], [0]]).weights.round(2)
+        array([1.39, 0.  ])
+        """
         return self._report(shots, bit_packed_shots, grades=True)
 
     def _report(self, shots: ArrayLike, bit_packed_shots: bool, *, grades: bool) -> ReportType:
@@ -119,15 +172,11 @@ class BatchDecoder(Generic[ReportType]):
             **{name: values[inverse] for name, values in solutions.details.items()},
         )
 
-    def _searched_model(
-        self,
-    ) -> tuple[scipy.sparse.csc_matrix, scipy.sparse.csc_matrix, NDArray[np.float64]]:
+    def _searched_model(self) -> tuple[csc_matrix, csc_matrix, NDArray[np.float64]]:
         """The check matrix, observables matrix and log-odds of the columns to search."""
-        return (
-            self._model.check_matrix[:, self._searched],
-            self._model.observables_matrix[:, self._searched],
-            np.abs(self._log_odds[self._searched]),
-        )
+        model, kept = self._model, self._searched
+        log_odds = np.abs(self._log_odds[kept])
+        return model.check_matrix[:, kept], model.observables_matrix[:, kept], log_odds
 
     def _search(self, syndromes: NDArray[np.uint8], grades: bool) -> Solutions:
         """Unless it `grades`, it may leave out how sure it is. It predicts the same either way."""
@@ -137,12 +186,9 @@ class BatchDecoder(Generic[ReportType]):
         """Compiles now, so that the first batch's time says how fast the decoder is."""
         self._search(np.zeros((1, len(self._assumed_events)), dtype=np.uint8), grades=False)
 
-    def _in_model_columns(self, found: scipy.sparse.csr_matrix) -> scipy.sparse.csr_matrix:
-        shots = found.shape[0]
-        corrections = scipy.sparse.csr_matrix(
-            (found.data, self._searched[found.indices], found.indptr),
-            shape=(shots, len(self._log_odds)),
-        )
+    def _in_model_columns(self, found: csr_matrix) -> csr_matrix:
+        shots, indices = found.shape[0], self._searched[found.indices]
+        corrections = csr_matrix((found.data, indices, found.indptr), (shots, len(self._log_odds)))
         if self._assumed.nnz:
             assumed = self._assumed[np.zeros(shots, dtype=np.intp)]
             corrections = (corrections != assumed).astype(np.uint8)

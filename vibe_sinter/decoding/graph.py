@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
+from scipy.sparse import csc_matrix
 
-from vibe_sinter.decoding.jit import view
+from vibe_sinter.decoding.jit import inline
 
 MESSAGE_UNIT = 32
 """BP messages are int16, in this many steps to a nat."""
@@ -31,12 +31,12 @@ class Graph(NamedTuple):
     """The same in MESSAGE_UNIT; positive, and weaker than a check that is certain."""
 
 
-@view
+@inline
 def rows_of(graph: Graph, column: int) -> NDArray[np.uint32]:
     return graph.rows[graph.column_starts[column] : graph.column_starts[column + 1]]
 
 
-def build_graph(checks: scipy.sparse.csc_matrix, log_odds: NDArray[np.float64]) -> Graph:
+def build_graph(checks: csc_matrix, log_odds: NDArray[np.float64]) -> Graph:
     """`log_odds` is log((1 - p) / p) for each column, finite and not negative."""
     by_row = checks.tocsr()
     return Graph(

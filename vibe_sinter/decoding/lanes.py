@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import models, register_model
 from numpy.typing import NDArray
+
+from vibe_sinter.decoding.linking import register
 
 WIDE = 32
 NARROW = 8
 
 Vector = Any  # exists only inside compiled code
 
-_INT16 = ir.IntType(16)
-_INT32 = ir.IntType(32)
-_INT64 = ir.IntType(64)
+_BIT, _INT16, _INT32, _INT64 = map(ir.IntType, (1, 16, 32, 64))
 
 
 class _VectorType(types.Type):
@@ -36,9 +36,26 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector_type, ir.VectorType(_INT16, vector_type.width))
 
 
-def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
-    """Numba's decorator, typed as kernels call the result: without the `typing` argument."""
-    return extending.intrinsic(definition)
+def _operation(signature: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
+    """Makes a function for kernels of `emit(builder, *values)`, typed by `signature(*types)`."""
+
+    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def function(*arguments: Any) -> Any:
+            raise NotImplementedError("Vectors exist only in compiled code.")
+
+        def lower(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+            given = [
+                (context.data_model_manager[kind].get(builder, value, "data"), kind.ndim)
+                if isinstance(kind, types.Array)
+                else value
+                for kind, value in zip(typed.args, values, strict=True)
+            ]
+            return emit(builder, *given) or context.get_dummy_value()
+
+        register(function, signature, lower)
+        return function
+
+    return define
 
 
 def vector_rows(rows: int) -> NDArray[np.int16]:
@@ -53,107 +70,21 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def _zeros(width: int) -> Any:
-    def zeros(typing: Any) -> Any:
-        return _VectorType(width)(), lambda *_: ir.Constant(ir.VectorType(_INT16, width), None)
-
-    return intrinsic(zeros)
+def _all(like: Any, value: int) -> Any:
+    return ir.Constant(like.type, [value] * like.type.count)
 
 
-def _lanewise(name: str) -> Callable[[Vector, Vector], Vector]:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0].type
-        return _call(builder, f"llvm.{name}.v{vector.count}i16", vector, *arguments)
-
-    return intrinsic(lambda typing, left, right: (left(left, left), emit))
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(order))(order))
 
 
-wide_zeros = _zeros(WIDE)
-narrow_zeros = _zeros(NARROW)
-minimum = _lanewise("smin")
-maximum = _lanewise("smax")
-add = _lanewise("sadd.sat")
-subtract = _lanewise("ssub.sat")
+def _repeat(builder: Any, value: Any, count: int) -> Any:
+    return _shuffle(builder, builder.bitcast(value, ir.VectorType(value.type, 1)), [0] * count)
 
 
-@intrinsic
-def negate(typing: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.sub(ir.Constant(arguments[0].type, None), arguments[0])
-
-    return vector(vector), emit
-
-
-@intrinsic
-def toggle(typing: Any, vector: Any, bits: Any) -> Any:
-    return vector(vector, vector), lambda _, builder, __, arguments: builder.xor(*arguments)
-
-
-@intrinsic
-def times_fraction(typing: Any, vector: Any, fraction: Any) -> Any:
-    """vector * fraction / 2^15, rounded to the nearest, with halves rounded up."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        long = ir.VectorType(_INT32, vector.width)
-        product = builder.mul(*(builder.sext(argument, long) for argument in arguments))
-        rounded = builder.add(product, ir.Constant(long, [1 << 14] * vector.width))
-        shifted = builder.ashr(rounded, ir.Constant(long, [15] * vector.width))
-        return builder.trunc(shifted, arguments[0].type)
-
-    return vector(vector, vector), emit
-
-
-@intrinsic
-def splat(typing: Any, like: Any, value: Any) -> Any:
-    """`value` in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(arguments[0], arguments[1], _INT32(0))
-        lane_zero = ir.Constant(ir.VectorType(_INT32, like.width), None)
-        return builder.shuffle_vector(first, first, lane_zero)
-
-    return like(like, types.int16), emit
-
-
-def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any, vector: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    element = builder.gep(data, [builder.mul(row, row.type(vector.count))])
+def _address(builder: Any, array: Any, row: Any, vector: Any) -> Any:
+    element = builder.gep(array[0], [builder.mul(row, row.type(vector.count))])
     return builder.bitcast(element, vector.as_pointer())
-
-
-@intrinsic
-def load(typing: Any, like: Any, array: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0].type
-        address = _address(context, builder, array, arguments[1], arguments[2], vector)
-        return builder.load(address, align=2, typ=vector)
-
-    return like(like, array, types.intp), emit
-
-
-@intrinsic
-def fetch(typing: Any, like: Any, array: Any, row: Any) -> Any:
-    """A row of a matrix with a column for each lane, or an entry of a flat array in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0].type
-        stored = vector if array.ndim == 2 else ir.VectorType(_INT16, 1)
-        address = _address(context, builder, array, arguments[1], arguments[2], stored)
-        loaded = builder.load(address, align=2, typ=stored)
-        order = [lane % stored.count for lane in range(vector.count)]
-        return builder.shuffle_vector(loaded, loaded, ir.VectorType(_INT32, vector.count)(order))
-
-    return like(like, array, types.intp), emit
-
-
-@intrinsic
-def store(typing: Any, array: Any, row: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, array, arguments[0], arguments[1], arguments[2].type)
-        builder.store(arguments[2], address, align=2)
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp, vector), emit
 
 
 def _mask(builder: Any, relation: str, left: Any, right: Any) -> Any:
@@ -161,70 +92,106 @@ def _mask(builder: Any, relation: str, left: Any, right: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(left.type.count)), _INT64)
 
 
-@intrinsic
-def at_most(typing: Any, left: Any, right: Any) -> Any:
+def _zeros(width: int) -> Callable[[], Vector]:
+    return _operation(_VectorType(width))(lambda builder: ir.VectorType(_INT16, width)(None))
+
+
+def _lanewise(name: str) -> Callable[[Vector, Vector], Vector]:
+    return _binary(lambda b, x, y: _call(b, f"llvm.{name}.v{x.type.count}i16", x.type, x, y))
+
+
+_binary = _operation(lambda left, right: left(left, left))
+_comparison = _operation(lambda left, right: types.int64(left, left))
+_reading = _operation(lambda like, array, row: like(like, array, types.intp))
+_counting = _operation(lambda mask: types.int64(types.int64))
+
+wide_zeros, narrow_zeros = _zeros(WIDE), _zeros(NARROW)
+minimum, maximum = _lanewise("smin"), _lanewise("smax")
+add, subtract = _lanewise("sadd.sat"), _lanewise("ssub.sat")
+toggle = _binary(ir.IRBuilder.xor)
+negate = _operation(lambda vector: vector(vector))(lambda b, x: b.sub(_all(x, 0), x))
+count_bits = _counting(ir.IRBuilder.ctpop)
+
+
+@_binary
+def times_fraction(builder: Any, vector: Any, fraction: Any) -> Any:
+    """vector * fraction / 2^15, rounded to the nearest, with halves rounded up."""
+    long = ir.VectorType(_INT32, vector.type.count)
+    product = builder.mul(builder.sext(vector, long), builder.sext(fraction, long))
+    rounded = builder.add(product, _all(product, 1 << 14))
+    return builder.trunc(builder.ashr(rounded, _all(rounded, 15)), vector.type)
+
+
+@_operation(lambda like, value: like(like, types.int16))
+def splat(builder: Any, like: Any, value: Any) -> Any:
+    """`value` in every lane."""
+    return _repeat(builder, value, like.type.count)
+
+
+@_reading
+def load(builder: Any, like: Any, array: Any, row: Any) -> Any:
+    return builder.load(_address(builder, array, row, like.type), align=2, typ=like.type)
+
+
+@_reading
+def fetch(builder: Any, like: Any, array: Any, row: Any) -> Any:
+    """A row of a matrix with a column for each lane, or an entry of a flat array in every lane."""
+    stored = like.type if array[1] == 2 else ir.VectorType(_INT16, 1)
+    loaded = builder.load(_address(builder, array, row, stored), align=2, typ=stored)
+    return _shuffle(builder, loaded, [lane % stored.count for lane in range(like.type.count)])
+
+
+@_operation(lambda array, row, vector: types.void(array, types.intp, vector))
+def store(builder: Any, array: Any, row: Any, vector: Any) -> None:
+    builder.store(vector, _address(builder, array, row, vector.type), align=2)
+
+
+@_comparison
+def at_most(builder: Any, left: Any, right: Any) -> Any:
     """The mask of lanes where left <= right."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _mask(builder, "<=", *arguments)
-
-    return types.int64(left, left), emit
+    return _mask(builder, "<=", left, right)
 
 
-@intrinsic
-def overlap(typing: Any, left: Any, right: Any) -> Any:
+@_comparison
+def overlap(builder: Any, left: Any, right: Any) -> Any:
     """The mask of lanes where the two have a set bit in common."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _mask(builder, "!=", builder.and_(*arguments), ir.Constant(arguments[0].type, None))
-
-    return types.int64(left, left), emit
+    return _mask(builder, "!=", builder.and_(left, right), _all(left, 0))
 
 
-@intrinsic
-def select(typing: Any, mask: Any, inside: Any, outside: Any) -> Any:
+@_operation(lambda mask, inside, outside: inside(types.int64, inside, inside))
+def select(builder: Any, mask: Any, inside: Any, outside: Any) -> Any:
     """Lanes of `inside` where the mask is set, and of `outside` elsewhere."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.trunc(arguments[0], ir.IntType(inside.width))
-        flags = builder.bitcast(bits, ir.VectorType(ir.IntType(1), inside.width))
-        return builder.select(flags, arguments[1], arguments[2])
-
-    return inside(types.int64, inside, inside), emit
+    width = inside.type.count
+    flags = builder.bitcast(builder.trunc(mask, ir.IntType(width)), ir.VectorType(_BIT, width))
+    return builder.select(flags, inside, outside)
 
 
-@intrinsic
-def lowest_bit(typing: Any, mask: Any) -> Any:
-    """The position of the lowest set bit of a non-zero 64-bit mask."""
+@_operation(lambda mask, vector: vector(types.uint32, vector))
+def keep_woven(builder: Any, mask: Any, vector: Any) -> Any:
+    """Zeroes the lanes outside a mask whose low half is the even lanes, and its high half the odd.
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(1))
-
-    return types.int64(types.int64), emit
-
-
-@intrinsic
-def count_bits(typing: Any, mask: Any) -> Any:
-    return types.int64(types.int64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
+    Without AVX-512, that order takes fewer instructions than `select`.
+    """
+    halves = builder.bitcast(_repeat(builder, mask, vector.type.count // 2), vector.type)
+    bits = vector.type([1 << lane // 2 for lane in range(vector.type.count)])
+    flags = builder.icmp_signed("!=", builder.and_(halves, bits), _all(vector, 0))
+    return builder.select(flags, vector, _all(vector, 0))
 
 
-@intrinsic
-def smallest(typing: Any, vector: Any) -> Any:
+@_operation(lambda vector: types.int64(vector))
+def smallest(builder: Any, vector: Any) -> Any:
     """The minimum over the lanes."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        least = _call(builder, f"llvm.vector.reduce.smin.v{vector.width}i16", _INT16, arguments[0])
-        return builder.sext(least, _INT64)
-
-    return types.int64(vector), emit
+    least = _call(builder, f"llvm.vector.reduce.smin.v{vector.type.count}i16", _INT16, vector)
+    return builder.sext(least, _INT64)
 
 
-@intrinsic
-def bits_to_hold(typing: Any, count: Any) -> Any:
+@_counting
+def lowest_bit(builder: Any, mask: Any) -> Any:
+    """The position of the lowest set bit of a non-zero 64-bit mask."""
+    return builder.cttz(mask, _BIT(1))
+
+
+@_counting
+def bits_to_hold(builder: Any, count: Any) -> Any:
     """The least n with 2^n >= count, for a positive count."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        below = builder.sub(arguments[0], _INT64(1))
-        return builder.sub(_INT64(64), builder.ctlz(below, ir.IntType(1)(0)))
-
-    return types.int64(types.int64), emit
+    return builder.sub(_INT64(64), builder.ctlz(builder.sub(count, _INT64(1)), _BIT(0)))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import Graph, rows_of
 from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.lanes import lowest_bit
@@ -47,25 +48,15 @@ class Clusters(NamedTuple):
 
 
 def allocate_clusters(graph: Graph) -> Clusters:
-    rows = len(graph.row_starts) - 1
-    words = rows // 64 + 1
-    by_slot = ("row", "cluster", "ring", "size", "candidate", "pivot", "growing", "answer")
-    return Clusters(
-        slot_of_row=np.full(rows, NONE, dtype=np.int64),
-        taken=np.zeros(len(graph.priors), dtype=np.bool_),
-        **{name: np.zeros(rows, dtype=np.int64) for name in by_slot},
-        transform=np.zeros((rows, words), dtype=np.int64),  # untouched pages cost no memory
-        residual=np.zeros(words, dtype=np.int64),
-        reduced=np.zeros(words, dtype=np.int64),
-    )
+    rows, columns = len(graph.row_starts) - 1, len(graph.priors)
+    words = rows // 64 + 1  # the transform's untouched pages cost no memory
+    bits = {"transform": (rows, words), "residual": words, "reduced": words}
+    return zeroed(Clusters, rows, slot_of_row=np.full(rows, NONE), taken=columns, **bits)
 
 
 @kernel
 def solve(
-    graph: Graph,
-    fired: NDArray[np.int64],
-    scores: Scores,
-    work: Clusters,
+    graph: Graph, fired: NDArray[np.int64], scores: Scores, work: Clusters
 ) -> tuple[int, int]:
     """Writes columns that produce the `fired` rows to the start of `work.answer`.
 

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits, Integers
 from vibe_sinter.decoding import bp, lanes
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import Graph
 from vibe_sinter.decoding.jit import entry, inline
 from vibe_sinter.decoding.schedule import Schedule
@@ -19,54 +21,51 @@ from vibe_sinter.decoding.settings import VibeLSDSettings
 NO_WEIGHT = np.iinfo(np.int64).max
 _IDLE = -1
 
+Llrs = NDArray[np.int16]
+
 
 class Runs(NamedTuple):
     """What the members so far have found, by shot."""
 
     scale: int
-    limits: NDArray[np.int64]
+    limits: Integers
     """The iterations allowed to the next member."""
-    syndromes: NDArray[np.uint8]
+    syndromes: Bits
     """Bit packed, (shots, bytes)."""
-    sweeps: NDArray[np.int64]
+    sweeps: Integers
     converged: NDArray[np.int32]
-    corrections: NDArray[np.uint8]
+    corrections: Bits
     """The lightest so far, bit packed. The earlier member wins a tie."""
-    weights: NDArray[np.int64]
+    weights: Integers
     llr_sums: NDArray[np.float32]
     """Until a member converges, each adds its last posteriors, scaled to unit length."""
 
 
-def allocate_runs(graph: Graph, syndromes: NDArray[np.uint8], settings: VibeLSDSettings) -> Runs:
+def allocate_runs(graph: Graph, syndromes: Bits, settings: VibeLSDSettings) -> Runs:
     shots, columns = len(syndromes), len(graph.priors)
-    return Runs(
+    return zeroed(
+        Runs,
+        shots,
         scale=bp.fixed_point_scale(settings.scaling),
         limits=np.full(shots, settings.max_iterations, dtype=np.int64),
         syndromes=syndromes,
-        sweeps=np.zeros(shots, dtype=np.int64),
-        converged=np.zeros(shots, dtype=np.int32),
-        corrections=np.zeros((shots, (columns + 7) // 8), dtype=np.uint8),
+        corrections=(shots, (columns + 7) // 8),
         weights=np.full(shots, NO_WEIGHT),
-        llr_sums=np.zeros((shots, columns), dtype=np.float32),
+        llr_sums=(shots, columns),
     )
 
 
 class LaneTable(NamedTuple):
-    shot: NDArray[np.int64]
-    iteration: NDArray[np.int64]
-    llrs: NDArray[np.int16]
-
-
-def allocate_lane_table(columns: int) -> LaneTable:
-    shot, iteration = np.zeros((2, lanes.WIDE), dtype=np.int64)
-    return LaneTable(shot, iteration, np.zeros(columns, dtype=np.int16))
+    shot: Integers
+    iteration: Integers
+    llrs: Llrs
 
 
 @entry
 def run_member(
     graph: Graph,
     schedule: Schedule,
-    queue: NDArray[np.int64],
+    queue: Integers,
     runs: Runs,
     state: bp.Messages,
     table: LaneTable,
@@ -117,9 +116,8 @@ def _keep_if_lighter(
 ) -> None:
     weight = 0
     for flip in range(flips):
-        weight += graph.weights[state.flipped_columns[flip]] * (
-            state.flipped_lanes[flip] >> lane & 1
-        )
+        if state.flipped_lanes[flip] >> lane & 1:
+            weight += graph.weights[state.flipped_columns[flip]]
     if weight < runs.weights[shot]:
         runs.weights[shot] = weight
         runs.corrections[shot] = 0
@@ -130,12 +128,7 @@ def _keep_if_lighter(
 
 
 @inline
-def _add_llrs(
-    schedule: Schedule,
-    posteriors: NDArray[np.int16],
-    llrs: NDArray[np.int16],
-    sums: NDArray[np.float32],
-) -> None:
+def _add_llrs(schedule: Schedule, posteriors: Llrs, llrs: Llrs, sums: NDArray[np.float32]) -> None:
     squares = 0
     for step in range(len(llrs)):
         llr = posteriors[step]

@@ -2,22 +2,26 @@
 
 import dataclasses
 import functools
+import hashlib
 import itertools
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 import stim
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csc_matrix, identity, issparse
 
+from vibe_sinter.decoding.model_text import read_errors
 from vibe_sinter.decoding.shots import as_bits, unexplained
 
 MAX_DETECTORS = 100_000
 MAX_OBSERVABLES = 10_000
 MAX_MECHANISMS = 5_000_000
 
-_Symptom = tuple[tuple[int, ...], tuple[int, ...]]
+# An estimate and its decoder both ask for the same model.
+_IN_USE: "weakref.WeakValueDictionary[bytes, ErrorModel]" = weakref.WeakValueDictionary()
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,8 +34,8 @@ class ErrorModel:
         priors: float64, (mechanisms,).
     """
 
-    check_matrix: scipy.sparse.csc_matrix
-    observables_matrix: scipy.sparse.csc_matrix
+    check_matrix: csc_matrix
+    observables_matrix: csc_matrix
     priors: NDArray[np.float64]
 
     @classmethod
@@ -43,14 +47,11 @@ class ErrorModel:
                 "For a circuit, pass circuit.detector_error_model()."
             )
         _check_size(dem.num_detectors, dem.num_observables, dem.num_errors)
-        merged: dict[_Symptom, float] = {}
-        _merge_errors(dem, 0, merged)
-        symptoms = sorted(key for key, prior in merged.items() if prior > 0 and any(key))
-        return cls(
-            matrix_of_columns([detectors for detectors, _ in symptoms], dem.num_detectors),
-            matrix_of_columns([observables for _, observables in symptoms], dem.num_observables),
-            np.array([merged[symptom] for symptom in symptoms], dtype=np.float64),
-        )
+        text = str(dem)
+        key = hashlib.sha256(text.encode()).digest()
+        if (model := _IN_USE.get(key)) is None:
+            model = _IN_USE[key] = cls(*read_errors(text, dem.num_detectors, dem.num_observables))
+        return model
 
     @classmethod
     def from_check_matrix(
@@ -61,7 +62,7 @@ class ErrorModel:
         columns = checks.shape[1]
         _check_size(checks.shape[0], 0, columns)
         if observables_matrix is None:
-            observables = scipy.sparse.identity(columns, dtype=np.uint8, format="csc")
+            observables = identity(columns, dtype=np.uint8, format="csc")
         else:
             observables = _binary_matrix("observables_matrix", observables_matrix)
         if observables.shape[1] != columns:
@@ -101,50 +102,18 @@ class ErrorModel:
         return span
 
 
-def matrix_of_columns(columns: Sequence[Sequence[int]], rows: int) -> scipy.sparse.csc_matrix:
+def matrix_of_columns(columns: Sequence[Sequence[int]], rows: int) -> csc_matrix:
     """The binary matrix whose columns have ones at the listed rows."""
     starts = np.cumsum([0, *map(len, columns)])
     indices = np.fromiter(itertools.chain.from_iterable(columns), np.int32, starts[-1])
     ones = np.ones(len(indices), dtype=np.uint8)
-    return scipy.sparse.csc_matrix((ones, indices, starts), shape=(rows, len(columns)))
+    return csc_matrix((ones, indices, starts), shape=(rows, len(columns)))
 
 
 def _remainder(bits: int, span: dict[int, int]) -> int:
     while bits.bit_length() in span:
         bits ^= span[bits.bit_length()]
     return bits
-
-
-def _merge_errors(dem: stim.DetectorErrorModel, shift: int, merged: dict[_Symptom, float]) -> int:
-    """Adds the model's errors to `merged`. Returns the detector shift at its end."""
-    for instruction in dem:
-        kind = instruction.type
-        if kind == "error":
-            symptom = _symptom(instruction, shift)
-            old, new = merged.get(symptom, 0.0), instruction.args_copy()[0]
-            merged[symptom] = old * (1 - new) + new * (1 - old)
-        elif kind == "shift_detectors":
-            shift += instruction.targets_copy()[0]
-        elif kind == "repeat":
-            body = instruction.body_copy()
-            if body.num_errors:
-                for _ in range(instruction.repeat_count):
-                    shift = _merge_errors(body, shift, merged)
-            else:  # the size limit does not bound this count
-                shift += instruction.repeat_count * _merge_errors(body, 0, merged)
-    return shift
-
-
-def _symptom(error: stim.DemInstruction, shift: int) -> _Symptom:
-    """What the error flips. A target that two parts of a decomposition share cancels."""
-    detectors: set[int] = set()
-    observables: set[int] = set()
-    for target in error.targets_copy():
-        if target.is_relative_detector_id():
-            detectors ^= {target.val + shift}
-        elif target.is_logical_observable_id():
-            observables ^= {target.val}
-    return tuple(sorted(detectors)), tuple(sorted(observables))
 
 
 def _check_size(detectors: int, observables: int, mechanisms: int) -> None:
@@ -157,12 +126,12 @@ def _check_size(detectors: int, observables: int, mechanisms: int) -> None:
             raise ValueError(f"The model has {count:,} {what}; the limit is {limit:,}.")
 
 
-def _binary_matrix(what: str, matrix: Any) -> scipy.sparse.csc_matrix:
-    if not scipy.sparse.issparse(matrix):
+def _binary_matrix(what: str, matrix: Any) -> csc_matrix:
+    if not issparse(matrix):
         matrix = as_bits(what, np.asarray(matrix))
     if matrix.ndim != 2:
         raise ValueError(f"{what} must have two dimensions, not shape {matrix.shape}.")
-    sparse = scipy.sparse.csc_matrix(matrix, copy=True)
+    sparse = csc_matrix(matrix, copy=True)
     sparse.sum_duplicates()
     sparse.eliminate_zeros()
     as_bits(what, sparse.data)

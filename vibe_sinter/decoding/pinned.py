@@ -12,7 +12,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.core.typing import templates
+from numba.np.numpy_support import as_dtype
 
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
 
@@ -99,17 +101,16 @@ def _read_field(context: Any, builder: Any, owner: _PinnedType, pointer: Any, na
         return builder.gep(pointer, [_WORD(offset)])
     if not isinstance(kind, types.Array):
         return word(0)
-    array = context.make_array(kind)(context, builder)
     shape = [word(1 + axis) for axis in range(kind.ndim)]
-    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    items, strides = shape[0], [_WORD(as_dtype(kind.dtype).itemsize)]
     for length in shape[:0:-1]:
+        items = builder.mul(items, length)
         strides.insert(0, builder.mul(strides[0], length))
-    context.populate_array(
-        array,
-        data=builder.inttoptr(word(0), array.data.type),
-        shape=shape,
-        strides=strides,
-        itemsize=strides[-1],
-        meminfo=None,
-    )
-    return array._getvalue()
+    data = builder.inttoptr(word(0), context.get_data_type(kind.dtype).as_pointer())
+    lengths, steps = (cgutils.pack_array(builder, values) for values in (shape, strides))
+    fields = {"nitems": items, "itemsize": strides[-1], "data": data, "shape": lengths}
+    model = context.data_model_manager[kind]
+    array = model.set(builder, model.get_value_type()(None), steps, "strides")
+    for field, value in fields.items():
+        array = model.set(builder, array, value, field)
+    return array

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Integers
 from vibe_sinter.decoding.graph import Graph, rows_of
 from vibe_sinter.decoding.jit import entry
 
@@ -20,12 +21,12 @@ class Schedule(NamedTuple):
     """The prior of each edge's column. With a second axis, it differs by lane."""
 
 
-def random_order(columns: int, seed: int, member: int) -> NDArray[np.int64]:
+def random_order(columns: int, seed: int, member: int) -> Integers:
     # Unlike Generator, RandomState gives the same stream in every NumPy version.
     return np.random.RandomState([seed, member]).permutation(columns).astype(np.int64)
 
 
-def build_schedule(graph: Graph, order: NDArray[np.int64]) -> Schedule:
+def build_schedule(graph: Graph, order: Integers) -> Schedule:
     """A schedule with exactly the results of updating the columns in `order`.
 
     Columns that share no check commute. Grouping those by degree makes branches predictable, and
@@ -48,9 +49,7 @@ def build_schedule(graph: Graph, order: NDArray[np.int64]) -> Schedule:
 
 
 @entry
-def _find_levels(
-    graph: Graph, order: NDArray[np.int64], row_levels: NDArray[np.int64], levels: NDArray[np.int64]
-) -> None:
+def _find_levels(graph: Graph, order: Integers, row_levels: Integers, levels: Integers) -> None:
     """Gives each column a level above every earlier column that shares a check with it."""
     for column in order:
         rows = rows_of(graph, column)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
 
 from vibe_sinter.arrays import Bits, Floats
 
@@ -25,7 +25,7 @@ class Scores(NamedTuple):
     operators: NDArray[np.integer]
 
 
-Score = Callable[[Bits, scipy.sparse.csr_matrix], Scores]
+Score = Callable[[Bits, csr_matrix], Scores]
 """From bit-packed events, and a row of each shot's faults.
 
 It is of use only if it is much cheaper than decoding a close call.

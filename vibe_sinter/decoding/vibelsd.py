@@ -4,15 +4,17 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-import scipy.sparse
-import stim
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix, vstack
 
+from vibe_sinter.arrays import Bits, Integers, Mask
 from vibe_sinter.decoding import bp, lsd
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.decoder import BatchDecoder, Report, Solutions
 from vibe_sinter.decoding.graph import Graph, build_graph
 from vibe_sinter.decoding.jit import entry
-from vibe_sinter.decoding.member import Runs, allocate_lane_table, allocate_runs, run_member
+from vibe_sinter.decoding.lanes import WIDE
+from vibe_sinter.decoding.member import LaneTable, Runs, allocate_runs, run_member
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.race import race
 from vibe_sinter.decoding.schedule import build_schedule, random_order
@@ -35,8 +37,8 @@ class VibeLSDReport(Report):
     """
 
     converged: NDArray[np.int32]
-    iterations: NDArray[np.int64]
-    used_lsd: NDArray[np.bool_]
+    iterations: Integers
+    used_lsd: Mask
     largest_cluster: NDArray[np.int32]
 
 
@@ -52,12 +54,13 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         seed = 0: picks the schedules.
         lockstep = False: whether those M are the fastest to converge, or the first by number.
 
+    >>> import stim
     >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0\\n error(0.1) D0 D1\\n error(0.1) D1")
     >>> VibeLSD.from_detector_error_model(dem).decode([1, 0])
     array([1], dtype=uint8)
     """
 
-    _report_type = VibeLSDReport
+    _report_type, _settings_type = VibeLSDReport, VibeLSDSettings
 
     def __init__(self, model: ErrorModel, settings: VibeLSDSettings) -> None:
         super().__init__(model)
@@ -75,31 +78,9 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
             for member in range(settings.ensemble_size)
         ]
         self._messages = bp.allocate_messages(graph)
-        self._lane_table = allocate_lane_table(len(graph.priors))
+        self._lane_table = zeroed(LaneTable, WIDE, llrs=len(graph.priors))
         self._clusters = lsd.allocate_clusters(graph)
         self._load_kernels()
-
-    @classmethod
-    def from_detector_error_model(cls, dem: stim.DetectorErrorModel, **settings: Any) -> "VibeLSD":
-        """Decodes the whole model. Decomposed or not, it gives the same answers."""
-        checked = VibeLSDSettings(**settings)
-        return cls(ErrorModel.from_detector_error_model(dem), checked)
-
-    @classmethod
-    def from_check_matrix(
-        cls,
-        check_matrix: Any,
-        priors: ArrayLike,
-        observables_matrix: Any = None,
-        **settings: Any,
-    ) -> "VibeLSD":
-        """Decodes a binary matrix, dense or sparse, of shape (detectors, columns).
-
-        `priors` is one probability, or one for each column. With no `observables_matrix`, of shape
-        (observables, columns), a prediction is the correction itself.
-        """
-        checked = VibeLSDSettings(**settings)
-        return cls(ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix), checked)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model, self._settings)
@@ -110,22 +91,17 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         scores = np.zeros(len(self._graph.priors), dtype=np.float32)
         run_lsd(self._graph, np.zeros(0, np.int64), scores, self._clusters, np.zeros(0, np.uint8))
 
-    def _search(self, syndromes: NDArray[np.uint8], grades: bool) -> Solutions:
+    def _search(self, syndromes: Bits, grades: bool) -> Solutions:
         # A column takes a float32, and a bit in each correction that is kept.
         shot_bytes = (4 + (1 + self._places) / 8) * len(self._graph.priors) + 16 * self._places + 1
         chunk = int(np.clip(_CHUNK_BYTES // shot_bytes, 1, _MAX_CHUNK_SHOTS))
         parts = np.array_split(syndromes, max(1, -(-len(syndromes) // chunk)))
         chunks = [self._search_chunk(part) for part in parts]
-        return Solutions(
-            scipy.sparse.vstack([one.corrections for one in chunks], format="csr"),
-            np.concatenate([one.explained for one in chunks]),
-            {
-                key: np.concatenate([one.details[key] for one in chunks])
-                for key in chunks[0].details
-            },
-        )
+        corrections, explained, details = zip(*chunks, strict=True)
+        joined = {key: np.concatenate([one[key] for one in details]) for key in details[0]}
+        return Solutions(vstack(corrections, format="csr"), np.concatenate(explained), joined)
 
-    def _search_chunk(self, syndromes: NDArray[np.uint8]) -> Solutions:
+    def _search_chunk(self, syndromes: Bits) -> Solutions:
         runs = allocate_runs(self._graph, syndromes, self._settings)
         if self._settings.lockstep:
             race(runs, len(self._schedules), self._places, lambda member: self._run(member, runs))
@@ -161,22 +137,18 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
 
 @entry
 def run_lsd(
-    graph: Graph,
-    fired: NDArray[np.int64],
-    scores: NDArray[np.float32],
-    work: lsd.Clusters,
-    packed_correction: NDArray[np.uint8],
+    graph: Graph, fired: Integers, scores: NDArray[np.float32], work: lsd.Clusters, packed: Bits
 ) -> int:
     count, largest = lsd.solve(graph, fired, scores, work)
     for column in work.answer[: max(count, 0)]:
-        packed_correction[column >> 3] |= 1 << (column & 7)
+        packed[column >> 3] |= 1 << (column & 7)
     return lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else largest
 
 
-def _sparse_rows(packed: NDArray[np.uint8], columns: int) -> scipy.sparse.csr_matrix:
+def _sparse_rows(packed: Bits, columns: int) -> csr_matrix:
     rows, places = np.nonzero(packed)
     entries, bits = np.nonzero(np.unpackbits(packed[rows, places, None], axis=1, bitorder="little"))
     ones = np.ones(len(bits), dtype=np.uint8)
-    return scipy.sparse.csr_matrix(
+    return csr_matrix(
         (ones, (rows[entries], places[entries] * 8 + bits)), shape=(len(packed), columns)
     )

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.jit import Index, inline, kernel, view
+from vibe_sinter.decoding.allocation import zeroed
+from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.units import FAR, ROOM
 
@@ -23,14 +24,9 @@ class Alternatives(NamedTuple):
 
 
 def allocate_alternatives(rows: int, columns: int) -> Alternatives:
-    return Alternatives(
-        contested=sets.allocate_set(columns),
-        regrets=np.full(columns, FAR, dtype=np.int16),
-        operators=np.zeros(1, dtype=np.int64),
-        operator_scores=np.zeros(ROOM * rows + 1, dtype=np.int64),
-        operator_starts=np.zeros(ROOM * rows + 2, dtype=np.int64),
-        operator_columns=np.zeros(ROOM * (rows + columns), dtype=np.uint32),
-    )
+    regrets, room = np.full(columns, FAR, dtype=np.int16), ROOM * rows + 1
+    sizes = {"operator_starts": room + 1, "operator_columns": ROOM * (rows + columns)}
+    return zeroed(Alternatives, room, contested=columns, operators=1, regrets=regrets, **sizes)
 
 
 @inline
@@ -47,7 +43,7 @@ def note_regret(alternatives: Alternatives, column: Index, regret: int) -> None:
     alternatives.regrets[column] = min(alternatives.regrets[column], regret)
 
 
-@view
+@inline
 def operator(alternatives: Alternatives, number: int) -> NDArray[np.uint32]:
     starts = alternatives.operator_starts
     return alternatives.operator_columns[starts[number] : starts[number + 1]]

@@ -15,19 +15,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding import lanes
-from vibe_sinter.decoding.jit import Index, inline, kernel
+from vibe_sinter.decoding.allocation import zeroed
+from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.lanes import WIDE, Vector, add, load, lowest_bit, select, splat, store
 from vibe_sinter.decoding.plus.trellis import Trellis
 from vibe_sinter.decoding.plus.units import COST_UNIT, FAR
+
+Keys = NDArray[np.int64]
 
 NO_TOGGLES = -1
 _FULL_BLOCK = (1 << WIDE) - 1
 _TIGHTEN = COST_UNIT // 2
 _RELAX = COST_UNIT // 4
 # By how much two paths' likelihoods together beat the better one's, by their difference in cost.
-_GAINS = np.rint(COST_UNIT * np.log1p(np.exp(-np.arange(5 * COST_UNIT) / COST_UNIT))).astype(
-    np.int32
-)
+_GAINS = np.log1p(np.exp(-np.arange(5 * COST_UNIT) / COST_UNIT))
+_GAINS = np.rint(COST_UNIT * _GAINS).astype(np.int32)
 
 
 class States(NamedTuple):
@@ -37,7 +39,7 @@ class States(NamedTuple):
     """How much less the cost would be if it stood for the likelihood of all paths to the state."""
     upset: NDArray[np.int16]
     """(words, places): a bit for each of the trellis's slots."""
-    keys: NDArray[np.int64]
+    keys: Keys
     """The XOR of the toggled columns' keys, which identifies the state."""
     paths: NDArray[np.int32]
     """The last toggle, as a row of the beam's `toggles`."""
@@ -62,40 +64,28 @@ def allocate_beam(width: int, rows: int, toggles: int) -> Beam:
     blocks, words = width // WIDE + 1, rows // 16 + 1  # the spare block staggers cache sets
 
     def states() -> States:
-        return States(
-            costs=lanes.vector_rows(blocks),
-            spreads=np.zeros(blocks * WIDE, dtype=np.int32),
-            upset=lanes.vector_rows(words * blocks).reshape(words, -1),
-            keys=np.zeros(blocks * WIDE, dtype=np.int64),
-            paths=np.zeros(blocks * WIDE, dtype=np.int32),
-        )
+        upset = lanes.vector_rows(words * blocks).reshape(words, -1)
+        return zeroed(States, blocks * WIDE, costs=lanes.vector_rows(blocks), upset=upset)
 
-    return Beam(
+    return zeroed(
+        Beam,
+        blocks,
         states=states(),
         children=states(),
-        alive=np.zeros(blocks, dtype=np.int64),
-        spawning=np.zeros(blocks, dtype=np.int64),
         toggled_costs=lanes.vector_rows(blocks),
-        parents=np.zeros(blocks * WIDE, dtype=np.uint32),
-        place_of_key=np.zeros(16 << (width - 1).bit_length(), dtype=np.uint16),
-        toggles=np.zeros((toggles, 2), dtype=np.int32),
+        parents=blocks * WIDE,
+        place_of_key=16 << (width - 1).bit_length(),
+        toggles=(toggles, 2),
     )
 
 
 @kernel
 def search(
-    trellis: Trellis,
-    keys: NDArray[np.int64],
-    steps: int,
-    slots: int,
-    width: int,
-    margin: int,
-    beam: Beam,
+    trellis: Trellis, keys: Keys, steps: int, slots: int, width: int, margin: int, beam: Beam
 ) -> None:
     """Keeps at most `width` states, within `margin` of the best. Leaves the last ones in `beam`."""
     like, states, words = lanes.wide_zeros(), beam.states, (slots + 15) >> 4
-    table = beam.place_of_key[: 16 << lanes.bits_to_hold(width)]
-    table[:] = 0  # what an earlier shot left could change which merges are found
+    _table(width, beam)[:] = 0  # what an earlier shot left could change which merges are found
     beam.alive[:] = 0
     beam.alive[0], states.costs[0], states.keys[0], states.paths[0] = 1, 0, 0, NO_TOGGLES
     states.upset[:words, 0] = states.spreads[0] = 0
@@ -109,7 +99,7 @@ def search(
         children = _list_parents(keys[trellis.columns[step]], blocks, beam)
         if children and toggles + children <= len(beam.toggles):
             _copy_upset(trellis, step, words, children, beam)
-            blocks = _place(step, toggles, words, children, blocks, width // WIDE, table, beam)
+            blocks = _place(step, toggles, words, children, blocks, width, beam)
             toggles += children
         while beam.alive[blocks - 1] == 0:
             blocks -= 1
@@ -126,20 +116,20 @@ def _price(like: Vector, trellis: Trellis, step: int, best: int, blocks: int, be
     far = least = splat(like, FAR)
     for block in range(blocks):
         costs = load(like, beam.states.costs, block)
-        left, toggled = (
-            add(costs, splat(like, max(-best, -FAR))),
-            add(costs, splat(like, toggling)),
-        )
-        may_leave = may_toggle = beam.alive[block]
+        left = add(costs, splat(like, max(-best, -FAR)))
+        toggled = add(costs, splat(like, toggling))
+        # A floor is FAR where that choice is closed. Masks would be slow without AVX-512.
+        left_floor = toggled_floor = select(beam.alive[block], splat(like, -FAR - 1), far)
         for edge in range(first, end):
             slot, before, after = trellis.slots[edge], trellis.before[edge], trellis.after[edge]
             word = load(like, beam.states.upset[slot >> 4], block)
             upset = lanes.overlap(word, splat(like, 1 << (slot & 15)))
             left = select(upset, add(left, splat(like, after - before)), left)
             toggled = select(upset, add(toggled, splat(like, -after - before)), toggled)
-            may_leave &= ~(upset & trellis.closes[edge])
-            may_toggle &= upset | ~trellis.closes[edge]
-        left, toggled = select(may_leave, left, far), select(may_toggle, toggled, far)
+            if trellis.closes[edge]:
+                left_floor = select(upset, far, left_floor)
+                toggled_floor = select(upset, toggled_floor, far)
+        left, toggled = lanes.maximum(left, left_floor), lanes.maximum(toggled, toggled_floor)
         store(beam.states.costs, block, left)
         store(beam.toggled_costs, block, toggled)
         least = lanes.minimum(least, lanes.minimum(left, toggled))
@@ -163,7 +153,7 @@ def _list_parents(key: int, blocks: int, beam: Beam) -> int:
     for block in range(blocks):
         mask = beam.spawning[block]
         while mask:
-            parent = np.uint64(block * WIDE + lowest_bit(mask))
+            parent = block * WIDE + lowest_bit(mask)
             beam.parents[count] = parent
             beam.children.costs[count] = beam.toggled_costs[parent]
             beam.children.spreads[count] = beam.states.spreads[parent]
@@ -189,25 +179,16 @@ def _copy_upset(trellis: Trellis, step: int, words: int, children: int, beam: Be
 
 @inline
 def _place(
-    step: int,
-    toggles: int,
-    words: int,
-    children: int,
-    blocks: int,
-    most_blocks: int,
-    table: NDArray[np.uint16],
-    beam: Beam,
+    step: int, toggles: int, words: int, children: int, blocks: int, width: int, beam: Beam
 ) -> int:
     """Merges each child with its equal or gives it a free place. Returns the blocks in use."""
-    states, free = beam.states, 0
+    states, free, most_blocks, table = beam.states, 0, width // WIDE, _table(width, beam)
     for child in range(children):
         key, cost = beam.children.keys[child], beam.children.costs[child]
         bucket, place, found = _look_up(key, table, beam)
         if found:
-            one, other = (
-                states.costs[place] - states.spreads[place],
-                cost - beam.children.spreads[child],
-            )
+            one = states.costs[place] - states.spreads[place]
+            other = cost - beam.children.spreads[child]
             gain = _GAINS[min(abs(one - other), len(_GAINS) - 1)]
             states.spreads[place] = min(states.costs[place], cost) - min(one, other) + gain
             if states.costs[place] <= cost:
@@ -218,7 +199,7 @@ def _place(
             if free == most_blocks:
                 continue
             lane = lowest_bit(~beam.alive[free])
-            place, blocks = np.uint64(free * WIDE + lane), max(blocks, free + 1)
+            place, blocks = free * WIDE + lane, max(blocks, free + 1)
             beam.alive[free] |= 1 << lane
             states.keys[place], table[bucket] = key, place
             states.spreads[place] = beam.children.spreads[child]
@@ -231,16 +212,21 @@ def _place(
 
 
 @inline
-def _look_up(key: int, table: NDArray[np.uint16], beam: Beam) -> tuple[int, Index, bool]:
+def _table(width: int, beam: Beam) -> NDArray[np.uint16]:
+    return beam.place_of_key[: 16 << lanes.bits_to_hold(width)]
+
+
+@inline
+def _look_up(key: int, table: NDArray[np.uint16], beam: Beam) -> tuple[int, int, bool]:
     """The bucket for the key, and its place if a live state has it. A key has two buckets."""
     first = key & (len(table) - 1)
     bucket = first ^ 1
-    for own in (first ^ 1, first):
-        place = np.uint64(table[np.uint64(own)])
-        if not beam.alive[place >> 5] >> np.int64(place & 31) & 1:
-            bucket = own
+    for tried in (first ^ 1, first):
+        place = int(np.int64(table[tried]))
+        if not beam.alive[place >> 5] >> (place & 31) & 1:
+            bucket = tried
         elif beam.states.keys[place] == key:
-            return own, place, True
+            return tried, place, True
         elif (beam.states.keys[place] ^ key) & (len(table) - 2):
-            bucket = own  # the place has gone to a state from elsewhere
-    return bucket, np.uint64(0), False
+            bucket = tried  # the place has gone to a state from elsewhere
+    return bucket, 0, False

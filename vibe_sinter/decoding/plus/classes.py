@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.lanes import WIDE, lowest_bit
@@ -36,26 +37,21 @@ class Scales(NamedTuple):
 
 def allocate_scales(plan: Plan, width: int) -> Scales:
     toggles = max(len(plan.keys) * ROOM, width * ROOM * ROOM * 4)
-    return Scales(
-        *trellis.allocate_trellis(plan.whole),
-        beam.allocate_beam(width, len(plan.core.matters), toggles),
-        keys=np.zeros(_CLASSES, dtype=np.int64),
-        totals=np.zeros(_CLASSES),
-        weights=np.zeros(_CLASSES, dtype=np.int64),
-        chosen=np.zeros((_CLASSES, len(plan.keys)), dtype=np.bool_),
-    )
+    steps, notes = trellis.allocate_trellis(plan.whole)
+    states, chosen = beam.allocate_beam(width, len(notes.slot), toggles), (_CLASSES, len(plan.keys))
+    return zeroed(Scales, _CLASSES, trellis=steps, notes=notes, beam=states, chosen=chosen)
 
 
 @kernel
 def weigh_classes(
-    plan: Plan, limits: Limits, shortlist: Shortlist, listed: int, own: Rivals, scales: Scales
+    plan: Plan, limits: Limits, shortlist: Shortlist, listed: int, rivals: Rivals, scales: Scales
 ) -> float:
     """In each piece, moves the answer to the likeliest class and the rival to another.
 
     Returns the odds of the other classes. The more columns are `listed`, the narrower the beam.
     """
     width = min(limits.beam, max(len(scales.beam.toggles) // (WIDE * listed + 1), 1) * WIDE)
-    odds, columns, answer, rival = 0.0, scales.trellis.columns, own.answer, own.rival
+    odds, columns, answer, rival = 0.0, scales.trellis.columns, rivals.answer, rivals.rival
     for first in shortlist.first:
         if first == NONE:
             continue

@@ -1,17 +1,18 @@
 """The constants of vibelsd-plus, and how `effort` scales them.
 
-A *fault* is the model's typical weight of one, so that margins given in faults suit any noise.
+Margins are in *typical weights*, each the mean weight of the model's faults, to suit any noise.
 Budgets are for each column of the model, so that a shot's work is bounded by the model's size.
 """
 
+import collections
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, cast
 
 import numpy as np
 import scipy.special
 
-from vibe_sinter.decoding.bp import fixed_point_scale
+from vibe_sinter.decoding.bp import UNSCALED
 from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.lanes import WIDE
 from vibe_sinter.decoding.plus.plan import Plan
@@ -28,7 +29,7 @@ class Config:
     width: int = 16
     """The most moves of one length that are extended from one cluster, at strength 0."""
     margin: float = 0.55
-    """How many faults more than the solution an unfinished move may cost, at strength 0."""
+    """By how many typical weights an unfinished move may exceed the solution, at strength 0."""
     margin_step: float = 0.25
     """What each step up in strength adds to that."""
     credit: float = 0.18
@@ -38,8 +39,8 @@ class Config:
     least_columns: int = 2000
     columns_per_row: int = 5
     """A model has the budgets of at least these many columns."""
-    noisy_fault: float = 4.8
-    """In nats. With lighter faults most shots escalate, so budgets fall as the noise cubed."""
+    noisy_weight: float = 4.8
+    """In nats. At a lower typical weight most shots escalate, so budgets fall as p cubed."""
     quiet_price: float = 1.3
     """Flipping a quiet row is expected to cost this many times its least share of a column."""
     unseen_share: float = 0.2
@@ -54,12 +55,12 @@ class Config:
     roots: int = 8
     """Without a boundary, the trees together reach each row at most this many times."""
 
-    # Escalation. Level k works where gap < max(close * distance + heat - offset, tie) - k * step.
+    # Escalation. Level k runs if gap < max(close * distance + cluster - offset, tie) - k * step.
     levels: int = 4
     close: float = 0.6
     offset: float = 3.5
     step: float = 1.5
-    """Both in faults."""
+    """Both in typical weights."""
     entropy: float = 6
     """In nats: the logarithm of the number of ways to add a column to a cluster."""
     rare: float = 7
@@ -75,7 +76,7 @@ class Config:
 
     # Trellis.
     tie: float = 1.4
-    """It runs where the gap is under this many faults,"""
+    """It runs where the gap is under this many typical weights,"""
     cutoff: float = 1.8
     """on the columns that score under this many,"""
     beam: int = 512
@@ -106,58 +107,31 @@ class Config:
         )
 
 
-class Limits(NamedTuple):
-    """A `Config` for one model. Costs and shares are in COST_UNIT."""
+_MARGINS = "margin", "margin_step", "credit", "offset", "step", "tie", "cutoff"
+_FRACTIONS = "refund", "radius", "entropy", "rare", "noise", "trusted_length", "trusted_gap"
+_COUNTS = "strength", "width", "roots", "levels", "batches", "iterations", "beam", "sweeps"
+_FIELDS = "typical", "budget", "close", "joint", "scaling", *_MARGINS, *_FRACTIONS, *_COUNTS
 
-    fault: int
-    strength: int
-    width: int
-    margin: int
-    margin_step: int
-    credit: int
-    budget: int
-    """Extensions times the columns searched, since an extension costs more among more."""
-    refund: int
-    radius: int
-    roots: int
-    levels: int
-    close: int
-    offset: int
-    step: int
-    entropy: int
-    rare: int
-    batches: int
-    noise: int
-    iterations: int
-    scaling: int
-    tie: int
-    cutoff: int
-    beam: int
-    trusted_length: int
-    trusted_gap: int
-    joint: int
-    sweeps: int
+Limits: Any = cast(Any, collections.namedtuple("Limits", _FIELDS))  # type: ignore[misc]
+"""A `Config` for one model, in integers. Costs and shares are in COST_UNIT.
+
+`budget` is extensions times the columns searched, since an extension costs more among more.
+"""
 
 
 def in_kernel_units(config: Config, plan: Plan, distance: int) -> Limits:
     """`distance` is the cost of a lightest logical operator."""
     weights = np.minimum(plan.core.graph.weights / WEIGHT_UNIT, MOST_COST / COST_UNIT)
-    fault = float(weights @ scipy.special.softmax(-weights)) * COST_UNIT if len(weights) else 0
-    calm = math.exp(3 * min(fault / COST_UNIT - config.noisy_fault, 0))
+    typical = float(weights @ scipy.special.softmax(-weights)) * COST_UNIT if len(weights) else 0
+    calm = math.exp(3 * min(typical / COST_UNIT - config.noisy_weight, 0))
     least = max(config.least_columns, config.columns_per_row * len(plan.core.matters))
-    in_faults = "margin", "margin_step", "credit", "offset", "step", "tie", "cutoff"
-    as_given = "refund", "radius", "entropy", "rare", "noise", "trusted_length", "trusted_gap"
     scales = {
-        **dict.fromkeys(in_faults, fault),
-        **dict.fromkeys(as_given, COST_UNIT),
+        **dict.fromkeys(_MARGINS, typical),
+        **dict.fromkeys(_FRACTIONS, COST_UNIT),
         "budget": max(len(plan.keys) * calm, least) * len(weights),
         "close": distance,
+        "scaling": UNSCALED,
         "joint": len(plan.pairs.columns) > 0,
     }
-    limits = Limits(
-        round(fault),
-        *(round(getattr(config, name) * scales.get(name, 1)) for name in Limits._fields[1:]),
-    )
-    return limits._replace(
-        scaling=fixed_point_scale(config.scaling), cutoff=min(limits.cutoff, FAR // 2)
-    )
+    fields = {name: round(getattr(config, name) * scales.get(name, 1)) for name in _FIELDS[1:]}
+    return Limits(round(typical), **fields | {"cutoff": min(fields["cutoff"], FAR // 2)})

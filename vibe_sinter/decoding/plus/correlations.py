@@ -10,10 +10,10 @@ from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.alternatives import Alternatives
+from vibe_sinter.decoding.plus.local_search import Searcher
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.row_blocks import RowBlocks, set_cost
-from vibe_sinter.decoding.plus.searcher import Searcher
-from vibe_sinter.decoding.plus.solution import set_prices
+from vibe_sinter.decoding.plus.solution import Rows, set_prices
 from vibe_sinter.decoding.plus.units import COST_UNIT, MOST_COST
 
 _LEAST_COST = COST_UNIT // 4
@@ -48,7 +48,7 @@ def allocate_evidence(plan: Plan, unseen_share: float) -> Evidence:
         usual_odds=usual.astype(np.float32),
         usual_costs=_costs(usual),
         matters=matters,
-        boosted=sets.allocate_set(len(total)),
+        boosted=sets.Set.allocate(len(total)),
         odds=np.zeros(len(total), dtype=np.float32),
     )
 
@@ -65,14 +65,12 @@ def restore_costs(plan: Plan, blocks: RowBlocks, evidence: Evidence) -> None:
 
 
 @kernel
-def reweigh(
-    plan: Plan, own: Searcher, fired: NDArray[np.int64], both: bool, work: Evidence
-) -> None:
+def reweigh(plan: Plan, searcher: Searcher, fired: Rows, both: bool, work: Evidence) -> None:
     """Makes each column cheaper by how likely its partners are to have happened.
 
     Unless `both`, only on the side that can change an observable.
     """
-    blocks, chosen, alternatives = own.blocks, own.solution.chosen, own.alternatives
+    blocks, chosen, alternatives = searcher.blocks, searcher.solution.chosen, searcher.alternatives
     restore_costs(plan, blocks, work)
     for column in sets.listed(chosen):
         if sets.has(chosen, column):
@@ -81,13 +79,11 @@ def reweigh(
         if not sets.has(chosen, column):
             _boost_partners(plan, column, _doubt(alternatives, column), both, work)
     for column in sets.listed(work.boosted):
-        cost = int(-math.log(work.odds[column]) * COST_UNIT)
-        set_cost(
-            plan.core.graph, blocks, column, min(max(cost, _LEAST_COST), work.usual_costs[column])
-        )
+        cost = max(int(-math.log(work.odds[column]) * COST_UNIT), _LEAST_COST)
+        set_cost(plan.core.graph, blocks, column, min(cost, work.usual_costs[column]))
     for row in fired:
-        if own.solution.cluster[row] == row:
-            set_prices(blocks, own.solution, row)
+        if searcher.solution.cluster[row] == row:
+            set_prices(blocks, searcher.solution, row)
 
 
 @inline
@@ -113,22 +109,22 @@ def _boost_partners(plan: Plan, column: int, belief: float, both: bool, work: Ev
 
 
 @kernel
-def join_pairs(plan: Plan, spare: sets.Set, answer: sets.Set) -> None:
+def join_pairs(plan: Plan, core: sets.Set, answer: sets.Set) -> None:
     """Moves core columns to `answer` as the whole model's, in pairs where that is lighter."""
     sets.clear(answer)
     weights, pairs = plan.whole.weights, plan.pairs
-    for column in sets.listed(spare):
-        if not sets.has(spare, column):
+    for column in sets.listed(core):
+        if not sets.has(core, column):
             continue
         best, best_partner = plan.in_whole[column], column
         least = weights[best]
         for pair in range(pairs.starts[column], pairs.starts[column + 1]):
             partner = pairs.partners[pair]
-            if sets.has(spare, partner):
+            if sets.has(core, partner):
                 weight = weights[pairs.columns[pair]] - weights[plan.in_whole[partner]]
                 if weight < least:
                     best, best_partner, least = pairs.columns[pair], partner, weight
-        sets.toggle(spare, column)
+        sets.toggle(core, column)
         if best_partner != column:
-            sets.toggle(spare, best_partner)
+            sets.toggle(core, best_partner)
         sets.toggle(answer, best)

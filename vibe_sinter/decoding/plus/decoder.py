@@ -2,12 +2,11 @@
 
 import dataclasses
 import time
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
-import stim
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
 
 from vibe_sinter.decoding import lsd
 from vibe_sinter.decoding.decoder import BatchDecoder, Report, Solutions
@@ -53,12 +52,13 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         effort = 1.0: from 0.125 to 16; more searches more shots, and more widely.
         seed = 0: orders the columns, for BP and for ties.
 
+    >>> import stim
     >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0\\n error(0.2) D0")
     >>> VibeLSDPlus.from_detector_error_model(dem).report([[1]]).confidences.round(2)
     array([0.81])
     """
 
-    _report_type = VibeLSDPlusReport
+    _report_type, _settings_type = VibeLSDPlusReport, VibeLSDPlusSettings
 
     def __init__(self, model: ErrorModel, config: Config, seed: int) -> None:
         super().__init__(model)
@@ -75,26 +75,8 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         self._load_kernels()
 
     @classmethod
-    def from_detector_error_model(
-        cls, dem: stim.DetectorErrorModel, **settings: Any
-    ) -> "VibeLSDPlus":
-        """Takes any model. Decomposed or not, and with any coordinates, it answers alike."""
-        checked = VibeLSDPlusSettings(**settings)
-        model = ErrorModel.from_detector_error_model(dem)
-        return cls(model, Config().at_effort(checked.effort), checked.seed)
-
-    @classmethod
-    def from_check_matrix(
-        cls,
-        check_matrix: Any,
-        priors: ArrayLike,
-        observables_matrix: Any = None,
-        **settings: Any,
-    ) -> "VibeLSDPlus":
-        """Takes the same matrices as `VibeLSD.from_check_matrix`."""
-        checked = VibeLSDPlusSettings(**settings)
-        model = ErrorModel.from_check_matrix(check_matrix, priors, observables_matrix)
-        return cls(model, Config().at_effort(checked.effort), checked.seed)
+    def _build(cls, model: ErrorModel, settings: VibeLSDPlusSettings) -> Self:
+        return cls(model, Config().at_effort(settings.effort), settings.seed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model, *self._arguments)
@@ -105,38 +87,29 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         shots = len(syndromes)
         sizes, largest, searches = np.zeros((3, shots), dtype=np.int32)
         gaps, odds = np.zeros((2, shots))
+        by_shot: tuple[Any, ...] = sizes, gaps, odds, largest, searches
         columns, done, part = [self._columns[:0]], 0, 16
         while done < shots:
             start = time.monotonic()
-            results = shot.Results(
-                self._columns,
-                sizes[done:],
-                gaps[done:],
-                odds[done:],
-                largest[done:],
-                searches[done:],
-            )
+            results = shot.Results(self._columns, *(values[done:] for values in by_shot))
             batch = syndromes[done : done + part]
             matchings = self._matcher.solve(batch)
-            own = faults._replace(starts=faults.starts[done:])
+            rest = faults._replace(starts=faults.starts[done:])
             count = shot.decode_shots(
-                self._plan, self._limits, batch, matchings, task, own, self._workspace, results
+                self._plan, self._limits, batch, matchings, task, rest, self._workspace, results
             )
             columns.append(self._columns[: results.sizes[:count].sum()].copy())
             done += count
-            part = min(
-                4 * count, int(count * _CALL_SECONDS / (time.monotonic() - start + 1e-6)) + 1
-            )
-        return shot.Results(np.concatenate(columns), sizes, gaps, odds, largest, searches)
+            seconds = time.monotonic() - start + 1e-6
+            part = min(4 * count, int(count * _CALL_SECONDS / seconds) + 1)
+        return shot.Results(np.concatenate(columns), *by_shot)
 
     def _search(self, syndromes: NDArray[np.uint8], grades: bool) -> Solutions:
         task = shot.GRADE if grades else shot.PREDICT
         indices, sizes, gaps, odds, largest, searches = self._run(syndromes, task)
         starts = np.concatenate(([0], np.cumsum(sizes)))
-        corrections = scipy.sparse.csr_matrix(
-            (np.ones(len(indices), dtype=np.uint8), indices, starts),
-            shape=(len(syndromes), len(self._plan.keys)),
-        )
+        ones = np.ones(len(indices), dtype=np.uint8)
+        corrections = csr_matrix((ones, indices, starts), (len(syndromes), len(self._plan.keys)))
         wrong = np.minimum(odds / (1 + odds), 1 - 0.5**self._model.num_observables)
         details = {
             "confidences": gaps.clip(0),
@@ -153,19 +126,19 @@ def score_for(decoder: VibeLSDPlus, model: ErrorModel) -> Score | None:
 
     There is none unless the decoder has that model's columns, and the sweep sees its operators.
     """
-    own, distance = decoder._model, decoder._workspace.distance
+    decoded, distance = decoder._model, decoder._workspace.distance
     pairs = (
-        (own.check_matrix, model.check_matrix),
-        (own.observables_matrix, model.observables_matrix),
+        (decoded.check_matrix, model.check_matrix),
+        (decoded.observables_matrix, model.observables_matrix),
     )
     if any(ours.shape != theirs.shape or (ours != theirs).nnz for ours, theirs in pairs):
         return None
     if decoder._assumed.nnz or distance.stringless.any() or not len(distance.operator):
         return None
-    places = np.full(len(own.priors), -1)
+    places = np.full(len(decoded.priors), -1)
     places[decoder._searched[decoder._plan.original]] = np.arange(len(decoder._searched))
 
-    def score(events: NDArray[np.uint8], faults: scipy.sparse.csr_matrix) -> Scores:
+    def score(events: NDArray[np.uint8], faults: csr_matrix) -> Scores:
         columns = places[faults.indices]
         seen = columns >= 0
         starts = np.concatenate(([0], np.cumsum(seen)))[faults.indptr]
@@ -179,7 +152,5 @@ def score_for(decoder: VibeLSDPlus, model: ErrorModel) -> Score | None:
 
 def _chance_of_unseen_flips(model: ErrorModel) -> float:
     """That errors which fire no detector change the observables."""
-    hidden = (np.diff(model.check_matrix.indptr) == 0) & (
-        np.diff(model.observables_matrix.indptr) > 0
-    )
+    hidden = (model.check_matrix.getnnz(0) == 0) & (model.observables_matrix.getnnz(0) > 0)
     return float(1 - np.prod(np.maximum(model.priors[hidden], 1 - model.priors[hidden])))

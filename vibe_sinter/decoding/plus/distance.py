@@ -3,17 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
-from scipy.sparse import csgraph
+from scipy.sparse import bmat, csgraph
 
+from vibe_sinter.arrays import Integers, Mask
 from vibe_sinter.decoding.jit import entry
 from vibe_sinter.decoding.pinned import pin
-from vibe_sinter.decoding.plus import sweep
+from vibe_sinter.decoding.plus.local_search import Searcher
 from vibe_sinter.decoding.plus.plan import Core
-from vibe_sinter.decoding.plus.searcher import Searcher
 from vibe_sinter.decoding.plus.split import column_keys, random_keys, row_components
 from vibe_sinter.decoding.plus.strings import Strings
+from vibe_sinter.decoding.plus.sweep import UNREACHED, WHOLE_RADIUS, Sweep, sweep_from
 from vibe_sinter.decoding.plus.units import ROOM
 
 Columns = NDArray[np.uint32]
@@ -28,31 +28,29 @@ class Distance(NamedTuple):
     """Its cost."""
     most: int
     """The cost of the lightest in the patch where that is dearest."""
-    stringless: NDArray[np.bool_]
+    stringless: Mask
     """By row: whether it is in a patch that has logical operators, but none made of strings."""
 
 
-def find_distance(strings: Strings, own: Searcher, work: sweep.Sweep, roots: int) -> Distance:
+def find_distance(strings: Strings, searcher: Searcher, work: Sweep, roots: int) -> Distance:
     """A patch is a connected part of the core. Marks as adrift those that need their own roots."""
-    core, costs = own.core, own.usual_costs.astype(np.int64)
+    core, costs = searcher.core, searcher.usual_costs.astype(np.int64)
     checks = core.checks()
     patches = row_components(checks)
     first_rows = checks.indices[checks.indptr[:-1]]
     flips = core.keys ^ column_keys(checks, random_keys(len(patches), 0).detectors)
     lightest: dict[int, Columns] = {}
-    pinned = pin(strings), pin(own), pin(work)
+    pinned = pin(strings), pin(searcher), pin(work)
 
     def keep(operator: Columns) -> bool:
         patch = patches[first_rows[operator[0]]]
-        if (
-            is_lighter := patch not in lightest
-            or costs[operator].sum() < costs[lightest[patch]].sum()
-        ):
+        is_lighter = patch not in lightest or costs[operator].sum() < costs[lightest[patch]].sum()
+        if is_lighter:
             lightest[patch] = operator.copy()
         return is_lighter
 
-    def sweep_from(root: int, close: int) -> None:
-        noted = own.alternatives
+    def grow_from(root: int, close: int) -> None:
+        noted = searcher.alternatives
         _sweep_empty(*pinned, root, close)
         for number in np.argsort(noted.operator_scores[: noted.operators[0]], kind="stable"):
             operator = noted.operator_columns[slice(*noted.operator_starts[number : number + 2])]
@@ -61,14 +59,14 @@ def find_distance(strings: Strings, own: Searcher, work: sweep.Sweep, roots: int
                 strings.adrift[patches == patches[first_rows[operator[0]]]] = True
         noted.operators[0] = 0
 
-    sweep_from(len(patches), sweep.UNREACHED // 2)
+    grow_from(len(patches), UNREACHED // 2)
     stringless = np.zeros(len(patches), dtype=np.bool_)
     crossing = first_rows[flips != 0]  # every logical operator passes one of these rows
     for patch in np.unique(patches[crossing]):
         rows = np.unique(crossing[patches[crossing] == patch])
         rows = rows[:: -(-len(rows) // roots)]
         for row in rows[strings.adrift[rows]]:
-            sweep_from(int(row), 0)
+            grow_from(int(row), 0)
         if patch not in lightest:
             for row in rows:
                 if not len(operator := _eliminate_around(core, costs, flips, row)):
@@ -82,20 +80,18 @@ def find_distance(strings: Strings, own: Searcher, work: sweep.Sweep, roots: int
 
 
 @entry
-def _sweep_empty(strings: Strings, own: Searcher, work: sweep.Sweep, root: int, close: int) -> None:
-    sweep.sweep_from(strings, own, root, close, sweep.UNREACHED // 2, sweep.WHOLE_RADIUS, work)
+def _sweep_empty(strings: Strings, sides: Searcher, work: Sweep, root: int, close: int) -> None:
+    sweep_from(strings, sides, root, close, UNREACHED // 2, WHOLE_RADIUS, work)
 
 
-def _eliminate_around(
-    core: Core, costs: NDArray[np.int64], flips: NDArray[np.int64], row: int
-) -> Columns:
+def _eliminate_around(core: Core, costs: Integers, flips: Integers, row: int) -> Columns:
     """A light logical operator in the smallest ball around the row that holds any.
 
     Columns join an echelon basis, lightest first. Each that the basis already produces closes a
     cycle, and if the ball has a logical operator, one of those cycles is one.
     """
     checks = core.checks()
-    tanner = scipy.sparse.bmat([[None, checks.T], [checks, None]], format="csr")
+    tanner = bmat([[None, checks.T], [checks, None]], format="csr")
     nearest = csgraph.breadth_first_order(tanner, len(costs) + row, return_predecessors=False)
     nearest = nearest[nearest < len(costs)]
     rng, size = np.random.RandomState(row), ROOM * ROOM
@@ -117,7 +113,6 @@ def _eliminate_around(
                 cycles.append(members)
         if cycles or size >= len(nearest):
             members = min(cycles, key=int.bit_count, default=0)
-            return ball[[bool(members >> place & 1) for place in range(len(ball))]].astype(
-                np.uint32
-            )
+            chosen = [bool(members >> place & 1) for place in range(len(ball))]
+            return ball[chosen].astype(np.uint32)
         size *= 2

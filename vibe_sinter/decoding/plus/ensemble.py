@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding import bp, lanes, lsd
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import MESSAGE_CAP, MESSAGE_UNIT, rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.lanes import NARROW
@@ -41,20 +42,15 @@ class Ensemble(NamedTuple):
 def allocate_ensemble(plan: Plan) -> Ensemble:
     graph = plan.core.graph
     rows, columns, edges = len(plan.core.matters), len(graph.priors), len(graph.rows)
-    return Ensemble(
-        near=sets.allocate_set(columns),
-        events=sets.allocate_set(rows),
-        answer=sets.allocate_set(columns),
-        window=Schedule(
-            np.zeros(columns, dtype=np.uint32),
-            np.zeros(columns + 1, dtype=np.uint32),
-            np.zeros(edges, dtype=np.uint32),
-            np.zeros((edges, NARROW), dtype=np.int16),
-        ),
+    return zeroed(
+        Ensemble,
+        columns,
+        events=rows,
+        window=zeroed(Schedule, columns + 1, rows=edges, edge_priors=(edges, NARROW)),
         messages=bp.allocate_messages(graph),
-        posteriors=np.zeros(columns * NARROW, dtype=np.int16),
+        posteriors=columns * NARROW,
         scores=np.full(columns, FAR, dtype=np.int16),
-        fired=np.zeros(rows, dtype=np.int64),
+        fired=rows,
         clusters=lsd.allocate_clusters(graph),
     )
 
@@ -69,48 +65,48 @@ def split_columns(plan: Plan, whole: sets.Set, core: sets.Set) -> None:
 
 
 @kernel
-def open_window(plan: Plan, focus: sets.Set, answer: sets.Set, own: Ensemble) -> None:
+def open_window(plan: Plan, focus: sets.Set, answer: sets.Set, work: Ensemble) -> None:
     """On the columns that touch `focus`. The core columns `answer` are taken as right elsewhere."""
     graph = plan.core.graph
-    _close_window(own)
+    _close_window(work)
     for row in sets.listed(focus):
         for column in graph.columns[graph.row_starts[row] : graph.row_starts[row + 1]]:
-            sets.add(own.near, column)
+            sets.add(work.near, column)
     for column in sets.listed(answer):
-        if sets.has(answer, column) and not sets.has(own.near, column):
-            sets.toggle(own.answer, column)
+        if sets.has(answer, column) and not sets.has(work.near, column):
+            sets.toggle(work.answer, column)
         elif sets.has(answer, column):
             for row in rows_of(graph, column):
-                sets.toggle(own.events, row)
-    sets.tidy(own.events)
+                sets.toggle(work.events, row)
+    sets.tidy(work.events)
 
 
 @kernel
-def open_everywhere(plan: Plan, fired: NDArray[np.int64], own: Ensemble) -> None:
-    _close_window(own)
+def open_everywhere(plan: Plan, fired: NDArray[np.int64], work: Ensemble) -> None:
+    _close_window(work)
     for column in range(len(plan.in_whole)):
-        sets.add(own.near, column)
+        sets.add(work.near, column)
     for row in fired:
-        sets.toggle(own.events, row)
+        sets.toggle(work.events, row)
 
 
 @inline
-def _close_window(own: Ensemble) -> None:
-    for column in sets.listed(own.near):
-        own.scores[column] = FAR
-    sets.clear(own.near)
-    sets.clear(own.events)
-    sets.clear(own.answer)
+def _close_window(work: Ensemble) -> None:
+    for column in sets.listed(work.near):
+        work.scores[column] = FAR
+    sets.clear(work.near)
+    sets.clear(work.events)
+    sets.clear(work.answer)
 
 
 @kernel
 def propagate(
-    plan: Plan, limits: Limits, costs: NDArray[np.int16], batch: int, own: Ensemble
+    plan: Plan, limits: Limits, costs: NDArray[np.int16], batch: int, work: Ensemble
 ) -> None:
     """Runs BP in the window, for one batch of members. Those of batch 0 keep the true costs."""
-    like, window, steps, edges = lanes.narrow_zeros(), own.window, 0, 0
+    like, window, steps, edges = lanes.narrow_zeros(), work.window, 0, 0
     for column in range(len(costs)):
-        if not sets.has(own.near, column):
+        if not sets.has(work.near, column):
             continue
         # A byte of these bits for each member, as a share from -1 to 1.
         bits = ((plan.core.keys[column] ^ column ^ batch * SCRAMBLE) * SCRAMBLE >> 32) * SCRAMBLE
@@ -124,38 +120,38 @@ def propagate(
             lanes.store(window.edge_priors, edges, priors)
             window.rows[edges], edges = row, edges + 1
         window.columns[steps], window.starts[steps + 1], steps = column, edges, steps + 1
-    own.messages.syndrome[:] = 0
-    for row in sets.listed(own.events):
-        own.messages.syndrome[row] = _ALL_LANES
+    work.messages.syndrome[:] = 0
+    for row in sets.listed(work.events):
+        work.messages.syndrome[row] = _ALL_LANES
 
     part = Schedule(window.columns[:steps], window.starts, window.rows[:edges], window.edge_priors)
     for sweep in range(limits.iterations):
-        bp.sweep(like, part, limits.scaling, own.messages, _ALL_LANES * (sweep == 0), sweep > 0)
+        bp.sweep(like, part, limits.scaling, work.messages, _ALL_LANES * (sweep == 0), sweep > 0)
         for step in range(steps if sweep else 0):
-            posterior = lanes.load(like, own.messages.posteriors, step)
+            posterior = lanes.load(like, work.messages.posteriors, step)
             if sweep > 1:
-                posterior = lanes.minimum(posterior, lanes.load(like, own.posteriors, step))
-            lanes.store(own.posteriors, step, posterior)
-    _take_scores(0, own)
+                posterior = lanes.minimum(posterior, lanes.load(like, work.posteriors, step))
+            lanes.store(work.posteriors, step, posterior)
+    _take_scores(0, work)
 
 
 @inline
-def _take_scores(member: int, own: Ensemble) -> None:
-    for step in range(own.near.size[0]):
-        own.scores[own.window.columns[step]] = own.posteriors[step * NARROW + member]
+def _take_scores(member: int, work: Ensemble) -> None:
+    for step in range(work.near.size[0]):
+        work.scores[work.window.columns[step]] = work.posteriors[step * NARROW + member]
 
 
 @kernel
-def solve_member(plan: Plan, member: int, own: Ensemble, solution: sets.Set) -> int:
+def solve_member(plan: Plan, member: int, work: Ensemble, solution: sets.Set) -> int:
     """Writes the member's solution. Returns LSD's largest cluster, or `lsd.UNEXPLAINED`."""
-    _take_scores(member, own)
-    for place, row in enumerate(sets.listed(own.events)):
-        own.fired[place] = row
-    fired = own.fired[: own.events.size[0]]
-    count, largest = lsd.solve(plan.core.graph, fired, own.scores, own.clusters)
+    _take_scores(member, work)
+    for place, row in enumerate(sets.listed(work.events)):
+        work.fired[place] = row
+    fired = work.fired[: work.events.size[0]]
+    count, largest = lsd.solve(plan.core.graph, fired, work.scores, work.clusters)
     if count == lsd.UNEXPLAINED:
         return lsd.UNEXPLAINED
-    sets.copy(own.answer, solution)
-    for column in own.clusters.answer[:count]:
+    sets.copy(work.answer, solution)
+    for column in work.clusters.answer[:count]:
         sets.toggle(solution, column)
     return largest

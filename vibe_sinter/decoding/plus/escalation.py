@@ -1,7 +1,7 @@
 """The one rule for where a shot gets more work: the closer another class is, the more.
 
-Level k works on a logical operator while its gap is under `threshold`. That rises with the heat,
-the cost of the dearest cluster beside it, since that is where the searches go most wrong.
+Level k works on a logical operator while its gap is under `threshold`. That rises with the
+cost of the heaviest cluster beside it, since that is where the searches go most wrong.
 
 Not every operator is made of strings, so clusters stand in for those that the sweep cannot see.
 In a patch with no strings, an operator through one cluster has a gap of at least the distance less
@@ -19,9 +19,10 @@ from vibe_sinter.decoding.plus import rivals, sets
 from vibe_sinter.decoding.plus.alternatives import operator
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.distance import Distance
+from vibe_sinter.decoding.plus.local_search import Searcher
 from vibe_sinter.decoding.plus.plan import Plan
-from vibe_sinter.decoding.plus.searcher import Searcher, operator_cost
-from vibe_sinter.decoding.plus.solution import columns_of, cost_of
+from vibe_sinter.decoding.plus.searcher import operator_cost
+from vibe_sinter.decoding.plus.solution import Rows, columns_of, cost_of
 from vibe_sinter.decoding.plus.units import COST_UNIT
 
 _WEIGHTS_TO_A_COST = WEIGHT_UNIT // COST_UNIT
@@ -30,67 +31,54 @@ _WEIGHTS_TO_A_COST = WEIGHT_UNIT // COST_UNIT
 class Focus(NamedTuple):
     rows: sets.Set
     """Where the searches work."""
-    warm: sets.Set
-    heat: NDArray[np.int32]
+    marked: sets.Set
+    heaviest: NDArray[np.int32]
     rarity: NDArray[np.int32]
-    """Both by row, and zero unless it is `warm`."""
-    taken: sets.Set
+    """By row, of the clusters beside it, and zero unless it is `marked`."""
+    scratch: sets.Set
     order: NDArray[np.int64]
 
 
-def allocate_focus(own: Searcher) -> Focus:
-    rows = len(own.core.matters)
-    return Focus(
-        rows=sets.allocate_set(rows),
-        warm=sets.allocate_set(rows),
-        heat=np.zeros(rows, dtype=np.int32),
-        rarity=np.zeros(rows, dtype=np.int32),
-        taken=sets.allocate_set(rows),
-        order=np.zeros(len(own.alternatives.operator_scores), dtype=np.int64),
-    )
-
-
 @inline
-def threshold(limits: Limits, heat: int, level: int) -> int:
-    return max(limits.close + heat - limits.offset, limits.tie) - level * limits.step
+def threshold(limits: Limits, heavy: int, level: int) -> int:
+    return max(limits.close + heavy - limits.offset, limits.tie) - level * limits.step
 
 
 @kernel
-def measure_heat(
-    plan: Plan, limits: Limits, own: Searcher, fired: NDArray[np.int64], focus: Focus
-) -> int:
-    """Marks the rows near each cluster of several columns. Returns the most heat.
+def mark_clusters(plan: Plan, limits: Limits, searcher: Searcher, fired: Rows, focus: Focus) -> int:
+    """Marks the rows near each cluster of several columns. Returns the heaviest one's cost.
 
     A cluster's rarity is its cost less the entropy of its columns, and rarities add up.
     """
-    for row in sets.listed(focus.warm):
-        focus.heat[row] = focus.rarity[row] = 0
-    sets.clear(focus.warm)
+    for row in sets.listed(focus.marked):
+        focus.heaviest[row] = focus.rarity[row] = 0
+    sets.clear(focus.marked)
     most = 0
     for cluster in fired:
-        columns = columns_of(own.solution, cluster)
-        if own.solution.cluster[cluster] != cluster or len(columns) < 2:
+        columns = columns_of(searcher.solution, cluster)
+        if searcher.solution.cluster[cluster] != cluster or len(columns) < 2:
             continue
-        heat, rarity = cost_of(own.blocks, own.solution, cluster) * own.core.matters[cluster], 0
-        most = max(most, heat)
-        sets.clear(focus.taken)
+        heavy = cost_of(searcher.blocks, searcher.solution, cluster)
+        heavy, rarity = heavy * searcher.core.matters[cluster], 0
+        most = max(most, heavy)
+        sets.clear(focus.scratch)
         for column in columns:
-            rarity += own.usual_costs[column] - limits.entropy
-            for row in rows_of(own.core.graph, column):
-                _add_neighbours(plan, row, focus.taken)
-        for row in sets.listed(focus.taken):
-            sets.add(focus.warm, row)
-            focus.heat[row] = max(focus.heat[row], heat)
+            rarity += searcher.usual_costs[column] - limits.entropy
+            for row in rows_of(searcher.core.graph, column):
+                _add_neighbours(plan, row, focus.scratch)
+        for row in sets.listed(focus.scratch):
+            sets.add(focus.marked, row)
+            focus.heaviest[row] = max(focus.heaviest[row], heavy)
             focus.rarity[row] += max(rarity, 0)
     return most
 
 
 @kernel
-def rank_operators(own: Searcher, focus: Focus) -> int:
+def rank_operators(searcher: Searcher, focus: Focus) -> int:
     """Lists the noted operators in `order`, cheapest first. Returns how many there are."""
-    order, room = focus.order[: own.alternatives.operators[0]], len(focus.order)
+    order, room = focus.order[: searcher.alternatives.operators[0]], len(focus.order)
     for number in range(len(order)):
-        order[number] = operator_cost(own, number) * room + number
+        order[number] = operator_cost(searcher, number) * room + number
     _sort(order)
     for place in range(len(order)):
         order[place] %= room
@@ -99,57 +87,57 @@ def rank_operators(own: Searcher, focus: Focus) -> int:
 
 @kernel
 def toggle_operators(
-    plan: Plan, limits: Limits, own: Searcher, focus: Focus, solution: sets.Set
+    plan: Plan, limits: Limits, searcher: Searcher, focus: Focus, solution: sets.Set
 ) -> None:
     """Applies to `solution` the cheapest noted operator in each place.
 
     Adds to the focus every operator whose score passes level 0.
     """
-    noted = own.alternatives
-    sets.clear(focus.taken)
-    for number in focus.order[: rank_operators(own, focus)]:
-        columns, free, heat = operator(noted, number), True, 0
+    noted = searcher.alternatives
+    sets.clear(focus.scratch)
+    for number in focus.order[: rank_operators(searcher, focus)]:
+        columns, free, heavy = operator(noted, number), True, 0
         for column in columns:
-            for row in rows_of(own.core.graph, column):
-                free &= not sets.has(focus.taken, row)
-                heat = max(heat, focus.heat[row])
-        is_close = noted.operator_scores[number] < threshold(limits, heat, 0)
+            for row in rows_of(searcher.core.graph, column):
+                free &= not sets.has(focus.scratch, row)
+                heavy = max(heavy, focus.heaviest[row])
+        is_close = noted.operator_scores[number] < threshold(limits, heavy, 0)
         for column in columns:
             if free:
                 sets.toggle(solution, column)
-            for row in rows_of(own.core.graph, column):
+            for row in rows_of(searcher.core.graph, column):
                 if free:
-                    _add_neighbours(plan, row, focus.taken)
+                    _add_neighbours(plan, row, focus.scratch)
                 if is_close:
                     sets.add(focus.rows, row)
 
 
 @kernel
 def add_close_rivals(
-    plan: Plan, limits: Limits, level: int, own: rivals.Rivals, focus: Focus
+    plan: Plan, limits: Limits, level: int, best: rivals.Rivals, focus: Focus
 ) -> None:
     """Adds to the focus each place where the rival passes this level."""
-    rivals.compare(plan, own.answer, own)
-    sets.clear(focus.taken)
-    for column in sets.listed(own.differing):
-        place = rivals.place_of(plan, column, own)
+    rivals.compare(plan, best.answer, best)
+    sets.clear(focus.scratch)
+    for column in sets.listed(best.differing):
+        place = rivals.place_of(plan, column, best)
         for row in rows_of(plan.whole, column):
-            close = threshold(limits, focus.heat[row], level) * _WEIGHTS_TO_A_COST
-            if rivals.gap_at(own, place) < close:
-                sets.add(focus.taken, place)
-    for column in sets.listed(own.differing):
-        if sets.has(focus.taken, rivals.place_of(plan, column, own)):
+            close = threshold(limits, focus.heaviest[row], level) * _WEIGHTS_TO_A_COST
+            if rivals.gap_at(best, place) < close:
+                sets.add(focus.scratch, place)
+    for column in sets.listed(best.differing):
+        if sets.has(focus.scratch, rivals.place_of(plan, column, best)):
             for row in rows_of(plan.whole, column):
                 sets.add(focus.rows, row)
 
 
 @kernel
-def focus_on_rivals(plan: Plan, gap: int, own: rivals.Rivals, rows: sets.Set) -> bool:
+def focus_on_rivals(plan: Plan, gap: int, best: rivals.Rivals, rows: sets.Set) -> bool:
     """Makes `rows` those around each place with a gap under `gap`. Returns whether any."""
     sets.clear(rows)
-    rivals.compare(plan, own.answer, own)
-    for column in sets.listed(own.differing):
-        if rivals.gap_at(own, rivals.place_of(plan, column, own)) < gap * _WEIGHTS_TO_A_COST:
+    rivals.compare(plan, best.answer, best)
+    for column in sets.listed(best.differing):
+        if rivals.gap_at(best, rivals.place_of(plan, column, best)) < gap * _WEIGHTS_TO_A_COST:
             for row in rows_of(plan.whole, column):
                 sets.add(rows, row)
     return widen(plan, rows)
@@ -158,9 +146,9 @@ def focus_on_rivals(plan: Plan, gap: int, own: rivals.Rivals, rows: sets.Set) ->
 @kernel
 def add_heavy_clusters(limits: Limits, level: int, distance: Distance, focus: Focus) -> None:
     """Adds to the focus the clusters that stand in for an operator at this level."""
-    for row in sets.listed(focus.warm):
-        heat = focus.heat[row]
-        is_close = distance.least - 2 * heat < threshold(limits, heat, level)
+    for row in sets.listed(focus.marked):
+        heavy = focus.heaviest[row]
+        is_close = distance.least - 2 * heavy < threshold(limits, heavy, level)
         is_rare = focus.rarity[row] > limits.rare + level * limits.step
         if is_close if distance.stringless[row] else is_rare:
             sets.add(focus.rows, row)
@@ -177,7 +165,7 @@ def widen(plan: Plan, rows: sets.Set) -> bool:
 @inline
 def _add_neighbours(plan: Plan, row: Index, rows: sets.Set) -> None:
     for place in range(plan.neighbour_starts[row], plan.neighbour_starts[row + 1]):
-        sets.add(rows, plan.neighbours[np.uint64(place)])
+        sets.add(rows, plan.neighbours[place])
 
 
 @inline

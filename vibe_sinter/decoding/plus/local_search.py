@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding import lanes
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.lanes import WIDE, splat
@@ -25,14 +26,7 @@ from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.alternatives import Alternatives, note_operator, note_regret
 from vibe_sinter.decoding.plus.plan import Core
 from vibe_sinter.decoding.plus.row_blocks import RowBlocks, price_block
-from vibe_sinter.decoding.plus.solution import (
-    NONE,
-    Solution,
-    columns_of,
-    drop_cluster,
-    form_clusters,
-    is_bare,
-)
+from vibe_sinter.decoding.plus.solution import NONE, Solution, columns_of, is_bare, replace_clusters
 from vibe_sinter.decoding.plus.units import BUCKET_SHIFT, FAR, ROOM, SCRAMBLE
 
 MOST_DEPTH = 48
@@ -60,7 +54,7 @@ class Moves(NamedTuple):
     """Rows of (state before, column, cost, next step in the queue's bucket)."""
     buckets: NDArray[np.int32]
     states: NDArray[np.int64]
-    """Rows of (step, key, depth, open rows, start in `flipped_rows`)."""
+    """Rows of (step, key, depth, open rows, start in `flipped_rows`, hash of its quiet rows)."""
     flipped_rows: NDArray[np.uint32]
     seen: NDArray[np.int64]
     """Rows of (key, cost): a hash table that may forget, which costs a repeat at worst."""
@@ -69,52 +63,57 @@ class Moves(NamedTuple):
     dropped: sets.Set
     open_rows: NDArray[np.uint32]
     priced: NDArray[np.int16]
+    cheap_blocks: NDArray[np.int32]
+    """By row: the block to price first, because it last held the best column."""
     added: sets.Set
     changed: sets.Set
 
 
+class Searcher(NamedTuple):
+    """A solution with all that it takes to improve it."""
+
+    core: Core
+    usual_costs: NDArray[np.int16]
+    blocks: RowBlocks
+    solution: Solution
+    moves: Moves
+    alternatives: Alternatives
+
+
 _BUDGET, _EPOCH, _STEPS, _STATES, _LOWEST, _HIGHEST = range(6)
 _STATE, _COLUMN, _COST, _NEXT = range(4)
-_STEP, _KEY, _DEPTH, _OPEN, _ROWS = range(5)
+_STEP, _KEY, _DEPTH, _OPEN, _ROWS, _QUIET = range(6)
 
 
 def allocate_moves(core: Core, blocks: RowBlocks, width: int) -> Moves:
     rows, columns, states = len(core.matters), len(core.keys), width * MOST_DEPTH
     most = int(np.diff(blocks.block_starts).max(initial=0))
-    return Moves(
-        counts=np.zeros(6, dtype=np.int64),
-        steps=np.zeros((states * ROOM + 2 * most * WIDE + 1, 4), dtype=np.int32),
+    return zeroed(
+        Moves,
+        rows + 1,
+        counts=6,
+        steps=(states * ROOM + 2 * most * WIDE + 1, 4),
         buckets=np.full(_BUCKETS, NONE, dtype=np.int32),
-        states=np.zeros((states + 2, 5), dtype=np.int64),
-        flipped_rows=np.zeros(states * ROOM + 2 * rows, dtype=np.uint32),
-        seen=np.zeros((ROOM << (width - 1).bit_length(), 2), dtype=np.int64),
-        at_depth=np.zeros(MOST_DEPTH + 1, dtype=np.int64),
-        flipped=np.zeros(rows, dtype=np.bool_),
-        dropped=sets.allocate_set(rows),
-        open_rows=np.zeros(rows + 1, dtype=np.uint32),
+        states=(states + 2, 6),
+        flipped_rows=states * ROOM + 2 * rows,
+        seen=(ROOM << (width - 1).bit_length(), 2),
+        at_depth=MOST_DEPTH + 1,
+        flipped=rows,
         priced=lanes.vector_rows(2 * most),
-        added=sets.allocate_set(columns),
-        changed=sets.allocate_set(columns),
+        added=columns,
+        changed=columns,
     )
 
 
 @inline
 def explore(
-    core: Core,
-    blocks: RowBlocks,
-    solution: Solution,
-    seed: int,
-    reach: Reach,
-    aim: int,
-    allowance: int,
-    fresh: bool,
-    work: Moves,
-    alternatives: Alternatives,
+    searcher: Searcher, seed: int, reach: Reach, aim: int, allowance: int, fresh: bool
 ) -> tuple[int, int]:
     """Returns the last step of the best move that beats the solution, or NONE, and the work done.
 
     Unless `fresh`, nothing has changed since the last call, whose moves it will not repeat.
     """
+    core, solution, work = searcher.core, searcher.solution, searcher.moves
     steps, states, counts = work.steps, work.states, work.counts
     counts[_BUDGET], counts[_EPOCH] = allowance, counts[_EPOCH] + fresh
     best, best_step, rival = FAR // 2 if aim == EXPLAIN else 0, NONE, FAR
@@ -122,7 +121,7 @@ def explore(
     table_mask = min(len(work.seen), ROOM << lanes.bits_to_hold(reach.width)) - 1
     _begin(work)
     opened = _list_open(solution, seed, work, 0)
-    _expand(blocks, solution, reach, work, 0, opened, best)
+    _expand(searcher, reach, 0, opened, best)
 
     while True:
         step = _next_step(work, best + reach.margin)
@@ -132,45 +131,50 @@ def explore(
         key, depth = states[parent, _KEY] ^ core.keys[column], states[parent, _DEPTH] + 1
         crowded = depth == MOST_DEPTH or work.at_depth[depth] >= reach.width
         crowded |= states[parent, _OPEN] >= MOST_DEPTH
-        if crowded and len(rows_of(core.graph, column)) < states[parent, _OPEN]:
+        rows, quiet = rows_of(core.graph, column), states[parent, _QUIET]
+        if crowded and len(rows) < states[parent, _OPEN]:
+            continue
+        for row in rows:
+            quiet ^= (row + 1) * (solution.cluster[row] == NONE)
+        if crowded and quiet:
             continue  # it can neither finish nor go on
 
         state = counts[_STATES]
         states[state, _STEP], states[state, _KEY], states[state, _DEPTH] = step, key, depth
-        opened = _enter_state(core, solution, work, parent, column, state)
+        states[state, _QUIET] = quiet
+        opened = _enter_state(solution, work, parent, rows, state)
         for cluster in sets.listed(work.dropped):
             key ^= solution.keys[cluster]
         slot = key & table_mask
         is_new = work.seen[slot, 0] != key ^ salt or work.seen[slot, 1] > cost
         if is_new and not crowded and opened:
             work.seen[slot, 0], work.seen[slot, 1] = key ^ salt, cost
-            _expand(blocks, solution, reach, work, state, opened, best)
+            _expand(searcher, reach, state, opened, best)
         _leave_state(solution, work, state)
         if opened:
             continue
 
-        change, other_class = _trace(core, blocks, solution, step, work)
+        change, other_class = _trace(searcher, step)
         allowed = sets.has(work.dropped, seed) and not (other_class and aim == KEEP_CLASS)
         if change < best and allowed:
             best, best_step = change, step
         if aim != EXPLAIN:
             for changed in sets.listed(work.changed):
-                note_regret(alternatives, changed, abs(change))
+                note_regret(searcher.alternatives, changed, abs(change))
             if other_class and change < rival:
                 rival = change
-                note_operator(alternatives, sets.listed(work.changed), change)
+                note_operator(searcher.alternatives, sets.listed(work.changed), change)
     return best_step, allowance - counts[_BUDGET]
 
 
 @inline
-def apply(core: Core, blocks: RowBlocks, solution: Solution, step: int, work: Moves) -> bool:
+def apply(searcher: Searcher, step: int) -> bool:
     """Takes a move that `explore` has just returned, if the solution has room."""
+    solution, work = searcher.solution, searcher.moves
     if solution.used[0] + MOST_DEPTH > len(solution.columns):
         return False
-    _trace(core, blocks, solution, step, work)
-    for dropped in sets.listed(work.dropped):
-        drop_cluster(solution, dropped)
-    form_clusters(core, blocks, solution, sets.listed(work.added))
+    _trace(searcher, step)
+    replace_clusters(searcher.core, searcher.blocks, solution, work.dropped, work.added)
     return True
 
 
@@ -187,7 +191,7 @@ def _begin(work: Moves) -> None:
 def _next_step(work: Moves, limit: int) -> int:
     """Takes the cheapest step from the queue, if it is within `limit`."""
     bucket, last = work.counts[_LOWEST], work.counts[_HIGHEST]
-    while bucket <= last and work.buckets[np.uint64(bucket)] == NONE:
+    while bucket <= last and work.buckets[bucket] == NONE:
         bucket += 1
     work.counts[_LOWEST] = bucket
     if bucket > last or (bucket << BUCKET_SHIFT) - FAR > limit:
@@ -198,23 +202,16 @@ def _next_step(work: Moves, limit: int) -> int:
 
 
 @inline
-def _expand(
-    blocks: RowBlocks,
-    solution: Solution,
-    reach: Reach,
-    work: Moves,
-    state: int,
-    opened: int,
-    best: int,
-) -> None:
+def _expand(searcher: Searcher, reach: Reach, state: int, opened: int, best: int) -> None:
     """Queues the affordable columns of the state's hardest open row."""
+    blocks, work = searcher.blocks, searcher.moves
     steps, counts, depth = work.steps, work.counts, work.states[state, _DEPTH]
     counts[_BUDGET] -= 1
     work.at_depth[depth] += 1
     cost = steps[work.states[state, _STEP], _COST]
     credited = cost - reach.credit * depth
     limit = min(best + reach.margin - credited, FAR - 1)
-    row, least, half = _hardest_row(blocks, solution, work, opened, limit)
+    row, least, half = _hardest_row(searcher, opened, limit)
     if least > limit:
         return
     work.states[state, _OPEN], counts[_STATES] = opened, state + 1
@@ -224,10 +221,10 @@ def _expand(
         mask = lanes.at_most(lanes.load(bound, work.priced, half + block), bound)
         while mask:
             lane, mask = lanes.lowest_bit(mask), mask & (mask - 1)
-            price = work.priced[np.uint64((half + block) * WIDE + lane)]
+            price = work.priced[(half + block) * WIDE + lane]
             bucket = max(credited + price + FAR, 0) >> BUCKET_SHIFT
             steps[step, _STATE], steps[step, _COST] = state, cost + price
-            steps[step, _COLUMN] = blocks.columns[np.uint64((first + block) * WIDE + lane)]
+            steps[step, _COLUMN] = blocks.columns[(first + block) * WIDE + lane]
             steps[step, _NEXT], work.buckets[bucket] = work.buckets[bucket], step
             counts[_LOWEST] = min(counts[_LOWEST], bucket)
             counts[_HIGHEST] = max(counts[_HIGHEST], bucket)
@@ -249,41 +246,40 @@ def _is_exhausted(work: Moves) -> bool:
 @inline
 def _leave_state(solution: Solution, work: Moves, state: int) -> None:
     for place in range(work.states[state, _ROWS], work.states[state + 1, _ROWS]):
-        row = work.flipped_rows[np.uint64(place)]
+        row = work.flipped_rows[place]
         solution.prices[row] = -solution.prices[row]
         work.flipped[row] ^= True
 
 
 @inline
 def _enter_state(
-    core: Core, solution: Solution, work: Moves, parent: int, column: int, state: int
+    solution: Solution, work: Moves, parent: int, rows: NDArray[np.uint32], state: int
 ) -> int:
-    """Makes `state` the parent's with one more column, and enters it. Returns the open rows."""
+    """Makes `state` the parent's with `rows` flipped, and enters it. Returns its open rows."""
     start = stop = work.states[state, _ROWS]
-    rows = rows_of(core.graph, column)
     for row in rows:
         work.flipped[row] = True
     for place in range(work.states[parent, _ROWS], work.states[parent + 1, _ROWS]):
-        row = work.flipped_rows[np.uint64(place)]
-        work.flipped_rows[np.uint64(stop)] = row
+        row = work.flipped_rows[place]
+        work.flipped_rows[stop] = row
         work.flipped[row] ^= True
         stop += work.flipped[row]
     for row in rows:
-        work.flipped_rows[np.uint64(stop)] = row
+        work.flipped_rows[stop] = row
         stop += work.flipped[row]
     work.states[state + 1, _ROWS] = stop
 
     opened = 0
     sets.clear(work.dropped)
     for place in range(stop - 1, start - 1, -1):  # the newest rows are the likeliest dead ends
-        row = work.flipped_rows[np.uint64(place)]
+        row = work.flipped_rows[place]
         solution.prices[row] = -solution.prices[row]
         cluster = solution.cluster[row]
         if cluster == NONE:
-            work.open_rows[np.uint64(opened)] = row
+            work.open_rows[opened] = row
             opened += 1
-        elif not sets.has(work.dropped, np.uint32(cluster)):
-            sets.toggle(work.dropped, np.uint32(cluster))
+        elif not sets.has(work.dropped, cluster):
+            sets.toggle(work.dropped, cluster)
             opened = _list_open(solution, cluster, work, opened)
     return opened
 
@@ -292,47 +288,48 @@ def _enter_state(
 def _list_open(solution: Solution, cluster: int, work: Moves, opened: int) -> int:
     row = np.int64(cluster)
     while row != NONE:
-        work.open_rows[np.uint64(opened)] = row
-        opened += not work.flipped[np.uint64(row)]
-        row = solution.next_event[np.uint64(row)]
+        work.open_rows[opened] = row
+        opened += not work.flipped[row]
+        row = solution.next_event[row]
     return opened
 
 
 @inline
-def _hardest_row(
-    blocks: RowBlocks, solution: Solution, work: Moves, opened: int, limit: int
-) -> tuple[int, int, int]:
+def _hardest_row(searcher: Searcher, opened: int, limit: int) -> tuple[int, int, int]:
     """An open row, its best column's price, and the block of `priced` where its prices start."""
+    blocks, work = searcher.blocks, searcher.moves
     hardest, most, half, spare = 0, -FAR - 2, 0, len(work.priced) // (2 * WIDE)
-    for place in range(opened):
-        row = int(np.int64(work.open_rows[place]))
-        least, first = splat(lanes.wide_zeros(), FAR), np.int64(blocks.block_starts[row])
-        for block in range(blocks.block_starts[row + 1] - first):
-            priced = price_block(blocks, np.uint64(first + block), solution.prices)
+    for row in work.open_rows[:opened]:
+        first, block, least = blocks.block_starts[row], work.cheap_blocks[row], FAR
+        count = np.int64(blocks.block_starts[row + 1]) - first
+        for _ in range(count):
+            priced = price_block(blocks, first + block, searcher.solution.prices)
             lanes.store(work.priced, spare + block, priced)
-            least = lanes.minimum(least, priced)
-        price = lanes.smallest(least)
-        if price > most:
-            hardest, most = row, price
-            half, spare = spare, half
+            price = lanes.smallest(priced)
+            if price < least:
+                least, work.cheap_blocks[row] = price, block
+            if least <= most:
+                break  # this row is not the hardest
+            block = block + 1 if block + 1 < count else 0
+        if least > most:
+            hardest, most, half, spare = row, least, spare, half
             if most > limit:
                 break
     return hardest, most, half
 
 
 @kernel
-def _trace(
-    core: Core, blocks: RowBlocks, solution: Solution, step: int, work: Moves
-) -> tuple[int, bool]:
+def _trace(searcher: Searcher, step: int) -> tuple[int, bool]:
     """Fills `added`, `dropped` and `changed` for a finished move.
 
     Returns the change in cost, and whether the logical class changes.
     """
+    core, blocks, solution, work = searcher.core, searcher.blocks, searcher.solution, searcher.moves
     sets.clear(work.added)
     sets.clear(work.changed)
     sets.clear(work.dropped)
     while step:
-        sets.toggle(work.added, np.uint32(work.steps[step, _COLUMN]))
+        sets.toggle(work.added, work.steps[step, _COLUMN])
         step = work.states[work.steps[step, _STATE], _STEP]
     sets.tidy(work.added)
     change = key = 0
@@ -343,7 +340,7 @@ def _trace(
             sets.toggle(solution.odd, row)
     for row in sets.listed(solution.odd):
         if sets.has(solution.odd, row):
-            sets.add(work.dropped, np.uint32(solution.cluster[row]))
+            sets.add(work.dropped, solution.cluster[row])
     sets.clear(solution.odd)
     for cluster in sets.listed(work.dropped):
         if is_bare(solution, cluster):

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
-from scipy.sparse import csgraph
+from scipy.sparse import csc_matrix, csgraph, csr_matrix
 
+from vibe_sinter.arrays import Floats, Integers, Mask
 from vibe_sinter.decoding.graph import MESSAGE_UNIT, Graph, build_graph
 from vibe_sinter.decoding.plus import split
 from vibe_sinter.decoding.plus.split import NO_PART
@@ -18,14 +18,14 @@ class Core(NamedTuple):
     """The columns that do not split, each with its total probability, in the order of BP."""
 
     graph: Graph
-    keys: NDArray[np.int64]
+    keys: Integers
     """Equal for two sets of columns just when their detectors and observables are."""
-    matters: NDArray[np.bool_]
+    matters: Mask
     """By row: whether these columns connect it to an observable."""
 
-    def checks(self) -> scipy.sparse.csc_matrix:
+    def checks(self) -> csc_matrix:
         ones, shape = np.ones(len(self.graph.rows), np.uint8), (len(self.matters), len(self.keys))
-        return scipy.sparse.csc_matrix((ones, self.graph.rows, self.graph.column_starts), shape)
+        return csc_matrix((ones, self.graph.rows, self.graph.column_starts), shape)
 
 
 class Pairs(NamedTuple):
@@ -42,7 +42,7 @@ class Plan(NamedTuple):
     """The whole model, in the order that the trellis crosses it, and its core."""
 
     whole: Graph
-    keys: NDArray[np.int64]
+    keys: Integers
     parts: NDArray[np.uint32]
     """(columns, 2): each column as core columns. One past the last core column means none."""
     discounts: NDArray[np.int16]
@@ -58,21 +58,13 @@ class Plan(NamedTuple):
 
 
 def make_plan(
-    checks: scipy.sparse.csc_matrix,
-    observables: scipy.sparse.csc_matrix,
-    log_odds: NDArray[np.float64],
-    seed: int,
-    *,
-    may_split: bool,
+    checks: csc_matrix, observables: csc_matrix, log_odds: Floats, seed: int, may_split: bool
 ) -> Plan:
     pattern = checks.astype(np.bool_)
     adjacent = (pattern @ pattern.T).tocsr()
     original = np.lexsort((-np.rint(log_odds * MESSAGE_UNIT), _first_rows(checks, adjacent)))
-    checks, observables, log_odds = (
-        checks[:, original],
-        observables[:, original],
-        log_odds[original],
-    )
+    checks, observables = checks[:, original], observables[:, original]
+    log_odds = log_odds[original]
     row_keys = split.random_keys(checks.shape[0], observables.shape[0])
     flips = split.column_keys(observables, row_keys.observables)
     keys = split.column_keys(checks, row_keys.detectors) ^ flips
@@ -83,13 +75,12 @@ def make_plan(
 
     part_odds = _odds_of_parts(parts, log_odds)
     in_whole = np.flatnonzero(parts[:, 1] == NO_PART)
-    shuffled = build_schedule(
-        build_graph(checks[:, in_whole], part_odds[in_whole]), random_order(len(in_whole), seed, 0)
-    )
-    in_whole = in_whole[shuffled.columns]
+    graph = build_graph(checks[:, in_whole], part_odds[in_whole])
+    in_whole = in_whole[build_schedule(graph, random_order(len(in_whole), seed, 0)).columns]
     in_core = np.full(len(log_odds) + 1, len(in_whole))  # NO_PART indexes the extra entry
     in_core[in_whole] = np.arange(len(in_whole))
     core_checks = checks[:, in_whole]
+    matters = _reaches_observable(core_checks, flips[in_whole] != 0)
     saving = np.where(parts[:, 1] == NO_PART, 0, part_odds[parts].sum(axis=1) - log_odds)
 
     return Plan(
@@ -100,17 +91,13 @@ def make_plan(
         original=original.astype(np.int32),
         neighbour_starts=adjacent.indptr.astype(np.uint32),
         neighbours=adjacent.indices.astype(np.uint32),
-        core=Core(
-            build_graph(core_checks, part_odds[in_whole]),
-            keys[in_whole],
-            _reaches_observable(core_checks, flips[in_whole] != 0),
-        ),
+        core=Core(build_graph(core_checks, part_odds[in_whole]), keys[in_whole], matters),
         in_whole=in_whole.astype(np.uint32),
         pairs=_list_pairs(in_core[parts], len(in_whole), log_odds),
     )
 
 
-def _list_pairs(parts: NDArray[np.int64], core: int, log_odds: NDArray[np.float64]) -> Pairs:
+def _list_pairs(parts: Integers, core: int, log_odds: Floats) -> Pairs:
     columns = np.flatnonzero(parts[:, 1] < core)
     owners = parts[columns].ravel()
     order = np.argsort(owners, kind="stable")
@@ -122,7 +109,7 @@ def _list_pairs(parts: NDArray[np.int64], core: int, log_odds: NDArray[np.float6
     )
 
 
-def _odds_of_parts(parts: NDArray[np.int64], log_odds: NDArray[np.float64]) -> NDArray[np.float64]:
+def _odds_of_parts(parts: Integers, log_odds: Floats) -> Floats:
     """The log-odds against each column happening, alone or as part of another."""
     with np.errstate(divide="ignore", over="ignore"):
         log_bias = np.log1p(-2 / (1 + np.exp(log_odds)))  # log(1 - 2p) adds up over a parity
@@ -132,9 +119,7 @@ def _odds_of_parts(parts: NDArray[np.int64], log_odds: NDArray[np.float64]) -> N
         return np.minimum(np.log1p(-chance) - np.log(chance), log_odds)
 
 
-def _first_rows(
-    checks: scipy.sparse.csc_matrix, adjacent: scipy.sparse.csr_matrix
-) -> NDArray[np.int64]:
+def _first_rows(checks: csc_matrix, adjacent: csr_matrix) -> Integers:
     """Each column's first row, under a numbering of rows that keeps columns' spans short.
 
     Circuits number their detectors by time, which serves well; a scrambled model is renumbered.
@@ -150,9 +135,7 @@ def _first_rows(
     return firsts[int(1.5 * spans[1] < spans[0])]
 
 
-def _reaches_observable(
-    checks: scipy.sparse.csc_matrix, flips: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
+def _reaches_observable(checks: csc_matrix, flips: Mask) -> Mask:
     if not flips.any():
         return np.ones(checks.shape[0], dtype=np.bool_)  # the correction itself is what is wanted
     components = split.row_components(checks)

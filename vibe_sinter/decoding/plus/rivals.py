@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import WEIGHT_UNIT, rows_of
 from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.plus import sets
@@ -38,19 +39,17 @@ class Rivals(NamedTuple):
 
 def allocate_rivals(plan: Plan) -> Rivals:
     rows, columns = len(plan.core.matters), len(plan.keys)
-    answer, rival, differing = (sets.allocate_set(columns) for _ in range(3))
-    weights, keys = np.zeros((2, rows, 3), dtype=np.int64)
-    parents, lengths = np.zeros((2, rows), dtype=np.int32)
-    return Rivals(answer, rival, differing, parents, lengths, weights, keys)
+    by_column = dict.fromkeys(("answer", "rival", "differing"), columns)
+    return zeroed(Rivals, rows, weights=(rows, 3), keys=(rows, 3), **by_column)
 
 
 @kernel
-def offer(plan: Plan, trial: sets.Set, own: Rivals) -> None:
+def offer(plan: Plan, trial: sets.Set, rivals: Rivals) -> None:
     """Keeps whatever parts of the solution `trial` beat the answer or the rival."""
-    compare(plan, trial, own)
-    for column in sets.listed(own.differing):
-        place = place_of(plan, column, own)
-        weights, keys = own.weights[place], own.keys[place]
+    compare(plan, trial, rivals)
+    for column in sets.listed(rivals.differing):
+        place = place_of(plan, column, rivals)
+        weights, keys = rivals.weights[place], rivals.keys[place]
         best = _ANSWER
         for other in (_RIVAL, _TRIAL):
             if weights[other] < weights[best]:
@@ -59,47 +58,47 @@ def offer(plan: Plan, trial: sets.Set, own: Rivals) -> None:
         for other in range(3):
             if keys[other] != keys[best] and (second == best or weights[other] < weights[second]):
                 second = other
-        held = _holders(column, trial, own)
-        sets.put(own.answer, column, held[best])
-        sets.put(own.rival, column, held[second])
+        held = _holders(column, trial, rivals)
+        sets.put(rivals.answer, column, held[best])
+        sets.put(rivals.rival, column, held[second])
 
 
 @kernel
-def grade(plan: Plan, limits: Limits, own: Rivals) -> tuple[float, float]:
+def grade(plan: Plan, limits: Limits, rivals: Rivals) -> tuple[float, float]:
     """The rival's least gap in nats, and the odds of its classes summed over the places."""
-    compare(plan, own.answer, own)
+    compare(plan, rivals.answer, rivals)
     least, odds = np.inf, 0.0
-    for column in sets.listed(own.differing):
-        place = place_of(plan, column, own)
-        if gap_at(own, place) != NO_RIVAL:
-            gap, length = gap_at(own, place) / WEIGHT_UNIT, own.lengths[place]  # met once a column
-            lead = gap * limits.trusted_gap / COST_UNIT
-            least, odds = min(least, gap), odds + math.exp(-lead) / length
+    for column in sets.listed(rivals.differing):
+        place = place_of(plan, column, rivals)
+        if gap_at(rivals, place) != NO_RIVAL:
+            gap = gap_at(rivals, place) / WEIGHT_UNIT
+            chance = math.exp(-gap * limits.trusted_gap / COST_UNIT)
+            least, odds = min(least, gap), odds + chance / rivals.lengths[place]  # once a column
     return least, odds
 
 
 @kernel
-def keep_nearest(plan: Plan, own: Rivals) -> None:
+def keep_nearest(plan: Plan, rivals: Rivals) -> None:
     """Leaves the rival, and `differing`, only the place of least gap.
 
     An offer that joined two places would otherwise cancel their operators, and lose both.
     """
-    compare(plan, own.answer, own)
+    compare(plan, rivals.answer, rivals)
     least = NO_RIVAL - 1
-    for column in sets.listed(own.differing):
-        least = min(least, gap_at(own, place_of(plan, column, own)))
-    for column in sets.listed(own.differing):
-        if gap_at(own, place_of(plan, column, own)) != least:
-            sets.toggle(own.rival, column)
-            sets.toggle(own.differing, column)
+    for column in sets.listed(rivals.differing):
+        least = min(least, gap_at(rivals, place_of(plan, column, rivals)))
+    for column in sets.listed(rivals.differing):
+        if gap_at(rivals, place_of(plan, column, rivals)) != least:
+            sets.toggle(rivals.rival, column)
+            sets.toggle(rivals.differing, column)
 
 
 @inline
-def gap_at(own: Rivals, place: Index) -> int:
+def gap_at(rivals: Rivals, place: Index) -> int:
     """After `compare`: how much heavier the rival is there, or NO_RIVAL if of the same class."""
-    if own.keys[place, _RIVAL] == own.keys[place, _ANSWER]:
+    if rivals.keys[place, _RIVAL] == rivals.keys[place, _ANSWER]:
         return NO_RIVAL
-    return own.weights[place, _RIVAL] - own.weights[place, _ANSWER]
+    return rivals.weights[place, _RIVAL] - rivals.weights[place, _ANSWER]
 
 
 @kernel
@@ -119,35 +118,35 @@ def key_of(plan: Plan, columns: sets.Set) -> int:
 
 
 @inline
-def _holders(column: Index, trial: sets.Set, own: Rivals) -> tuple[bool, bool, bool]:
-    return sets.has(own.answer, column), sets.has(own.rival, column), sets.has(trial, column)
+def _holders(column: Index, trial: sets.Set, rivals: Rivals) -> tuple[bool, bool, bool]:
+    return sets.has(rivals.answer, column), sets.has(rivals.rival, column), sets.has(trial, column)
 
 
 @inline
-def place_of(plan: Plan, column: int, own: Rivals) -> Index:
-    return root_of(own.parents, np.int64(rows_of(plan.whole, column)[0]))
+def place_of(plan: Plan, column: int, rivals: Rivals) -> Index:
+    return root_of(rivals.parents, np.int64(rows_of(plan.whole, column)[0]))
 
 
 @kernel
-def compare(plan: Plan, trial: sets.Set, own: Rivals) -> None:
-    sets.clear(own.differing)
-    for columns in (sets.listed(own.answer), sets.listed(own.rival), sets.listed(trial)):
+def compare(plan: Plan, trial: sets.Set, rivals: Rivals) -> None:
+    sets.clear(rivals.differing)
+    for columns in (sets.listed(rivals.answer), sets.listed(rivals.rival), sets.listed(trial)):
         for column in columns:
-            held = _holders(column, trial, own)
+            held = _holders(column, trial, rivals)
             if held[_ANSWER] != held[_RIVAL] or held[_ANSWER] != held[_TRIAL]:
-                sets.add(own.differing, column)
+                sets.add(rivals.differing, column)
                 for row in rows_of(plan.whole, column):
-                    own.parents[row], own.lengths[row] = row, 0
+                    rivals.parents[row], rivals.lengths[row] = row, 0
                     for holder in range(3):
-                        own.weights[row, holder] = own.keys[row, holder] = 0
-    for column in sets.listed(own.differing):
-        place = place_of(plan, column, own)
+                        rivals.weights[row, holder] = rivals.keys[row, holder] = 0
+    for column in sets.listed(rivals.differing):
+        place = place_of(plan, column, rivals)
         for row in rows_of(plan.whole, column):
-            own.parents[root_of(own.parents, np.int64(row))] = place
-    for column in sets.listed(own.differing):
-        place, held = place_of(plan, column, own), _holders(column, trial, own)
-        own.lengths[place] += 1
+            rivals.parents[root_of(rivals.parents, np.int64(row))] = place
+    for column in sets.listed(rivals.differing):
+        place, held = place_of(plan, column, rivals), _holders(column, trial, rivals)
+        rivals.lengths[place] += 1
         for holder in range(3):
             if held[holder]:
-                own.weights[place, holder] += plan.whole.weights[column]
-                own.keys[place, holder] ^= plan.keys[column]
+                rivals.weights[place, holder] += plan.whole.weights[column]
+                rivals.keys[place, holder] ^= plan.keys[column]

@@ -25,7 +25,7 @@ class RowBlocks(NamedTuple):
     touch_starts: NDArray[np.uint32]
     touched_rows: NDArray[np.uint32]
     touching_lanes: NDArray[np.uint32]
-    """For each block, the rows that its columns meet, and a mask of the lanes that meet each."""
+    """For each block, the rows that its columns meet, and a woven mask of the lanes on each."""
 
 
 def build_row_blocks(graph: Graph, costs: NDArray[np.int16]) -> RowBlocks:
@@ -64,7 +64,7 @@ def _list_touches(graph: Graph, blocks: RowBlocks, last_touch: NDArray[np.int64]
                     if last_touch[row] < first:
                         last_touch[row], blocks.touched_rows[count] = count, row
                         count += 1
-                    blocks.touching_lanes[last_touch[row]] |= 1 << lane
+                    blocks.touching_lanes[last_touch[row]] |= 1 << (lane // 2 + lane % 2 * 16)
         blocks.touch_starts[block + 1] = count
 
 
@@ -81,6 +81,6 @@ def price_block(blocks: RowBlocks, block: Index, prices: NDArray[np.int16]) -> V
     like = lanes.wide_zeros()
     total = lanes.load(like, blocks.lane_costs, block)
     for touch in range(blocks.touch_starts[block], blocks.touch_starts[block + 1]):
-        priced = lanes.add(total, splat(like, prices[blocks.touched_rows[np.uint64(touch)]]))
-        total = lanes.select(blocks.touching_lanes[np.uint64(touch)], priced, total)
+        price = splat(like, prices[blocks.touched_rows[touch]])
+        total = lanes.add(total, lanes.keep_woven(blocks.touching_lanes[touch], price))
     return total

@@ -4,15 +4,13 @@ A score that overlooks a rival hides the failures beyond it, so it looks harder 
 decoding does. Nothing here changes a prediction.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
-from vibe_sinter.decoding.jit import stage
+from vibe_sinter.arrays import Integers
+from vibe_sinter.decoding.jit import kernel
 from vibe_sinter.decoding.plus import escalation, rivals, sets, stages, sweep
 from vibe_sinter.decoding.plus.alternatives import operator
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.plan import Plan
-from vibe_sinter.decoding.plus.stages import Rows
+from vibe_sinter.decoding.plus.solution import Rows
 from vibe_sinter.decoding.plus.units import COST_UNIT
 from vibe_sinter.decoding.plus.workspace import Workspace
 
@@ -20,51 +18,49 @@ _DETOUR = 4  # columns beyond the lightest operator's; polishing a shorter one g
 _OFFERED = 8  # operators, since the sides' costs rank them only roughly
 
 
-@stage
-def score(
-    plan: Plan, limits: Limits, fired: Rows, faults: NDArray[np.int64], work: Workspace
-) -> float:
+@kernel
+def score(plan: Plan, limits: Limits, fired: Rows, faults: Integers, work: Workspace) -> float:
     """How far the true class leads in nats. The operator to its rival is left in `differing`.
 
     It has a minus sign if the searches that every shot gets chose another class. The faults are an
     answer in the true one, so the size tells a close call from a mistake that escalation mends.
     """
-    own, noted = work.rivals, work.sides.alternatives
-    first = rivals.key_of(plan, own.answer)
+    best, noted = work.rivals, work.sides.alternatives
+    first = rivals.key_of(plan, best.answer)
     stages.look_for_rivals(plan, limits, fired, True, work)
-    rivals.keep_nearest(plan, own)
-    second, cheapest = rivals.key_of(plan, own.answer), work.distance.least
+    rivals.keep_nearest(plan, best)
+    second, cheapest = rivals.key_of(plan, best.answer), work.distance.least
     for cost in noted.operator_scores[: noted.operators[0]]:
         cheapest = min(cheapest, cost)
 
-    sets.clear(work.trial)
+    sets.clear(work.on_whole)
     for column in faults:
-        sets.toggle(work.trial, column)
-    truth = rivals.key_of(plan, work.trial)
-    rivals.offer(plan, work.trial, own)
-    rivals.keep_nearest(plan, own)
-    if rivals.key_of(plan, own.answer) == truth:
-        stages.load(plan, fired, work.trial, work)
-        _offer_operators(plan, limits, fired, cheapest + limits.fault, work)
-        is_long = sets.distance(own.answer, own.rival) >= len(work.distance.operator) + _DETOUR
-        if is_long and escalation.focus_on_rivals(plan, work.distance.least, own, work.focus.rows):
+        sets.toggle(work.on_whole, column)
+    truth = rivals.key_of(plan, work.on_whole)
+    rivals.offer(plan, work.on_whole, best)
+    rivals.keep_nearest(plan, best)
+    if rivals.key_of(plan, best.answer) == truth:
+        stages.load(plan, fired, work.on_whole, work)
+        _offer_operators(plan, limits, fired, cheapest + limits.typical, work)
+        is_long = sets.distance(best.answer, best.rival) >= len(work.distance.operator) + _DETOUR
+        if is_long and escalation.focus_on_rivals(plan, work.distance.least, best, work.focus.rows):
             stages.polish_rival(plan, limits, fired, 0, work)
 
-    lead = min(rivals.grade(plan, limits, own)[0], work.distance.most / COST_UNIT)
-    rivals.keep_nearest(plan, own)
-    if rivals.key_of(plan, own.answer) != truth:
+    lead = min(rivals.grade(plan, limits, best)[0], work.distance.most / COST_UNIT)
+    rivals.keep_nearest(plan, best)
+    if rivals.key_of(plan, best.answer) != truth:
         return 0.0
     return lead if first == second == truth else -lead
 
 
-@stage
+@kernel
 def _offer_operators(plan: Plan, limits: Limits, fired: Rows, close: int, work: Workspace) -> None:
     """Sweeps from the sides' solution, and offers it with each of the cheapest operators."""
     sides, cheaper, far = work.sides, work.evidence.boosted, work.distance.least + 1
     sweep.find_operators(work.strings, sides, fired, cheaper, limits, close, far, True, work.sweep)
     for number in work.focus.order[: min(escalation.rank_operators(sides, work.focus), _OFFERED)]:
-        sets.copy(sides.solution.chosen, work.spare)
+        sets.copy(sides.solution.chosen, work.on_core)
         for column in operator(sides.alternatives, number):
-            sets.toggle(work.spare, column)
-        stages.offer_spare(plan, work)
+            sets.toggle(work.on_core, column)
+        stages.offer_core(plan, work.on_core, work)
         rivals.keep_nearest(plan, work.rivals)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.jit import Index, inline, kernel, view
+from vibe_sinter.decoding.allocation import zeroed
+from vibe_sinter.decoding.jit import Index, inline, kernel
 
 _IN, _LISTED = 1, 2
 
@@ -16,12 +17,12 @@ class Set(NamedTuple):
     size: NDArray[np.int64]
     """One number: the length of `listed`."""
 
+    @staticmethod
+    def allocate(capacity: int) -> "Set":
+        return zeroed(Set, capacity, size=1)
 
-def allocate_set(capacity: int) -> Set:
-    return Set(np.zeros(capacity, np.uint8), np.zeros(capacity, np.uint32), np.zeros(1, np.int64))
 
-
-@view
+@inline
 def listed(items: Set) -> NDArray[np.uint32]:
     """The members, and those that have left since `tidy`."""
     return items.listed[: items.size[0]]
@@ -48,8 +49,7 @@ def put(items: Set, item: Index, member: bool) -> None:
 
 @inline
 def add(items: Set, item: Index) -> None:
-    if not has(items, item):
-        toggle(items, item)
+    put(items, item, True)
 
 
 @inline

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import MESSAGE_UNIT, rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.ensemble import Ensemble
+from vibe_sinter.decoding.plus.local_search import Searcher
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.rivals import Rivals
-from vibe_sinter.decoding.plus.searcher import Searcher
 from vibe_sinter.decoding.plus.solution import NONE, root_of
 from vibe_sinter.decoding.plus.units import COST_UNIT, FAR
 
@@ -36,27 +37,19 @@ class Shortlist(NamedTuple):
 
 
 def allocate_shortlist(plan: Plan) -> Shortlist:
-    rows, columns = len(plan.core.matters), len(plan.keys)
-    degrees, parents, first = np.zeros((3, rows), dtype=np.int32)
-    return Shortlist(
-        seen=sets.allocate_set(len(plan.in_whole)),
-        regrets=np.full(len(plan.in_whole), FAR, dtype=np.int16),
-        scores=np.append(np.full(len(plan.in_whole), FAR), -FAR).astype(np.int32),
-        marked=np.zeros(columns, dtype=np.bool_),
-        columns=np.zeros(columns + 1, dtype=np.uint32),
-        following=np.zeros(columns, dtype=np.int32),
-        degrees=degrees,
-        parents=parents,
-        first=first,
-    )
+    core, regrets = len(plan.in_whole), np.full(len(plan.in_whole), FAR, dtype=np.int16)
+    scores, rows = np.append(regrets, -FAR).astype(np.int32), len(plan.core.matters)
+    by_column = dict.fromkeys(("marked", "columns", "following"), len(plan.keys))
+    return zeroed(Shortlist, rows, seen=core, regrets=regrets, scores=scores, **by_column)
 
 
 @kernel
-def remember(own: Searcher, shortlist: Shortlist) -> None:
+def remember(searcher: Searcher, shortlist: Shortlist) -> None:
     """Keeps the columns of a local search's solution and of its alternatives."""
-    for columns in (sets.listed(own.alternatives.contested), sets.listed(own.solution.chosen)):
+    noted, chosen = searcher.alternatives, searcher.solution.chosen
+    for columns in (sets.listed(noted.contested), sets.listed(chosen)):
         for column in columns:
-            regret = own.alternatives.regrets[column] * (not sets.has(own.solution.chosen, column))
+            regret = noted.regrets[column] * (not sets.has(chosen, column))
             sets.add(shortlist.seen, column)
             shortlist.regrets[column] = min(shortlist.regrets[column], regret)
 
@@ -69,7 +62,7 @@ def forget(shortlist: Shortlist) -> None:
 
 
 @kernel
-def fill(plan: Plan, cutoff: int, window: Ensemble, own: Rivals, shortlist: Shortlist) -> int:
+def fill(plan: Plan, cutoff: int, window: Ensemble, rivals: Rivals, shortlist: Shortlist) -> int:
     """Lists the columns that score below `cutoff`, and those of the answers. Returns how many.
 
     A core column's score is the least of its regret and its posterior. A column in two parts
@@ -85,10 +78,10 @@ def fill(plan: Plan, cutoff: int, window: Ensemble, own: Rivals, shortlist: Shor
             column, other = pairs.columns[pair], scores[pairs.partners[pair]]
             score = max(scores[part], other) + (max(min(scores[part], other), 0) >> 1)
             marked[column] = score - plan.discounts[column] < cutoff
-    for columns in (sets.listed(own.answer), sets.listed(own.rival)):
+    for columns in (sets.listed(rivals.answer), sets.listed(rivals.rival)):
         for column in columns:
-            ours = sets.has(own.answer, column)
-            marked[column] |= ours != sets.has(own.rival, column)
+            ours = sets.has(rivals.answer, column)
+            marked[column] |= ours != sets.has(rivals.rival, column)
             marked[column] |= ours and scores[plan.parts[column, 0]] < FAR
     for part in sets.listed(window.near):
         scores[part] = FAR

@@ -5,21 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits, Floats, Integers
 from vibe_sinter.decoding import lanes, lsd
-from vibe_sinter.decoding.jit import entry, inline, kernel, stage
-from vibe_sinter.decoding.plus import (
-    correlations,
-    escalation,
-    rivals,
-    scoring,
-    sets,
-    shortlist,
-    solution,
-    stages,
-)
+from vibe_sinter.decoding.jit import entry, inline, kernel
+from vibe_sinter.decoding.plus import escalation, rivals, scoring, sets, shortlist, solution, stages
 from vibe_sinter.decoding.plus.alternatives import forget
 from vibe_sinter.decoding.plus.config import Limits
+from vibe_sinter.decoding.plus.correlations import restore_costs
 from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.solution import Rows
 from vibe_sinter.decoding.plus.workspace import Workspace
 
 _POLISHED_TIES = 2  # a rival further away than this adds little to the chance of failure
@@ -30,8 +24,8 @@ PREDICT, GRADE, SCORE = range(3)
 class Faults(NamedTuple):
     """What really happened, for SCORE. Shot i has `columns[starts[i] : starts[i + 1]]`."""
 
-    starts: NDArray[np.int64]
-    columns: NDArray[np.int64]
+    starts: Integers
+    columns: Integers
 
 
 class Results(NamedTuple):
@@ -39,8 +33,8 @@ class Results(NamedTuple):
 
     columns: NDArray[np.int32]
     sizes: NDArray[np.int32]
-    gaps: NDArray[np.float64]
-    odds: NDArray[np.float64]
+    gaps: Floats
+    odds: Floats
     """That the answer is in the wrong class."""
     largest_cluster: NDArray[np.int32]
     searches: NDArray[np.int32]
@@ -50,8 +44,8 @@ class Results(NamedTuple):
 def decode_shots(
     plan: Plan,
     limits: Limits,
-    syndromes: NDArray[np.uint8],
-    matchings: NDArray[np.uint8],
+    syndromes: Bits,
+    matchings: Bits,
     task: int,
     faults: Faults,
     work: Workspace,
@@ -62,11 +56,11 @@ def decode_shots(
     for shot in range(len(syndromes)):
         if written + len(plan.keys) > len(results.columns):
             return shot
-        sets.clear(work.spare)
+        sets.clear(work.on_core)
         for place in work.fired[: _list_bits(matchings[shot], work.fired)]:
-            sets.toggle(work.spare, work.matched_columns[place])
+            sets.toggle(work.on_core, work.matched_columns[place])
         fired = work.fired[: _list_bits(syndromes[shot], work.fired)]
-        results.largest_cluster[shot] = stages.first_answer(plan, limits, fired, work)
+        results.largest_cluster[shot] = stages.first_answer(plan, limits, fired, work.on_core, work)
         if task == SCORE:
             happened = faults.columns[faults.starts[shot] : faults.starts[shot + 1]]
             results.gaps[shot] = scoring.score(plan, limits, fired, happened, work)
@@ -81,52 +75,52 @@ def decode_shots(
     return len(syndromes)
 
 
-@stage
-def _settle(
-    plan: Plan, limits: Limits, fired: NDArray[np.int64], work: Workspace
-) -> tuple[float, int]:
+@kernel
+def _settle(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[float, int]:
     """Takes the first answer to the last. Returns what `break_ties` does, and the searches."""
-    own, ceiling = work.rivals, rivals.NO_RIVAL
+    best, ceiling = work.rivals, rivals.NO_RIVAL
     stages.look_for_rivals(plan, limits, fired, False, work)
     if len(work.matched_columns) == len(plan.in_whole):
         ceiling = rivals.weight_of(plan, work.matched)
-        if rivals.weight_of(plan, own.answer) > ceiling:
-            rivals.offer(plan, work.matched, own)
+        if rivals.weight_of(plan, best.answer) > ceiling:
+            rivals.offer(plan, work.matched, best)
     levels = stages.escalate(plan, limits, fired, work)
-    if sets.distance(own.answer, own.rival) == 0:
+    if sets.distance(best.answer, best.rival) == 0:
         return -1.0, levels
     odds = stages.break_ties(plan, limits, fired, work)
-    if rivals.weight_of(plan, own.answer) > ceiling:  # on a graph, never lose to matching
-        rivals.offer(plan, work.matched, own)
-        odds = 1 / odds
+    if rivals.weight_of(plan, best.answer) > ceiling:  # on a graph, never lose to matching
+        likeliest = rivals.key_of(plan, best.answer)
+        rivals.offer(plan, work.matched, best)
+        if rivals.key_of(plan, best.answer) != likeliest:
+            odds = 1 / max(odds, 1e-9)
     return odds, levels + (odds >= 0)
 
 
-@stage
+@kernel
 def _grade(
-    plan: Plan, limits: Limits, fired: NDArray[np.int64], odds: float, work: Workspace
+    plan: Plan, limits: Limits, fired: Rows, odds: float, work: Workspace
 ) -> tuple[float, float]:
     """The answer's gap in nats, and the odds against it, given those of the trellis if it ran."""
-    own = work.rivals
-    key = rivals.key_of(plan, own.answer)
+    best = work.rivals
+    key = rivals.key_of(plan, best.answer)
     if odds < 0:
-        stages.load(plan, fired, own.answer, work)
+        stages.load(plan, fired, best.answer, work)
         stages.look_for_rivals(plan, limits, fired, True, work)
-        if escalation.focus_on_rivals(plan, _POLISHED_TIES * limits.tie, own, work.focus.rows):
+        if escalation.focus_on_rivals(plan, _POLISHED_TIES * limits.tie, best, work.focus.rows):
             stages.polish_both(plan, limits, fired, 0, 0, work)
-    gap, rival_odds = rivals.grade(plan, limits, own)
+    gap, rival_odds = rivals.grade(plan, limits, best)
     if gap == np.inf:
         stages.offer_lightest_operator(plan, work)
-        gap, rival_odds = rivals.grade(plan, limits, own)
-    if rivals.key_of(plan, own.answer) != key:
+        gap, rival_odds = rivals.grade(plan, limits, best)
+    if rivals.key_of(plan, best.answer) != key:
         return 0.0, 1.0  # the prediction has to stay that of `decode_batch`
     return gap, rival_odds if odds < 0 else odds
 
 
 @inline
-def _clean_up(plan: Plan, fired: NDArray[np.int64], work: Workspace) -> None:
+def _clean_up(plan: Plan, fired: Rows, work: Workspace) -> None:
     solution.end(work.sides.solution, fired)
-    correlations.restore_costs(plan, work.sides.blocks, work.evidence)
+    restore_costs(plan, work.sides.blocks, work.evidence)
     forget(work.sides.alternatives)
     shortlist.forget(work.shortlist)
     sets.clear(work.focus.rows)
@@ -141,7 +135,7 @@ def _write(plan: Plan, columns: sets.Set, out: NDArray[np.int32]) -> int:
 
 
 @kernel
-def _list_bits(packed: NDArray[np.uint8], places: NDArray[np.int64]) -> int:
+def _list_bits(packed: Bits, places: Integers) -> int:
     count = 0
     for place, byte in enumerate(packed):
         bits = np.int64(byte)

@@ -9,14 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import Graph, rows_of
-from vibe_sinter.decoding.jit import Index, inline, kernel, view
+from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.plan import Core
 from vibe_sinter.decoding.plus.row_blocks import RowBlocks
 from vibe_sinter.decoding.plus.units import MOST_COST, ROOM
 
 NONE = -1
+
+Rows = NDArray[np.int64]
 
 
 class Solution(NamedTuple):
@@ -49,25 +52,13 @@ def allocate_solution(graph: Graph, costs: NDArray[np.int16], quiet_share: float
     shares = np.full(rows, float(MOST_COST))
     np.minimum.at(shares, graph.rows, np.repeat(costs / degrees, degrees))
     quiet = np.rint(shares * quiet_share).clip(1).astype(np.int16)
-    return Solution(
-        chosen=sets.allocate_set(columns),
-        prices=quiet.copy(),
-        quiet_prices=quiet,
-        cluster=np.full(rows, NONE, dtype=np.int32),
-        next_event=np.zeros(rows, dtype=np.int32),
-        pending=np.zeros(rows, dtype=np.bool_),
-        keys=np.zeros(rows, dtype=np.int64),
-        starts=np.zeros(rows, dtype=np.int32),
-        ends=np.zeros(rows, dtype=np.int32),
-        columns=np.zeros(ROOM * rows + columns, dtype=np.uint32),
-        used=np.zeros(1, dtype=np.int64),
-        odd=sets.allocate_set(rows),
-        first_visitor=np.full(rows, NONE, dtype=np.int32),
-        links=np.zeros((2, columns), dtype=np.int32),
-    )
+    prices = {"prices": quiet.copy(), "quiet_prices": quiet}
+    unset = {name: np.full(rows, NONE, dtype=np.int32) for name in ("cluster", "first_visitor")}
+    sizes = {"chosen": columns, "columns": ROOM * rows + columns, "links": (2, columns)}
+    return zeroed(Solution, rows, used=1, **prices, **unset, **sizes)
 
 
-@view
+@inline
 def columns_of(solution: Solution, cluster: Index) -> NDArray[np.uint32]:
     return solution.columns[solution.starts[cluster] : solution.ends[cluster]]
 
@@ -78,7 +69,7 @@ def is_bare(solution: Solution, cluster: Index) -> bool:
 
 
 @inline
-def has_bare(solution: Solution, fired: NDArray[np.int64]) -> bool:
+def has_bare(solution: Solution, fired: Rows) -> bool:
     bare = False
     for row in fired:
         bare |= is_bare(solution, solution.cluster[row])
@@ -86,7 +77,7 @@ def has_bare(solution: Solution, fired: NDArray[np.int64]) -> bool:
 
 
 @inline
-def begin(solution: Solution, fired: NDArray[np.int64]) -> None:
+def begin(solution: Solution, fired: Rows) -> None:
     """Makes every event bare."""
     sets.clear(solution.chosen)
     solution.used[0] = 0
@@ -97,17 +88,20 @@ def begin(solution: Solution, fired: NDArray[np.int64]) -> None:
 
 
 @inline
-def end(solution: Solution, fired: NDArray[np.int64]) -> None:
+def end(solution: Solution, fired: Rows) -> None:
     for row in fired:
         solution.cluster[row], solution.prices[row] = NONE, solution.quiet_prices[row]
 
 
 @inline
-def drop_cluster(solution: Solution, cluster: Index) -> None:
-    """Its events must go to `form_clusters` next."""
-    for column in columns_of(solution, cluster):
-        sets.toggle(solution.chosen, column)
-    solution.pending[cluster] = False
+def replace_clusters(
+    core: Core, blocks: RowBlocks, solution: Solution, clusters: sets.Set, columns: sets.Set
+) -> None:
+    for cluster in sets.listed(clusters):
+        for column in columns_of(solution, cluster):
+            sets.toggle(solution.chosen, column)
+        solution.pending[cluster] = False
+    form_clusters(core, blocks, solution, sets.listed(columns))
 
 
 @inline

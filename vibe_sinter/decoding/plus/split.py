@@ -1,12 +1,17 @@
 """Finds the X and Z sides of a model, and the columns that are one of each, such as Y errors."""
 
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
-from scipy.sparse import csgraph
+from scipy.sparse import coo_matrix, csc_matrix, csgraph, csr_matrix
+
+from vibe_sinter.arrays import Floats, Integers, Mask
+from vibe_sinter.decoding.jit import entry
+
+_Index = Callable[[Integers], Integers]
 
 NO_PART = -1
 _LEAST_SPLIT = 0.9  # of the columns on both sides; any fewer, and the sides are not X and Z
@@ -18,8 +23,8 @@ LONGEST_SPLIT = 5  # a column has exponentially many ways to fall in two
 class Keys(NamedTuple):
     """Random 64-bit keys. A set of rows has the XOR of its members' keys."""
 
-    detectors: NDArray[np.int64]
-    observables: NDArray[np.int64]
+    detectors: Integers
+    observables: Integers
 
 
 def random_keys(detectors: int, observables: int) -> Keys:
@@ -27,23 +32,21 @@ def random_keys(detectors: int, observables: int) -> Keys:
     return Keys(keys[:detectors], keys[detectors:])
 
 
-def column_keys(matrix: scipy.sparse.csc_matrix, keys: NDArray[np.int64]) -> NDArray[np.int64]:
+def column_keys(matrix: csc_matrix, keys: Integers) -> Integers:
     running = np.concatenate(([0], np.bitwise_xor.accumulate(keys[matrix.indices])))
     return running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]]
 
 
-def row_components(checks: scipy.sparse.csc_matrix) -> NDArray[np.int32]:
+def row_components(checks: csc_matrix) -> NDArray[np.int32]:
     """Labels the rows, equally where a chain of columns joins them."""
     firsts = np.repeat(checks.indices[checks.indptr[:-1]], np.diff(checks.indptr))
-    links = scipy.sparse.coo_matrix(
+    links = coo_matrix(
         (np.ones(len(firsts), dtype=np.bool_), (firsts, checks.indices)), (checks.shape[0],) * 2
     )
     return csgraph.connected_components(links, directed=False)[1]
 
 
-def find_sides(
-    checks: scipy.sparse.csc_matrix, keys: Keys, log_odds: NDArray[np.float64]
-) -> NDArray[np.bool_]:
+def find_sides(checks: csc_matrix, keys: Keys, log_odds: Floats) -> Mask:
     """Which rows are on the second side, if the model has two.
 
     A Y error is an X error and a Z error, so a column that is not two others lies on one side.
@@ -52,7 +55,7 @@ def find_sides(
     """
     pieces = row_components(checks[:, _atoms(checks, keys)])
     sizes = np.bincount(pieces).astype(np.float64)
-    members = scipy.sparse.csr_matrix(
+    members = csr_matrix(
         (np.ones(len(pieces)), (pieces, np.arange(len(pieces)))), (len(sizes), len(pieces))
     )
     touched = (members @ checks).sign()
@@ -62,9 +65,7 @@ def find_sides(
     leader = np.arange(len(sizes))
     while (left > 2).any():
         one, other = leader[together.row], leader[together.col]
-        pull = scipy.sparse.csr_matrix(
-            (together.data * (one != other), (one, other)), together.shape
-        )
+        pull = csr_matrix((together.data * (one != other), (one, other)), together.shape)
         best = np.asarray(pull.argmax(axis=1)).ravel()
         weight = np.bincount(leader, sizes, len(sizes))
         # A part's two largest pieces stay, and a piece that has grown waits for the next round.
@@ -81,12 +82,10 @@ def find_sides(
     return _mend_sides(checks, keys, (leader != leader[first_pieces[parts]])[pieces])
 
 
-def _mend_sides(
-    checks: scipy.sparse.csc_matrix, keys: Keys, sides: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
+def _mend_sides(checks: csc_matrix, keys: Keys, sides: Mask) -> Mask:
     """Moves each row that would let more of its columns split from the other side."""
     symptoms = column_keys(checks, keys.detectors)
-    known = np.sort(np.append(symptoms, 0))
+    known = _index(np.append(symptoms, 0))
     columns = np.repeat(np.arange(len(symptoms)), np.diff(checks.indptr))
     for _ in range(_MENDING_ROUNDS):
         parts = column_keys(checks, keys.detectors * sides)
@@ -101,18 +100,17 @@ def _mend_sides(
     return sides
 
 
-def _is_two_of(
-    known: NDArray[np.int64], symptoms: NDArray[np.int64], parts: NDArray[np.int64]
-) -> NDArray[np.bool_]:
-    """Whether each part, and the rest of its symptom, are both among the sorted `known`."""
-    wanted = np.stack((parts, parts ^ symptoms))
-    return (known[np.searchsorted(known, wanted).clip(max=len(known) - 1)] == wanted).all(axis=0)
+def _is_two_of(known: _Index, symptoms: Integers, parts: Integers) -> Mask:
+    """Whether each part, and the rest of its symptom, are both known."""
+    found = known(parts) != NO_PART
+    found[found] = known((parts ^ symptoms)[found]) != NO_PART
+    return found
 
 
-def _atoms(checks: scipy.sparse.csc_matrix, keys: Keys) -> NDArray[np.int64]:
+def _atoms(checks: csc_matrix, keys: Keys) -> Integers:
     """The short columns whose rows are not those of two other columns."""
     symptoms, degrees = column_keys(checks, keys.detectors), np.diff(checks.indptr)
-    known = np.sort(symptoms)
+    known = _index(symptoms)
     atoms = []
     for degree in range(2, LONGEST_SPLIT + 1):
         columns = np.flatnonzero(degrees == degree)
@@ -126,12 +124,8 @@ def _atoms(checks: scipy.sparse.csc_matrix, keys: Keys) -> NDArray[np.int64]:
 
 
 def find_parts(
-    checks: scipy.sparse.csc_matrix,
-    is_z: NDArray[np.bool_],
-    keys: Keys,
-    flips: NDArray[np.int64],
-    log_odds: NDArray[np.float64],
-) -> NDArray[np.int64]:
+    checks: csc_matrix, is_z: Mask, keys: Keys, flips: Integers, log_odds: Floats
+) -> Integers:
     """For each column, the X and Z columns that add up to it; or itself and NO_PART.
 
     `flips` is the key of each column's observables. The result has shape (columns, 2).
@@ -141,22 +135,41 @@ def find_parts(
     x_keys = column_keys(checks, keys.detectors * ~is_z)
     z_keys = column_keys(checks, keys.detectors * is_z)
     mixed = np.flatnonzero((x_keys != 0) & (z_keys != 0))
-    symptoms = x_keys ^ z_keys
+    order = np.argsort(log_odds, kind="stable")
+    by_symptom, by_column = (_index((x_keys ^ z_keys ^ more)[order]) for more in (0, flips))
+    order = np.append(order, NO_PART)  # which NO_PART indexes
     parts = whole.copy()
-    for side, (own, other) in enumerate(((x_keys, z_keys), (z_keys, x_keys))):
+    for side, (this, other) in enumerate(((x_keys, z_keys), (z_keys, x_keys))):
         # Take the likeliest column for one side; the other must make up the observables.
-        first = _look_up(symptoms, log_odds, own[mixed])
-        second = _look_up(symptoms ^ flips, log_odds, other[mixed] ^ flips[mixed] ^ flips[first])
+        first = order[by_symptom(this[mixed])]
+        second = order[by_column(other[mixed] ^ flips[mixed] ^ flips[first])]
         found = (first != NO_PART) & (second != NO_PART)
         parts[mixed[found], side], parts[mixed[found], 1 - side] = first[found], second[found]
     split = np.count_nonzero(parts[:, 1] != NO_PART)
     return parts if split >= max(_LEAST_SPLIT * len(mixed), _LEAST_SAVING * columns) else whole
 
 
-def _look_up(
-    keys: NDArray[np.int64], log_odds: NDArray[np.float64], wanted: NDArray[np.int64]
-) -> NDArray[np.int64]:
-    """The likeliest column with each wanted key, or NO_PART."""
-    order = np.lexsort((log_odds, keys))
-    columns = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
-    return np.where(keys[columns] == wanted, columns, NO_PART)
+def _index(keys: Integers) -> _Index:
+    """A hash table, as a function from keys to the first place of each in `keys`, or NO_PART."""
+    table = np.full(2 << len(keys).bit_length(), NO_PART, dtype=np.int32)
+
+    def find(wanted: Integers, insert: bool = False) -> Integers:
+        places = np.empty(len(wanted), dtype=np.int64)
+        _probe(table, keys, wanted, insert, places)
+        return places
+
+    find(keys, insert=True)
+    return find
+
+
+@entry
+def _probe(
+    table: NDArray[np.int32], keys: Integers, wanted: Integers, insert: bool, places: Integers
+) -> None:
+    for place, key in enumerate(wanted):
+        slot = key & len(table) - 1
+        while table[slot] != NO_PART and keys[table[slot]] != key:
+            slot = slot + 1 & len(table) - 1
+        if insert and table[slot] == NO_PART:
+            table[slot] = place
+        places[place] = table[slot]

@@ -10,9 +10,8 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
-from scipy.sparse import csgraph
+from scipy.sparse import coo_matrix, csc_matrix, csgraph
 
 from vibe_sinter.decoding.plus.plan import Core
 from vibe_sinter.decoding.plus.split import LONGEST_SPLIT, column_keys, random_keys
@@ -61,7 +60,7 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
     order = np.argsort(sources, kind="stable")
     by_column = np.argsort(links.ravel(), kind="stable")
     triples = np.sort(useful[degrees[useful] == 3])
-    joined = scipy.sparse.coo_matrix((np.ones(len(ends)), ends.T), (boundary + 1,) * 2)
+    joined = coo_matrix((np.ones(len(ends)), ends.T), (boundary + 1,) * 2)
     components = csgraph.connected_components(joined, directed=False)[1]
     corners = graph.rows[graph.column_starts[triples, None] + np.arange(3)]
     unsigned = functools.partial(np.ascontiguousarray, dtype=np.uint32)
@@ -79,7 +78,7 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
     )
 
 
-def _pairs(checks: scipy.sparse.csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
+def _pairs(checks: csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
     """The pairs of `columns` that differ in at most two rows, but for those of two edges."""
     degrees = np.diff(checks.indptr)
     row_keys = random_keys(checks.shape[0], 0).detectors
@@ -89,11 +88,13 @@ def _pairs(checks: scipy.sparse.csc_matrix, columns: NDArray[np.intp]) -> NDArra
         """Places in `columns`, each with the key of its rows less `dropped` of them."""
         places, keys = [columns[:0]], [symptoms[:0]]
         for degree in range(dropped + 1, LONGEST_SPLIT + 2):
-            own = np.flatnonzero(degrees[columns] == degree)
+            alike = np.flatnonzero(degrees[columns] == degree)
             for left_out in itertools.combinations(range(degree), dropped):
-                rows = checks.indices[checks.indptr[columns[own], None] + np.array(left_out, int)]
-                places.append(own)
-                keys.append(symptoms[columns[own]] ^ np.bitwise_xor.reduce(row_keys[rows], axis=1))
+                rows = checks.indices[checks.indptr[columns[alike], None] + np.array(left_out, int)]
+                places.append(alike)
+                keys.append(
+                    symptoms[columns[alike]] ^ np.bitwise_xor.reduce(row_keys[rows], axis=1)
+                )
         return np.concatenate(places), np.concatenate(keys)
 
     pairs, parts = [np.zeros((0, 2), dtype=np.intp)], [without(dropped) for dropped in range(3)]

@@ -15,8 +15,9 @@ from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.alternatives import note_operator
 from vibe_sinter.decoding.plus.config import Limits
-from vibe_sinter.decoding.plus.searcher import Searcher
-from vibe_sinter.decoding.plus.solution import NONE
+from vibe_sinter.decoding.plus.local_search import Searcher
+from vibe_sinter.decoding.plus.plan import Core
+from vibe_sinter.decoding.plus.solution import NONE, Rows
 from vibe_sinter.decoding.plus.strings import Strings
 from vibe_sinter.decoding.plus.units import BUCKET_SHIFT, COST_UNIT, MOST_COST
 
@@ -64,15 +65,15 @@ def allocate_sweep(strings: Strings, usual_costs: NDArray[np.int16]) -> Sweep:
         reached=np.zeros(nodes + 1, dtype=np.uint32),
         buckets=np.full(_RING, NONE, dtype=np.int32),
         queue=np.zeros((len(edge_costs) + 1, 2), dtype=np.int32),
-        cycle=sets.allocate_set(len(costs)),
+        cycle=sets.Set.allocate(len(costs)),
     )
 
 
 @kernel
 def find_operators(
     strings: Strings,
-    own: Searcher,
-    fired: NDArray[np.int64],
+    searcher: Searcher,
+    fired: Rows,
     cheaper: sets.Set,
     limits: Limits,
     close: int,
@@ -86,35 +87,35 @@ def find_operators(
     its cost, in COST_UNIT. Away from any boundary, trees grow from the solution's clusters until
     they have reached each node `roots` times over.
     """
-    chosen = own.solution.chosen
+    chosen = searcher.solution.chosen
     for column in sets.listed(cheaper):
-        work.costs[column] = own.blocks.costs[column]
+        work.costs[column] = searcher.blocks.costs[column]
     for column in sets.listed(chosen):
         if sets.has(chosen, column):
-            work.costs[column] = -own.blocks.costs[column] * limits.refund // COST_UNIT
+            work.costs[column] = -searcher.blocks.costs[column] * limits.refund // COST_UNIT
     for changed in (sets.listed(cheaper), sets.listed(chosen)):
         for column in changed:
             _lower_edges(strings, column, work)
 
     radius = WHOLE_RADIUS if exhaustive else limits.radius
-    best = sweep_from(strings, own, len(strings.adrift), close, ceiling, radius, work)[0]
+    best = sweep_from(strings, searcher, len(strings.adrift), close, ceiling, radius, work)[0]
     budget = limits.roots * len(strings.adrift)
     for row in fired:
-        if strings.adrift[row] and own.solution.cluster[row] == row and budget > 0:
-            best, reached = sweep_from(strings, own, row, close, best, radius, work)
+        if strings.adrift[row] and searcher.solution.cluster[row] == row and budget > 0:
+            best, reached = sweep_from(strings, searcher, row, close, best, radius, work)
             budget -= reached
 
     for changed in (sets.listed(cheaper), sets.listed(chosen)):
         for column in changed:
             _restore_edges(strings, column, work)
-            work.costs[column] = own.usual_costs[column]
+            work.costs[column] = searcher.usual_costs[column]
     return best
 
 
 @inline
 def _lower_edges(strings: Strings, column: Index, work: Sweep) -> None:
     for place in range(strings.column_starts[column], strings.column_starts[column + 1]):
-        link = strings.column_links[np.uint64(place)]
+        link = strings.column_links[place]
         cost = work.costs[strings.link_columns[link, 0]] + work.costs[strings.link_columns[link, 1]]
         if cost < work.edge_costs[strings.link_edges[link, 0]]:
             for end in range(2):
@@ -126,23 +127,23 @@ def _lower_edges(strings: Strings, column: Index, work: Sweep) -> None:
 def _restore_edges(strings: Strings, column: Index, work: Sweep) -> None:
     for place in range(strings.column_starts[column], strings.column_starts[column + 1]):
         for end in range(2):
-            edge = strings.link_edges[strings.column_links[np.uint64(place)], end]
+            edge = strings.link_edges[strings.column_links[place], end]
             work.edge_costs[edge] = work.usual_edge_costs[edge]
             work.links[edge] = strings.lightest_links[edge]
 
 
 @kernel
 def sweep_from(
-    strings: Strings, own: Searcher, root: int, close: int, best: int, radius: int, work: Sweep
+    strings: Strings, searcher: Searcher, root: int, close: int, best: int, radius: int, work: Sweep
 ) -> tuple[int, int]:
     """Grows one tree and notes its operators. Returns the new `best`, and the tree's size."""
     best, reached = _grow_tree(strings, root, close, best, radius, work)
     if root == len(strings.adrift):
-        best = _close_junctions(strings, own, close, best, work)
+        best = _close_junctions(strings, searcher.core, close, best, work)
     for node in work.reached[:reached]:
         if work.distances[node] < UNREACHED and work.closures[node, 0] <= max(close, best):
             _trace(strings, root, node, work)
-            note_operator(own.alternatives, sets.listed(work.cycle), work.closures[node, 0])
+            note_operator(searcher.alternatives, sets.listed(work.cycle), work.closures[node, 0])
     for node in work.reached[:reached]:
         work.tentative[node] = work.distances[node] = UNREACHED
     return best, reached
@@ -160,42 +161,41 @@ def _grow_tree(
         if entry == NONE:
             bucket += 1
             continue
-        node, waiting = np.uint32(work.queue[np.uint32(entry), 0]), waiting - 1
-        work.buckets[bucket & _RING - 1] = work.queue[np.uint32(entry), 1]
+        node, waiting = work.queue[entry, 0], waiting - 1
+        work.buckets[bucket & _RING - 1] = work.queue[entry, 1]
         distance, bound = work.tentative[node], max(close, best)
         limit = bound * radius // COST_UNIT
         if distance == -UNREACHED or distance > limit:
             continue
         work.tentative[node], work.distances[node] = -UNREACHED, distance
         key, closure = work.keys[node], UNREACHED
-        for place in range(strings.starts[node], strings.starts[node + 1]):
-            edge = np.uint64(place)
+        for edge in range(strings.starts[node], strings.starts[node + 1]):
             target, further = strings.targets[edge], distance + work.edge_costs[edge]
             around = further + work.distances[target]
             if (around <= bound) & (key ^ strings.keys[edge] != work.keys[target]):
                 closure, bound, work.closures[node, 1] = around, around, edge
             if further < min(work.tentative[target], limit + 1):
-                work.reached[np.uint64(reached)] = target
+                work.reached[reached] = target
                 reached += work.tentative[target] == UNREACHED
                 work.tentative[target], work.keys[target] = further, key ^ strings.keys[edge]
                 work.parents[target, 0], work.parents[target, 1] = node, edge
                 slot = max(further >> BUCKET_SHIFT, bucket) & _RING - 1
-                work.queue[np.uint64(entries), 0] = target
-                work.queue[np.uint64(entries), 1], work.buckets[slot] = work.buckets[slot], entries
+                work.queue[entries, 0] = target
+                work.queue[entries, 1], work.buckets[slot] = work.buckets[slot], entries
                 entries, waiting = entries + 1, waiting + 1
         work.closures[node, 0], best = closure, min(best, closure)
     return best, reached
 
 
 @inline
-def _close_junctions(strings: Strings, own: Searcher, close: int, best: int, work: Sweep) -> int:
+def _close_junctions(strings: Strings, core: Core, close: int, best: int, work: Sweep) -> int:
     junctions, distances, keys = strings.junctions, work.distances, work.keys
     for junction in range(len(junctions)):
         column, one = junctions[junction, 0], junctions[junction, 1]
         two, three = junctions[junction, 2], junctions[junction, 3]
         around = work.costs[column] + distances[one] + distances[two] + distances[three]
         if around <= max(close, best) and around < work.closures[one, 0]:  # noqa: SIM102
-            if own.core.keys[column] ^ keys[one] != keys[two] ^ keys[three]:
+            if core.keys[column] ^ keys[one] != keys[two] ^ keys[three]:
                 work.closures[one, 0], work.closures[one, 1] = around, ~junction
                 best = min(best, around)
     return best

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import WEIGHT_UNIT, Graph, rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.plus.units import COST_UNIT, MOST_COST
@@ -43,24 +44,9 @@ class RowNotes(NamedTuple):
 
 def allocate_trellis(graph: Graph) -> tuple[Trellis, RowNotes]:
     rows, columns, edges = len(graph.row_starts) - 1, len(graph.priors), len(graph.rows)
-    trellis = Trellis(
-        columns=np.zeros(columns + 1, dtype=np.uint32),
-        chosen=np.zeros(columns, dtype=np.bool_),
-        costs=np.zeros(columns, dtype=np.int16),
-        starts=np.zeros(columns + 1, dtype=np.uint32),
-        slots=np.zeros(edges, dtype=np.uint32),
-        before=np.zeros(edges, dtype=np.int16),
-        after=np.zeros(edges, dtype=np.int16),
-        closes=np.zeros(edges, dtype=np.int8),
-    )
-    notes = RowNotes(
-        fired=np.zeros(rows, dtype=np.int8),
-        parity=np.zeros(rows, dtype=np.int8),
-        cheapest=np.zeros(rows, dtype=np.int16),
-        slot=np.full(rows, _UNSEEN, dtype=np.int32),
-        spare_slots=np.zeros(rows, dtype=np.int32),
-    )
-    return trellis, notes
+    by_step = dict.fromkeys(("columns", "chosen", "costs", "starts"), columns + 1)
+    unseen = np.full(rows, _UNSEEN, dtype=np.int32)
+    return zeroed(Trellis, edges, **by_step), zeroed(RowNotes, rows, slot=unseen)
 
 
 @kernel

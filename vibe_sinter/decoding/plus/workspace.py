@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.classes import Scales, allocate_scales
@@ -12,10 +13,11 @@ from vibe_sinter.decoding.plus.config import Config
 from vibe_sinter.decoding.plus.correlations import Evidence, allocate_evidence
 from vibe_sinter.decoding.plus.distance import Distance, find_distance
 from vibe_sinter.decoding.plus.ensemble import Ensemble, allocate_ensemble
-from vibe_sinter.decoding.plus.escalation import Focus, allocate_focus
+from vibe_sinter.decoding.plus.escalation import Focus
+from vibe_sinter.decoding.plus.local_search import Searcher
 from vibe_sinter.decoding.plus.plan import Core, Plan
 from vibe_sinter.decoding.plus.rivals import Rivals, allocate_rivals
-from vibe_sinter.decoding.plus.searcher import Searcher, allocate_searcher
+from vibe_sinter.decoding.plus.searcher import allocate_searcher
 from vibe_sinter.decoding.plus.shortlist import Shortlist, allocate_shortlist
 from vibe_sinter.decoding.plus.strings import Strings, find_strings
 from vibe_sinter.decoding.plus.sweep import Sweep, allocate_sweep
@@ -40,10 +42,10 @@ class Workspace(NamedTuple):
     scales: Scales
     rivals: Rivals
     matched: sets.Set
-    """Matching's solution, in the whole model's columns, as is `trial`."""
-    trial: sets.Set
-    spare: sets.Set
-    """Of core columns."""
+    """Matching's solution, in the whole model's columns."""
+    on_whole: sets.Set
+    on_core: sets.Set
+    """Scratch sets of the whole model's and the core's columns. A stage fills one before use."""
 
 
 def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) -> Workspace:
@@ -63,14 +65,14 @@ def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) ->
         strings=strings,
         sweep=sweep,
         distance=find_distance(strings, sides, sweep, config.roots),
-        focus=allocate_focus(sides),
+        focus=zeroed(Focus, len(plan.core.matters), order=len(sides.alternatives.operator_scores)),
         ensemble=allocate_ensemble(plan),
         shortlist=allocate_shortlist(plan),
         scales=allocate_scales(plan, config.beam),
         rivals=allocate_rivals(plan),
-        matched=sets.allocate_set(len(plan.keys)),
-        trial=sets.allocate_set(len(plan.keys)),
-        spare=sets.allocate_set(len(costs)),
+        matched=sets.Set.allocate(len(plan.keys)),
+        on_whole=sets.Set.allocate(len(plan.keys)),
+        on_core=sets.Set.allocate(len(costs)),
     )
 
 
