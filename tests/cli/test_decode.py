@@ -1,13 +1,19 @@
 import dataclasses
 import io
+import multiprocessing
+import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pymatching
 import pytest
 import stim
+from tqdm import tqdm
 
+from vibe_sinter.cli import all_cores
+from vibe_sinter.cli import decode as decode_command
 from vibe_sinter.cli.main import main
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 from vibe_sinter.plugin.registry import DECODERS
@@ -122,6 +128,7 @@ def test_bad_events_are_named(decode, capsys, file_format, events, message):
         ("--out events", "overwrite"),
         ("--decoder vibelsd-plus --failure_probabilities predictions", "overwrite"),
         ("--failure_probabilities chances", "pymatching gives no failure probabilities"),
+        ("--workers 0", "--workers must be"),
         ("--mistakes", "needs --in_includes_appended_observables or --obs_in"),
         ("--decoder bplsd --settings scalin=1", "Did you mean 'scaling'"),
         ("--decoder bplsd --settings scaling=big", "scaling must be a number"),
@@ -164,7 +171,8 @@ def test_mistakes_are_counted(decode, capsys, file_format):
     write("flips", flips, num_observables=WIDTH)
     flags = f"--in_format {file_format} --obs_in_format {file_format}"
     assert decode(f"{flags} --obs_in flips") == 0
-    assert capsys.readouterr() == ("3 / 16448\n", "")
+    rate = "1.82e-04 per shot (95% interval 3.76e-05 to 5.33e-04)\n"
+    assert capsys.readouterr() == ("3 / 16448\n", rate)
     write("flips", flips[:64], num_observables=WIDTH)
     assert decode(f"{flags} --obs_in flips") == 2
     assert "the observables end after 64" in capsys.readouterr().err
@@ -192,6 +200,70 @@ def test_settings_and_failure_probabilities(decode, tmp_path, capsys, monkeypatc
     assert decode(flags, b"10000000000\n01000000000\n") == 0
     assert (tmp_path / "chances").read_text() == "1e-30\n5e-31\n"
     assert capsys.readouterr() == ("", "compiling\n")
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Starts workers at once, and keeps the pieces small."""
+    monkeypatch.setattr(all_cores, "_ALONE_SECONDS", 0)
+    monkeypatch.setattr(all_cores, "_PIECE_SECONDS", 0)
+
+
+def test_workers_give_the_same_answers_in_the_same_order(decode, tmp_path, hasty):
+    circuit = stim.Circuit.generated(
+        "color_code:memory_xyz", distance=3, rounds=3, after_clifford_depolarization=0.01
+    )
+    circuit.detector_error_model().to_file("model")
+    circuit.compile_detector_sampler(seed=0).sample_write(640, filepath="events")
+    flags = "--decoder vibelsd-plus --out_format ptb64 --failure_probabilities chances --workers"
+    written = []
+    for workers in (1, 3):
+        assert decode(f"{flags} {workers}") == 0
+        written.append([(tmp_path / name).read_bytes() for name in ("predictions", "chances")])
+    assert written[0] == written[1] and len(set(written[0][1].split())) > 50
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Signing(Chatty):
+    """Gives its process's id as each probability, and dies of a shot in which D0 fires."""
+
+    def answer(self, packed_events):
+        if packed_events[:, 0].any():
+            os._exit(1)
+        time.sleep(0.01)
+        return Answers(
+            packed_events, failure_probabilities=[os.getpid() % 10**6] * len(packed_events)
+        )
+
+
+def test_every_worker_takes_part_and_a_dead_one_is_named(
+    decode, tmp_path, capsys, monkeypatch, hasty
+):
+    monkeypatch.setitem(DECODERS, "signing", Signing())
+    flags, quiet = (
+        "--decoder signing --workers 2 --failure_probabilities ids",
+        b"00000000000\n" * 320,
+    )
+    assert decode(flags, quiet) == 0
+    assert len(set((tmp_path / "ids").read_text().split())) == 3  # with the command's own
+    assert decode(flags, quiet + b"10000000000\n") == 2
+    assert "fewer --workers" in capsys.readouterr().err
+    assert not multiprocessing.active_children()
+
+
+def test_a_shot_that_nothing_explains_keeps_its_number(decode, tmp_path, capsys, hasty):
+    (tmp_path / "model").write_text("error(0.1) D0 D1 L0")
+    assert decode("--decoder vibelsd-plus --workers 2", b"11\n" * 70 + b"10\n") == 2
+    assert "explains shot 70 (fired: D0)" in capsys.readouterr().err
+
+
+def test_a_terminal_is_shown_progress(decode, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(
+        decode_command, "tqdm", lambda **options: tqdm(**options | {"delay": 0, "mininterval": 0})
+    )
+    assert decode(events=b"00000000000\n" * 16) == 0
+    assert "16 shots" in capsys.readouterr().err
 
 
 def test_a_librarys_warnings_stay_out_of_the_predictions(tmp_path):

@@ -2,9 +2,11 @@
 
 import argparse
 import contextlib
+import functools
 import io
 import itertools
 import logging
+import re
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,9 +14,14 @@ from typing import BinaryIO, cast
 
 import numpy as np
 import stim
+from tqdm import tqdm
 
+from vibe_sinter.analysis.rates import exact_interval
 from vibe_sinter.arrays import Bits
+from vibe_sinter.checks import check_integer
 from vibe_sinter.cli import decoders
+from vibe_sinter.cli.all_cores import Cores
+from vibe_sinter.collection.workers.local_pool import available_cpus
 from vibe_sinter.plugin.base import Answers, Decoder
 from vibe_sinter.plugin.plausibility import doubt_about_rates, hides_observables
 from vibe_sinter.plugin.problems import WrongKind, read_problem
@@ -55,11 +62,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write each shot's probability of being wrong, one a line",
     )
+    parser.add_argument("--workers", type=int, metavar="N", help="default: the CPUs available")
 
 
 def run(arguments: argparse.Namespace) -> int:
     recipe = decoders.with_settings(arguments.decoder, arguments.settings)
     _check_flags(arguments, recipe)
+    workers = available_cpus() if arguments.workers is None else arguments.workers
+    check_integer("--workers", workers, 1, 4096)
     with contextlib.ExitStack() as files:
         source = cast(io.BufferedReader, sys.stdin.buffer)
         if arguments.events:
@@ -75,21 +85,31 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.out:
             sink = files.enter_context(open(arguments.out, "wb"))
         answer = decoder.answer if probabilities else decoder.quick_answer
+        least = 16 * recipe.least_batch  # keeps vector lanes full for most of a piece
+        cores = files.enter_context(Cores(functools.partial(_answer, answer), workers, least))
+        progress = files.enter_context(tqdm(unit=" shots", delay=1, leave=False, disable=None))
         shots = mistakes = 0
         for events, flips in _batches(arguments, dem, source, truth):
-            answers = _answer(answer, events, shots)
-            if probabilities:
-                if answers.failure_probabilities is None:
-                    raise ValueError(f"{arguments.decoder} gave no failure probabilities.")
-                probabilities.writelines(f"{p:.6g}\n" for p in answers.failure_probabilities)
-            write_predictions(sink, arguments.out_format, answers.predictions, dem.num_observables)
+            pieces = []
+            for answers in cores.answers(events, shots):
+                if probabilities:
+                    if answers.failure_probabilities is None:
+                        raise ValueError(f"{arguments.decoder} gave no failure probabilities.")
+                    probabilities.writelines(f"{p:.6g}\n" for p in answers.failure_probabilities)
+                pieces.append(answers.predictions)
+                progress.update(len(answers.predictions))
+            predictions = np.concatenate(pieces)
+            write_predictions(sink, arguments.out_format, predictions, dem.num_observables)
             sink.flush()
             shots += len(events)
             if flips is not None:
-                mistakes += int((answers.predictions != flips).any(axis=1).sum())
+                mistakes += int((predictions != flips).any(axis=1).sum())
     if shots == 0:
         _log.warning("the events are empty: there were no shots to decode.")
     if arguments.obs_in or arguments.mistakes:
+        if shots:
+            low, rate, high = (f"{value:.2e}" for value in exact_interval(mistakes, shots))
+            print(f"{rate} per shot (95% interval {low} to {high})", file=sys.stderr)
         print(f"{mistakes} / {shots}", file=sys.stdout if arguments.out else sys.stderr)
     return 0
 
@@ -159,8 +179,9 @@ def _answer(answer: Callable[[Bits], Answers], events: Bits, shots_before: int) 
         with decoders.printing_to_stderr():
             return answer(events)
     except ValueError as error:
-        place = f"Counting from shot {shots_before}: " if shots_before else ""
-        raise ValueError(f"{place}{error}") from error
+        # A decoder counts from the first shot that it was given.
+        renumbered = re.sub(r"(?<=shot )\d+", lambda n: str(int(n[0]) + shots_before), str(error))
+        raise ValueError(renumbered) from error
 
 
 def _read_model(arguments: argparse.Namespace, recipe: Decoder) -> stim.DetectorErrorModel:
