@@ -1,9 +1,10 @@
 """Draws results on a matplotlib Axes, as the command line draws each of its panels."""
 
+import contextlib
 import dataclasses
 import logging
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,12 +14,14 @@ from vibe_sinter.analysis.caveats import warn_of_assumptions
 from vibe_sinter.analysis.footprint.curves import footprint_curves, has_footprint
 from vibe_sinter.analysis.loading import Source, read_points
 from vibe_sinter.analysis.measurements import Measurement, finest_unit
+from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, RATE_FACTOR
 from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.figures import canvas, fonts, footprint, names, rates, scaling
 from vibe_sinter.figures.defaults import why_no_footprint
 from vibe_sinter.figures.marks import Drawn, Numbering, legend_of
 from vibe_sinter.figures.panels import NEEDS
+from vibe_sinter.figures.style import Style
 
 _UNITS = {"shot": "shots", "round": "rounds 'r'", "layer": "layers of gates"}
 
@@ -31,7 +34,7 @@ class _Key:
 
     may_widen: bool  # its figure, if that is ours
     numbers: Numbering = dataclasses.field(default_factory=Numbering)
-    drawn: Drawn = dataclasses.field(default_factory=Drawn)
+    legend: dict[str, Style] = dataclasses.field(default_factory=dict)
 
 
 _KEYS: weakref.WeakKeyDictionary[Axes, _Key] = weakref.WeakKeyDictionary()
@@ -67,13 +70,10 @@ def plot_rates(
         points = _having(points, lambda p: p.distance if by_distance else p.p, needs)
         unit = finest_unit(points) if per is None else check_choice("per", per, _UNITS)
         points = _having(points, lambda point: point.pieces(unit), _UNITS[unit])
-        ax, before = _axes(ax)
-        variants = names.variant_names(point.variant for point in points)
-        drawn = _joined(
-            before, rates.draw_curves(ax, points, variants, x, unit, (), _KEYS[ax].numbers)
-        )
-        rates.finish(ax, drawn, drawn.rates, x, unit)
-        return _labelled(ax, drawn)
+        with _panel(ax, points, RATE_FACTOR) as drawn:
+            rates.draw_curves(drawn, points, x, unit)
+            rates.finish(drawn, drawn.rates, x, unit)
+        return drawn.axes
 
 
 def plot_footprint(results: Source, ax: Axes | None = None, *, target: float | None = None) -> Axes:
@@ -98,19 +98,15 @@ def plot_footprint(results: Source, ax: Axes | None = None, *, target: float | N
         points = _having(read_points(results), has_footprint, NEEDS["footprint"])
         curves = footprint_curves(points)
         warn_of_assumptions(curve.points for curve in curves)
-        variants = names.variant_names(point.variant for point in points)
         if reason := why_no_footprint(points):
             _log.warning("No line is fitted: %s.", reason)
-        for curve in () if reason else (curve for curve in curves if not curve.fit):
-            traits = names.traits(curve.first, variants) | {"d": curve.distance_class}
-            _log.warning("No line for %s: %s.", names.joined(*traits.values()), curve.refusal)
-        ax, before = _axes(ax)
-        drawn = footprint.draw_curves(
-            ax, curves, variants, target=target, numbers=_KEYS[ax].numbers
-        )
-        drawn = _joined(before, drawn)
-        footprint.finish(ax, drawn)
-        return _labelled(ax, drawn)
+        with _panel(ax, points, FOOTPRINT_FACTOR) as drawn:
+            for curve in () if reason else (curve for curve in curves if not curve.fit):
+                traits = names.traits(curve.first, drawn.variants) | {"d": curve.distance_class}
+                _log.warning("No line for %s: %s.", names.joined(*traits.values()), curve.refusal)
+            footprint.draw_curves(drawn, curves, target, {})
+            footprint.finish(drawn)
+        return drawn.axes
 
 
 def plot_lambda(results: Source, ax: Axes | None = None) -> Axes:
@@ -155,11 +151,9 @@ def _plot_trends(kind: str, results: Source, ax: Axes | None, per: str = kinds.U
         if len(units := sorted({trend.per for trend in trends})) > 1:
             raise ValueError(f"These rates are per {' and per '.join(units)}. Draw them apart.")
         warn_of_assumptions(trend.points for trend in trends)
-        variants = names.variant_names(trend.points[0].variant for trend in trends)
-        ax, before = _axes(ax)
-        drawn = _joined(before, scaling.draw_trends(ax, trends, variants, _KEYS[ax].numbers))
-        scaling.finish(ax, drawn, trends[0])
-        return _labelled(ax, drawn)
+        with _panel(ax, [trend.points[0] for trend in trends], RATE_FACTOR) as drawn:
+            scaling.draw_trends(drawn, trends)
+        return drawn.axes
 
 
 def _having(
@@ -174,45 +168,33 @@ def _having(
     return kept
 
 
-def _axes(ax: Axes | None) -> tuple[Axes, Drawn]:
-    """Also returns what it holds already, which must stay in view."""
+@contextlib.contextmanager
+def _panel(ax: Axes | None, points: Sequence[Measurement], factor: float) -> Iterator[Drawn]:
+    """Keeps what the Axes holds already in view, and gives it a title and a legend afterwards."""
     if is_ours := ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=(7, 5), layout="constrained").add_subplot()
     if not isinstance(ax, Axes):
         raise ValueError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
-    before = Drawn(ax.get_title("left"))
-    for line in ax.lines:
-        if line.get_marker() not in ("", "None") and line.get_transform() == ax.transData:
-            for x, rate in np.asarray(line.get_xydata()):
-                if x > 0 and rate > 0:
-                    before.hold(x, rate)
-    if not (before.xs and ax in _KEYS):
-        _KEYS[ax] = _Key(is_ours)
-    return ax, before
-
-
-def _joined(before: Drawn, drawn: Drawn) -> Drawn:
-    if before.xs:
-        # The title may say only what is true of both.
-        shared = [
-            part
-            for part in drawn.title.split(", ")
-            if part in before.title.replace("\n", " ").split(", ")
-        ]
-        drawn.title = names.joined(*shared)
-    drawn.xs += before.xs
-    drawn.rates += before.rates
+    earlier = [
+        (x, rate)
+        for line in ax.lines
+        if line.get_marker() not in ("", "None") and line.get_transform() == ax.transData
+        for x, rate in np.asarray(line.get_xydata())
+        if x > 0 and rate > 0
+    ]
+    key = _KEYS[ax] = _KEYS[ax] if earlier and ax in _KEYS else _Key(is_ours)
+    drawn = Drawn(ax, names.variant_names(point.variant for point in points), key.numbers, factor)
+    for place in earlier:
+        drawn.hold(*place)
+    yield drawn
     if not drawn.xs:
         raise ValueError("There is nothing to draw: no point has a rate or a bound.")
-    return drawn
-
-
-def _labelled(ax: Axes, drawn: Drawn) -> Axes:
+    if earlier:  # the title may say only what is true of both
+        before = ax.get_title("left").replace("\n", " ").split(", ")
+        drawn.title = names.joined(*(part for part in drawn.title.split(", ") if part in before))
     canvas.set_titles([ax], [drawn.title])
-    key = _KEYS[ax]
-    key.drawn.legend |= drawn.legend
-    canvas.add_key(ax, legend_of([key.drawn]), may_widen=key.may_widen)
+    key.legend |= drawn.legend
+    canvas.add_key(ax, legend_of([key.legend]), may_widen=key.may_widen)
     fonts.set_as_plain_text(ax)
-    return ax

@@ -4,8 +4,8 @@ import csv
 import dataclasses
 import functools
 import math
-import warnings
-from pathlib import Path
+
+from vibe_sinter.text_files import bundled
 
 # The name that a figure table uses, and the credit that a legend gives.
 SOURCES = {
@@ -13,10 +13,6 @@ SOURCES = {
     "chamberland": "Chamberland et al.",
     "koutsioumpas": "Koutsioumpas et al.",
 }
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries the file inside the package; a checkout has it with the results.
-_PLACES = (_PACKAGE / "published.csv", _PACKAGE.parent / "results" / "published.csv")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,11 +31,7 @@ class PublishedPoint:
 
 @functools.cache
 def published_points() -> tuple[PublishedPoint, ...]:
-    path = next((place for place in _PLACES if place.is_file()), None)
-    if path is None:
-        warnings.warn("published.csv is not installed; drawing without its points.", stacklevel=2)
-        return ()
-    with path.open(encoding="utf-8", newline="") as file:
+    with (bundled("results") / "published.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(line for line in file if not line.startswith("#")))
     return tuple(
         PublishedPoint(

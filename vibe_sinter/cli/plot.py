@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import logging
 from collections.abc import Sequence
 
 from vibe_sinter.analysis.footprint.curves import has_footprint
@@ -10,16 +9,9 @@ from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.cli.selection import add_source_arguments, chosen_points, read_selections
 from vibe_sinter.cli.text_tables import say
 from vibe_sinter.figures import draw_figures, parse_figures
-from vibe_sinter.figures.defaults import (
-    default_figures,
-    why_footprint_is_missing,
-    why_no_footprint,
-    why_nothing,
-)
+from vibe_sinter.figures.defaults import default_figures, why_no_footprint, why_nothing
 from vibe_sinter.figures.qubit_table import QUBITS_NOTE, qubits_table
 from vibe_sinter.figures.spec import check_distinct_names
-
-_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,11 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
         specs = parse_figures(experiment.figures, experiment.points) if experiment else []
         if arguments.sum_bases:  # under new names, to leave the experiment's own figures
             specs = [dataclasses.replace(s, name=f"{s.name}-summed", bases=()) for s in specs]
-        if not specs:
-            if not (specs := default_figures(name, points)):
-                raise ValueError(why_nothing(name, points))
-            if missing := why_footprint_is_missing(name, points):
-                _log.warning("%s", missing)
+        if not (specs := specs or default_figures(name, points)):
+            raise ValueError(why_nothing(name, points))
         jobs.append((name, specs, points))
     check_distinct_names(spec for _, specs, _ in jobs for spec in specs)
 

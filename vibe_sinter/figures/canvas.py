@@ -53,7 +53,7 @@ def inches_of(axes: Axes) -> tuple[float, float]:
     return axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
 
 
-def mark_empty(axes: Axes, text: str = "No data yet") -> None:
+def mark_empty(axes: Axes, text: str) -> None:
     axes.set(xticks=[], yticks=[])
     text = wrapped(text, inches_of(axes)[0])
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.45")

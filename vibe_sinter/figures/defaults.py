@@ -1,5 +1,6 @@
 """The figures to draw when no experiment says which: all that the rows' metadata allows."""
 
+import logging
 from collections.abc import Sequence
 
 from vibe_sinter.analysis.curves import curves_of
@@ -8,12 +9,17 @@ from vibe_sinter.analysis.measurements import Measurement, text_of
 from vibe_sinter.figures.panels import panel_of
 from vibe_sinter.figures.spec import FigureSpec
 
+_log = logging.getLogger(__name__)
+
 
 def default_figures(name: str, points: Sequence[Measurement]) -> list[FigureSpec]:
     """NAME-rates, NAME-footprint, NAME-logic and NAME-clusters, as far as the points allow."""
+    no_footprint = why_no_footprint(points)
+    if no_footprint and len({point.qubits for point in points if not point.logic}) > 1:
+        _log.warning("%s has no footprint figure: %s.", name, no_footprint)
     supported = {
         "rates": any(p.p and not panel_of("logic", p) for p in points),
-        "footprint": not why_no_footprint(points),
+        "footprint": not no_footprint,
         "logic": any(panel_of("logic", point) for point in points),
         "clusters": any(panel_of("clusters", point) for point in points),
     }
@@ -29,13 +35,6 @@ def why_nothing(name: str, points: Sequence[Measurement]) -> str:
         "d=5,r=5,p=0.001,q=37.stim, `sinter collect --metadata_func auto` records them, and "
         "`plot --key p=NAME` reads one from another key."
     )
-
-
-def why_footprint_is_missing(name: str, points: Sequence[Measurement]) -> str:
-    """Empty unless there are several sizes, and yet no default footprint."""
-    sizes = {point.qubits for point in points if not point.logic}
-    reason = why_no_footprint(points) if len(sizes) > 1 else ""
-    return reason and f"{name} has no footprint figure: {reason}."
 
 
 def why_no_footprint(points: Sequence[Measurement]) -> str:

@@ -8,13 +8,24 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from vibe_sinter.analysis.measurements import Measurement
+from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, RATE_FACTOR
 from vibe_sinter.analysis.scaling import kinds
-from vibe_sinter.figures import clusters, fonts, footprint, lattice, rates, scaling, tanner
-from vibe_sinter.figures.panels import NEEDS, pages_of, panel_of, panels_of
+from vibe_sinter.figures import (
+    canvas,
+    clusters,
+    codes,
+    fonts,
+    footprint,
+    marks,
+    names,
+    rates,
+    scaling,
+)
+from vibe_sinter.figures.panels import NEEDS, Panels, pages_of, panel_of, panels_of
 from vibe_sinter.figures.spec import FigureSpec
 from vibe_sinter.figures.style import RC_PARAMS
 
-_DRAWINGS = {"lattice": lattice.draw, "tanner": tanner.draw}
+_DRAWINGS = {"lattice": codes.draw_lattice, "tanner": codes.draw_tanner}
 _PLOTS = {"rates": rates.draw, "logic": rates.draw, "footprint": footprint.draw}
 _PLOTS |= dict.fromkeys(kinds.NEEDS, scaling.draw)
 _PNG_DPI = 150
@@ -31,9 +42,29 @@ def build_figures(spec: FigureSpec, points: Sequence[Measurement]) -> Iterator[F
                 figure = clusters.draw(spec, panels)
             else:
                 left_out = f"Points left out for want of {NEEDS[spec.kind]}: {lacking}."
-                figure = _PLOTS[spec.kind](spec, panels, left_out if lacking else "")
+                figure = _plot(spec, panels, left_out if lacking else "")
             fonts.set_as_plain_text(figure)
         yield figure
+
+
+def _plot(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
+    """The panels, their titles, and the legend and footnote that they share."""
+    variants = names.variant_names(point.variant for own in panels.values() for point in own)
+    figure, grid = canvas.panel_grid(spec.title, len(panels), len(spec.side_by_side))
+    numbers = marks.Numbering()
+    factor = FOOTPRINT_FACTOR if spec.kind == "footprint" else RATE_FACTOR
+    contents = [marks.Drawn(axes, variants, numbers, factor, spec.compare) for axes in grid]
+    _PLOTS[spec.kind](spec, panels, contents)
+    why_empty = left_out or ("Nothing to fit yet" if spec.kind in kinds.NEEDS else "No data yet")
+    for drawn in contents:
+        if not drawn.xs:
+            canvas.mark_empty(drawn.axes, why_empty)
+    canvas.set_titles(grid, [d.title or p.title for d, p in zip(contents, panels, strict=True)])
+    notes = dict.fromkeys(note for drawn in contents for note in drawn.notes)
+    intervals = f"Bars: likelihood within a factor of {factor:,.0f} of the best."
+    legend = marks.legend_of(drawn.legend for drawn in contents)
+    canvas.add_legend(figure, legend, " ".join([intervals, *notes, left_out]).strip())
+    return figure
 
 
 def write_figure(spec: FigureSpec, points: Sequence[Measurement], folder: Path) -> list[Path]:

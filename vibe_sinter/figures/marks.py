@@ -2,13 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.transforms import Transform
 
 from vibe_sinter.analysis.caveats import DISCARDS, broken_assumptions
-from vibe_sinter.analysis.measurements import Measurement, is_surface_code
+from vibe_sinter.analysis.measurements import Measurement, Variant, is_surface_code
+from vibe_sinter.analysis.published import SOURCES, PublishedPoint
 from vibe_sinter.figures import names, style
 from vibe_sinter.figures.curve_names import CurveName, has_room
 
@@ -18,26 +19,7 @@ _WILD_GUESS = 1000  # so would an unreliable estimate this many times under it
 _FIRM_FAILURES = 10
 _FOOT = 0.03  # of a panel's height
 
-
-@dataclasses.dataclass
-class Drawn:
-    """What one panel holds, for its frame, its title and the figure's legend.
-
-    Attributes:
-        xs, rates: what the axes must hold.
-        notes: sentences for the footnote, as the keys.
-    """
-
-    title: str = ""
-    xs: list[float] = dataclasses.field(default_factory=list)
-    rates: list[float] = dataclasses.field(default_factory=list)
-    names: list[CurveName] = dataclasses.field(default_factory=list)
-    legend: dict[str, style.Style] = dataclasses.field(default_factory=dict)
-    notes: dict[str, None] = dataclasses.field(default_factory=dict)
-
-    def hold(self, x: float, rate: float) -> None:
-        self.xs.append(x)
-        self.rates.append(rate)
+Places = list[tuple[float, float]]
 
 
 @dataclasses.dataclass
@@ -48,26 +30,56 @@ class Numbering:
     lines: dict[str, int] = dataclasses.field(default_factory=dict)
 
 
+@dataclasses.dataclass
+class Drawn:
+    """A panel, and what it holds so far, for its frame, its title and the figure's legend.
+
+    Attributes:
+        variants: the name of each that the figure has.
+        factor: of the likelihood, for intervals.
+        compare: the decoders whose curves get bands.
+        xs, rates: what the axes must hold.
+        notes: sentences for the footnote, which may repeat.
+    """
+
+    axes: Axes
+    variants: Mapping[Variant, str]
+    numbers: Numbering
+    factor: float
+    compare: Sequence[str] = ()
+    title: str = ""
+    xs: list[float] = dataclasses.field(default_factory=list)
+    rates: list[float] = dataclasses.field(default_factory=list)
+    names: list[CurveName] = dataclasses.field(default_factory=list)
+    legend: dict[str, style.Style] = dataclasses.field(default_factory=dict)
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+    def hold(self, x: float, rate: float) -> None:
+        self.xs.append(x)
+        self.rates.append(rate)
+
+    def has_band(self, point: Measurement, curves: int) -> bool:
+        return point.variant.decoder in self.compare if self.compare else curves <= MAX_BANDS
+
+
 def draw_points(
-    axes: Axes,
     drawn: Drawn,
     curve: Sequence[tuple[float, Measurement]],
     line: style.Style,
-    factor: float,
     per: str,
     beside: Sequence[Measurement] = (),
-) -> list[tuple[float, float]]:
+) -> Places:
     """Draws each (x, point), given in the order in which rates should fall.
 
     An upper bound must be under the rates before it, and those of smaller codes in `beside`.
     Returns the places of the rates, or failing those, of the bounds.
     """
-    colour, lowest = line["color"], math.inf
+    axes, colour, lowest = drawn.axes, line["color"], math.inf
     places, bounds = [], []
     for x, point in curve:
-        low, best, high = point.rate(factor, per)
+        low, best, high = point.rate(drawn.factor, per)
         smaller = [] if point.has_rate else _smaller(point, beside)
-        ceiling = min([lowest, *(other.rate(factor, per).best for other in smaller)])
+        ceiling = min([lowest, *(other.rate(drawn.factor, per).best for other in smaller)])
         if point.has_rate:
             axes.plot([x, x], [low, high], color=colour, linewidth=0.9, alpha=0.6)
             look = style.ESTIMATED if point.estimated else {"linestyle": ""}
@@ -90,19 +102,19 @@ def draw_points(
                     bounds.append((x, end))
                     drawn.legend["Bound"] = style.BOUND_KEY
             if _next_rate(places) / _WILD_GUESS < best:
-                _draw_unreliable(axes, drawn, x, best, line)
+                _draw_unreliable(drawn, x, best, line, axes.transData)
                 bounds.append((x, best))
             else:
-                _draw_unreliable(axes, drawn, x, _FOOT, line, axes.get_xaxis_transform())
+                _draw_unreliable(drawn, x, _FOOT, line, axes.get_xaxis_transform())
                 drawn.xs.append(x)
-                drawn.notes["A ? at the foot of a panel has no usable rate."] = None
+                drawn.notes.append("A ? at the foot of a panel has no usable rate.")
         elif high < ceiling:
             axes.plot([x], [high], color=colour, **style.UPPER_BOUND)
             bounds.append((x, high))
             lowest = high
             drawn.legend["Bound"] = style.BOUND_KEY
         else:
-            drawn.notes["Upper bounds that say nothing are left out."] = None
+            drawn.notes.append("Upper bounds that say nothing are left out.")
         _note_caveats(drawn, point, per)
     for place in places + bounds:
         drawn.hold(*place)
@@ -114,13 +126,25 @@ def is_firm(point: Measurement) -> bool:
     return point.has_rate and (point.estimated or point.errors >= _FIRM_FAILURES)
 
 
-def _draw_unreliable(
-    axes: Axes, drawn: Drawn, x: float, y: float, line: style.Style, frame: Transform | None = None
-) -> None:
+def _draw_unreliable(drawn: Drawn, x: float, y: float, line: style.Style, frame: Transform) -> None:
     for look in (style.UNRELIABLE, style.QUERY):
-        axes.plot([x], [y], **(line | look), transform=frame or axes.transData, zorder=3)
+        drawn.axes.plot([x], [y], **(line | look), transform=frame, zorder=3)
     drawn.legend["Unreliable estimate"] = style.QUERY
-    drawn.notes["Unreliable estimates are not fitted."] = None
+    drawn.notes.append("Unreliable estimates are not fitted.")
+
+
+def draw_published(
+    drawn: Drawn, quote: PublishedPoint, places: Places, colour: str, in_legend: str
+) -> str:
+    """Draws the published curve that `quote` is on, and returns the name of its decoder."""
+    look = style.published_style(quote.source, quote.decoder)
+    drawn.axes.plot(*zip(*places, strict=True), color=colour, **look)
+    for place in places:
+        drawn.hold(*place)
+    name = names.DECODERS.get(quote.decoder, quote.decoder.capitalize())
+    drawn.legend[f"{name}, {SOURCES[quote.source]}"] = look | {"color": in_legend}
+    drawn.notes.append("Crosses are read off published figures.")
+    return name
 
 
 def _smaller(point: Measurement, others: Sequence[Measurement]) -> list[Measurement]:
@@ -133,7 +157,7 @@ def _smaller(point: Measurement, others: Sequence[Measurement]) -> list[Measurem
     ]
 
 
-def _next_rate(places: Sequence[tuple[float, float]]) -> float:
+def _next_rate(places: Places) -> float:
     """Where the curve would come if it repeated its last step."""
     return places[-1][1] ** 2 / places[-2][1] if len(places) > 1 else 0
 
@@ -141,38 +165,28 @@ def _next_rate(places: Sequence[tuple[float, float]]) -> float:
 def _note_caveats(drawn: Drawn, point: Measurement, per: str) -> None:
     if point.variant.outdated:
         decoder = names.DECODERS.get(point.variant.decoder, point.variant.decoder)
-        drawn.notes[f"Rev {point.variant.revision} is an earlier revision of {decoder}."] = None
+        drawn.notes.append(f"Rev {point.variant.revision} is an earlier revision of {decoder}.")
     if point.discards:
-        drawn.notes[_sentence(DISCARDS)] = None
+        drawn.notes.append(_sentence(DISCARDS))
     if len(point.libraries) > 1:
-        drawn.notes[f"Some points mix {' and '.join(sorted(point.libraries))}."] = None
+        drawn.notes.append(f"Some points mix {' and '.join(sorted(point.libraries))}.")
     if (point.observables or 1) > 1 and per != "shot":
-        drawn.notes["Several observables are taken to fail independently."] = None
+        drawn.notes.append("Several observables are taken to fail independently.")
 
 
 def note_assumptions(drawn: Drawn, curve: Sequence[Measurement]) -> None:
     """For a curve that is fitted."""
-    drawn.notes |= dict.fromkeys(map(_sentence, broken_assumptions(curve)))
+    drawn.notes += map(_sentence, broken_assumptions(curve))
 
 
 def _sentence(note: str) -> str:
     return f"On some curves, {note}."
 
 
-def p_label(drawn: Drawn) -> str:
-    return "Physical error rate p" if max(drawn.xs) < 1 else "Multiplier p of the noise"
-
-
-def legend_of(panels: Sequence[Drawn]) -> dict[str, style.Style]:
+def legend_of(panels: Iterable[Mapping[str, style.Style]]) -> dict[str, style.Style]:
     """The curves, and then the kinds of mark."""
-    entries = {label: look for drawn in panels for label, look in drawn.legend.items()}
+    entries = {label: look for legend in panels for label, look in legend.items()}
     return dict(sorted(entries.items(), key=lambda entry: entry[1].get("linestyle") == ""))
-
-
-def footnote(panels: Sequence[Drawn], factor: float, left_out: str) -> str:
-    notes = {note: None for drawn in panels for note in drawn.notes}
-    intervals = f"Bars: likelihood within a factor of {factor:,.0f} of the best."
-    return " ".join([intervals, *notes, left_out]).strip()
 
 
 def looks_of(
@@ -216,18 +230,13 @@ def looks_of(
     }
 
 
-def is_compared(point: Measurement, compare: Sequence[str], curves: int) -> bool:
-    """Whether its curve gets a band."""
-    return point.variant.decoder in compare if compare else curves <= MAX_BANDS
-
-
-def legend_looks(axes: Axes, labels: Sequence[str], numbers: Numbering) -> dict[str, style.Style]:
+def legend_looks(drawn: Drawn, labels: Sequence[str]) -> dict[str, style.Style]:
     """A look for each, if their names would crowd the panel. Otherwise, empty."""
     distinct = dict.fromkeys(filter(None, labels))
-    if has_room(axes, distinct):
+    if has_room(drawn.axes, distinct):
         return {}
-    return {label: style.numbered_look(number_of(label, numbers.curves)) for label in distinct}
+    return {label: legend_look(drawn, label) for label in distinct}
 
 
-def number_of(label: str, numbers: dict[str, int]) -> int:
-    return numbers.setdefault(label, len(numbers))
+def legend_look(drawn: Drawn, label: str) -> style.Style:
+    return style.numbered_look(drawn.numbers.curves.setdefault(label, len(drawn.numbers.curves)))

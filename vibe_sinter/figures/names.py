@@ -43,21 +43,21 @@ def memory_name(basis: str, round_rule: str) -> str:
     return joined(basis and f"{basis} memory", round_rule and rounds)
 
 
-def rounds_name(point: Measurement) -> str:
-    rounds = memory_name(point.basis, point.round_rule)
-    return f"{rounds} per layer" if point.logic and point.round_rule else rounds
+def p_label(largest: float) -> str:
+    return "Physical error rate p" if largest < 1 else "Multiplier p of the noise"
 
 
 def traits(point: Measurement, variants: Mapping[Variant, str]) -> dict[str, str]:
     """All that can set one curve apart from another, as text."""
     labels = _own_labels(point.variant, variants)
+    rounds = memory_name(point.basis, point.round_rule)
     return {
         "family": family_name(point.family),
         "logic": point.logic,
         "d": f"d = {point.distance}" if point.distance else "",
         "noise": noise_name(point.noise),
         "p": f"p = {point.p:g}" if point.p else "",
-        "rounds": rounds_name(point),
+        "rounds": f"{rounds} per layer" if point.logic and point.round_rule else rounds,
         "decoder": variants[point.variant].removesuffix(f", {labels}"),
         "labels": labels,
     }
@@ -72,6 +72,10 @@ def trend_traits(trend: Trend, variants: Mapping[Variant, str]) -> dict[str, str
 
 def varying(curves: Sequence[Mapping[str, str]]) -> list[str]:
     return [key for key in curves[0] if len({curve[key] for curve in curves}) > 1] if curves else []
+
+
+def title(curves: Sequence[Mapping[str, str]], varying: Sequence[str]) -> str:
+    return joined(*(text for own in curves[:1] for key, text in own.items() if key not in varying))
 
 
 def order(point: Measurement) -> tuple[object, ...]:
@@ -94,12 +98,8 @@ def variant_names(variants: Iterable[Variant]) -> dict[Variant, str]:
     for decoder, alike in grouped(ordered, lambda variant: variant.decoder).items():
         revisions_differ = len({variant.revision for variant in alike}) > 1
         for variant in alike:
-            details = joined(
-                variant.settings,
-                f"rev {variant.revision or 'unknown'}"
-                if revisions_differ or variant.outdated
-                else "",
-            )
+            revision = f"rev {variant.revision or 'unknown'}"
+            details = joined(variant.settings, revision * (revisions_differ or variant.outdated))
             name = DECODERS.get(decoder, decoder) + (f" ({details})" if details else "")
             names[variant] = joined(name, _own_labels(variant, ordered))
     return names

@@ -3,17 +3,18 @@
 import itertools
 import logging
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from vibe_sinter.analysis.clusters import clusters_of
 from vibe_sinter.analysis.curves import curves_of
 from vibe_sinter.analysis.footprint.curves import has_footprint
 from vibe_sinter.analysis.measurements import Measurement, Variant, grouped, text_of
+from vibe_sinter.analysis.published import PublishedPoint, published_points
 from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.figures import names
-from vibe_sinter.figures.spec import FigureSpec, allows
+from vibe_sinter.figures.spec import FigureSpec, allows, parse_tables
 from vibe_sinter.storage.identity import Identity
 
 PANELS_PER_FILE = 36
@@ -124,6 +125,19 @@ def _noise_of(point: Measurement) -> str:
     return text_of(point.metadata.get("noise"))
 
 
+def published_in(spec: FigureSpec, panel: Panel) -> list[PublishedPoint]:
+    """A footprint's panel has one p and every family, and a panel of rates the reverse."""
+    return [
+        point
+        for point in published_points()
+        if point.source in spec.published and panel.basis in ("X", "")
+        if (point.p == panel.p if spec.kind == "footprint" else point.family == panel.family)
+        if point.noise == panel.noise
+        if allows(spec.distances, point.distance) and allows(spec.p, point.p)
+        if point.decoder not in names.DECODERS or allows(panel.decoders, point.decoder)
+    ]
+
+
 def pages_of(spec: FigureSpec, panels: Panels) -> list[Panels]:
     """The panels of each file, with rows of `side_by_side` kept whole."""
     row = len(spec.side_by_side) or 1
@@ -142,8 +156,13 @@ def pages_of(spec: FigureSpec, panels: Panels) -> list[Panels]:
     return [dict(items[page * size : (page + 1) * size]) for page in range(min(count, MAX_FILES))]
 
 
-def warn_of_layouts(specs: Sequence[FigureSpec], planned: Sequence[Identity]) -> None:
-    """Says now what drawing would find once the points are sampled."""
+def parse_figures(
+    tables: Sequence[Mapping[str, Any]], planned: Sequence[Identity] = ()
+) -> list[FigureSpec]:
+    """Refuses a faulty table, and warns of one that `planned` would leave empty or overfill."""
+    specs = parse_tables(tables, planned)
+    if not (planned and specs):
+        return specs
 
     def stand_in(point: Identity) -> Measurement:
         counted = point.metadata.get("settings", {}).get("count_clusters")
@@ -159,3 +178,4 @@ def warn_of_layouts(specs: Sequence[FigureSpec], planned: Sequence[Identity]) ->
             _log.warning("The figure %s will be empty: no point passes all its filters.", spec.name)
         elif not any(panels.values()):
             _log.warning("The figure %s will be empty: it needs %s.", spec.name, NEEDS[spec.kind])
+    return specs

@@ -1,14 +1,11 @@
 """The fits of Λ, of the threshold and across rounds, each drawn over its points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import ticker
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from vibe_sinter.analysis.measurements import Variant, grouped
-from vibe_sinter.analysis.rates import RATE_FACTOR
+from vibe_sinter.analysis.measurements import grouped
 from vibe_sinter.analysis.scaling.kinds import trends_of
 from vibe_sinter.analysis.scaling.rounds import Growth
 from vibe_sinter.analysis.scaling.threshold import Crossing
@@ -23,91 +20,74 @@ _REACH = 1.5  # a threshold's figure shows p up to this factor beyond those that
 _LINEAR_RANGE = 12  # values within this factor of each other get a linear axis
 
 
-def draw(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
-    variants = names.variant_names(point.variant for own in panels.values() for point in own)
-    figure, grid = canvas.panel_grid(spec.title, len(panels))
-    contents, numbers = [], marks.Numbering()
-    for axes, own in zip(grid, panels.values(), strict=True):
-        trends = trends_of(spec.kind, own, spec.per)
-        contents.append(drawn := draw_trends(axes, trends, variants, numbers))
-        if drawn.xs:
-            finish(axes, drawn, trends[0])
-        else:
-            canvas.mark_empty(axes, left_out or "Nothing to fit yet")
-    canvas.set_titles(grid, [d.title or p.title for d, p in zip(contents, panels, strict=True)])
-    legend = marks.legend_of(contents)
-    canvas.add_legend(figure, legend, marks.footnote(contents, RATE_FACTOR, left_out))
-    return figure
+def draw(spec: FigureSpec, panels: Panels, contents: Sequence[Drawn]) -> None:
+    for drawn, own in zip(contents, panels.values(), strict=True):
+        draw_trends(drawn, trends_of(spec.kind, own, spec.per))
 
 
-def draw_trends(
-    axes: Axes, trends: Sequence[Trend], variants: Mapping[Variant, str], numbers: marks.Numbering
-) -> Drawn:
+def draw_trends(drawn: Drawn, trends: Sequence[Trend]) -> None:
     """All are of one kind. Each is labelled by what sets it apart, and by its number."""
-    traits = [names.trend_traits(trend, variants) for trend in trends]
+    traits = [names.trend_traits(trend, drawn.variants) for trend in trends]
     varying = names.varying(traits)
     labels = [
         names.joined(*(own[key] for key in varying), _caption(trend))
         for own, trend in zip(traits, trends, strict=True)
     ]
-    drawn = Drawn(
-        names.joined(*(t for own in traits[:1] for k, t in own.items() if k not in varying))
-    )
-    looks = marks.looks_of(axes, dict(enumerate(each.points[0] for each in trends)), varying)
-    is_crowded = not has_room(axes, labels)
+    drawn.title = names.title(traits, varying)
+    looks = marks.looks_of(drawn.axes, dict(enumerate(each.points[0] for each in trends)), varying)
+    is_crowded = not has_room(drawn.axes, labels)
     for place, (trend, label) in enumerate(zip(trends, labels, strict=True)):
         if isinstance(trend, Crossing):
-            _draw_crossing(axes, drawn, trend, look := style.numbered_style(place))
+            _draw_crossing(drawn, trend, look := style.numbered_style(place))
             if varying:
                 drawn.legend[label] = look
             else:
                 drawn.title = names.joined(drawn.title, label)
         elif is_crowded or isinstance(trend, Growth):  # whose label is long
-            look = drawn.legend[label] = style.numbered_look(marks.number_of(label, numbers.curves))
-            _draw_line(axes, drawn, trend, look | {"label": label})
+            look = drawn.legend[label] = marks.legend_look(drawn, label)
+            _draw_line(drawn, trend, look | {"label": label})
         else:
             look = style.numbered_style(0) | looks[place] | {"label": label}
-            if places := _draw_line(axes, drawn, trend, look):
+            if places := _draw_line(drawn, trend, look):
                 drawn.names.append(CurveName(label, look["color"], places))
-        drawn.notes["Numbers have 95% intervals."] = None
+        drawn.notes.append("Numbers have 95% intervals.")
         marks.note_assumptions(drawn, trend.points)
-    return drawn
+    if drawn.xs:
+        _finish(drawn, trends[0])
 
 
 def _caption(trend: Trend) -> str:
     return names.joined(trend.summary or "no fit", "steps disagree" * (trend.steps_agree is False))
 
 
-def _draw_line(
-    axes: Axes, drawn: Drawn, trend: Trend, look: style.Style
-) -> list[tuple[float, float]]:
+def _draw_line(drawn: Drawn, trend: Trend, look: style.Style) -> marks.Places:
     """Returns the places of its points."""
     is_growth = isinstance(trend, Growth)
     at = [(trend.size_of(point), point) for point in trend.points]
     at.sort(key=lambda pair: pair[0], reverse=is_growth)
     per = "shot" if is_growth else trend.per
-    places = marks.draw_points(axes, drawn, at, look | {"label": None}, RATE_FACTOR, per)
+    places = marks.draw_points(drawn, at, look | {"label": None}, per)
     if trend.fitted:
         fewest, *_, most = trend.sizes(trend.fitted.points)
         sizes = np.geomspace(fewest, most, 32)
-        axes.plot(sizes, trend.fitted.rates(sizes), **style.changed(look, marker=""))
+        drawn.axes.plot(sizes, trend.fitted.rates(sizes), **style.changed(look, marker=""))
     return sorted(places)
 
 
-def _draw_crossing(axes: Axes, drawn: Drawn, trend: Trend, look: style.Style) -> None:
-    shown = trend.points
+def _draw_crossing(drawn: Drawn, trend: Trend, look: style.Style) -> None:
+    axes, shown = drawn.axes, trend.points
     if trend.fitted:
         ps = [point.p or 0 for point in trend.fitted.points]
         shown = [p for p in shown if min(ps) / _REACH <= (p.p or 0) <= max(ps) * _REACH]
     if len(shown) < len(trend.points):
-        drawn.notes["Points far from the crossing are left out."] = None
+        drawn.notes.append("Points far from the crossing are left out.")
     curves = grouped(shown, trend.size_of)
     colours, named = style.distance_colours(curves), {name.text for name in drawn.names}
     fitted = grouped(trend.fitted.points if trend.fitted else (), trend.size_of)
     for distance, own in sorted(curves.items()):
         line = look | {"color": colours[distance]}
         at = sorted(((point.p or 0, point) for point in own), key=lambda pair: -pair[0])
-        places = marks.draw_points(axes, drawn, at, line, RATE_FACTOR, trend.per)
+        places = marks.draw_points(drawn, at, line, trend.per)
         if trend.fitted and distance in fitted:
             sampled = [point.p or 0 for point in fitted[distance]]
             along = np.geomspace(min(sampled), max(sampled), 32)
@@ -116,16 +96,16 @@ def _draw_crossing(axes: Axes, drawn: Drawn, trend: Trend, look: style.Style) ->
             drawn.names.append(CurveName(name, colours[distance], places))
     if trend.fitted:
         low, best, high = trend.value
-        axes.axvspan(low, high, color=style.INK, alpha=style.BAND_ALPHA, lw=0)
+        axes.axvspan(low, high, color=style.INK, **style.BAND)
         axes.axvline(best, color=style.INK, linewidth=0.7, linestyle=look["linestyle"])
 
 
-def finish(axes: Axes, drawn: Drawn, trend: Trend) -> None:
+def _finish(drawn: Drawn, trend: Trend) -> None:
     """`trend` is any of those that were drawn."""
     if not isinstance(trend, Growth | Crossing):
-        rates.finish(axes, drawn, drawn.rates, "d", trend.per)
+        rates.finish(drawn, drawn.rates, "d", trend.per)
         return
-    is_growth = isinstance(trend, Growth)
+    axes, is_growth = drawn.axes, isinstance(trend, Growth)
     canvas.set_rate_axis(axes, drawn.rates, "shot" if is_growth else trend.per)
     if drawn.rates and max(drawn.rates) < _LINEAR_RANGE * min(drawn.rates):
         axes.set_yscale("linear")
@@ -141,5 +121,5 @@ def finish(axes: Axes, drawn: Drawn, trend: Trend) -> None:
     if is_growth and (high < 5 * low or axes.get_xscale() == "linear"):
         axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     axes.xaxis.set_minor_locator(ticker.NullLocator())
-    axes.set_xlabel("Rounds" if is_growth else marks.p_label(drawn))
+    axes.set_xlabel("Rounds" if is_growth else names.p_label(high))
     write_names(axes, drawn.names)

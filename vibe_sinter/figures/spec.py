@@ -4,18 +4,16 @@ import collections
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any
 
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.published import SOURCES
 from vibe_sinter.analysis.scaling.kinds import UNITS
 from vibe_sinter.checks import check_choice, check_integer, check_number
 from vibe_sinter.circuits import lattice
 from vibe_sinter.plugin.registry import DECODERS
-
-if TYPE_CHECKING:
-    from vibe_sinter.analysis.measurements import Measurement
-    from vibe_sinter.storage.identity import Identity
+from vibe_sinter.storage.identity import Identity
 
 # Each filter, and the label of a row that it looks at.
 _FILTERS = {
@@ -62,7 +60,7 @@ class FigureSpec:
     target: float | None = None
     per: str = UNITS[0]
 
-    def selects(self, point: "Measurement") -> bool:
+    def selects(self, point: Measurement) -> bool:
         return (
             allows(self.families, str(point.metadata.get("c")))
             and allows(self.distances, point.distance)
@@ -79,7 +77,7 @@ def allows(wanted: tuple[object, ...], value: object) -> bool:
 
 
 def parse_tables(
-    tables: Sequence[Mapping[str, Any]], points: Sequence["Identity"] = ()
+    tables: Sequence[Mapping[str, Any]], points: Sequence[Identity] = ()
 ) -> list[FigureSpec]:
     """Checks every table in full. A ValueError names the figure, the key and what is allowed.
 
@@ -92,7 +90,9 @@ def parse_tables(
     for number, table in enumerate(tables, start=1):
         try:
             spec = _parse_table(table, [*dict.fromkeys([*DECODERS, *(p.decoder for p in points)])])
-            if points and spec.kind not in _LARGEST_DRAWING:
+            if spec.kind in _LARGEST_DRAWING:
+                _check_drawing(spec)
+            elif points:
                 _check_filters(spec, points)
             # Some file systems ignore letter case.
             if any(spec.name.lower() == other.name.lower() for other in specs):
@@ -108,7 +108,7 @@ def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
         check_choice("key", key, (field.name for field in dataclasses.fields(FigureSpec)))
     if "kind" not in table:
         raise ValueError(f"The key 'kind' is missing. Allowed: {', '.join(_KIND_KEYS)}.")
-    kind = _choice("kind", table["kind"], list(_KIND_KEYS))
+    kind = _choice("kind", table["kind"], _KIND_KEYS)
     for key in table:
         check_choice(f"{kind} figure key", key, ("kind", "name", "title", *_KIND_KEYS[kind]))
 
@@ -142,7 +142,7 @@ def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
             )
         return tuple(dict.fromkeys(decoder(key, name) for name in group))
 
-    spec = FigureSpec(
+    return FigureSpec(
         kind=kind,
         name=name,
         title=title,
@@ -152,21 +152,16 @@ def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
         noise=values("noise", _text),
         p=values("p", lambda key, p: check_number(key, p, 0, math.inf)),
         decoders=values("decoders", decoder),
-        published=values(
-            "published", lambda _, name: _choice("published source", name, list(SOURCES))
-        ),
+        published=values("published", lambda _, name: _choice("published source", name, SOURCES)),
         best_circuit=best_circuit,
         side_by_side=values("side_by_side", decoder_group),
         compare=values("compare", decoder),
         target=check_number("target", table["target"], 1e-100, 0.5) if "target" in table else None,
-        per=_choice("value of per", table.get("per", UNITS[0]), list(UNITS)),
+        per=_choice("value of per", table.get("per", UNITS[0]), UNITS),
     )
-    if kind in _LARGEST_DRAWING:
-        _check_drawing(spec)
-    return spec
 
 
-def _check_filters(spec: FigureSpec, points: Sequence["Identity"]) -> None:
+def _check_filters(spec: FigureSpec, points: Sequence[Identity]) -> None:
     labels = [{**point.metadata, "decoder": point.decoder} for point in points]
     named = [(key, label, getattr(spec, key)) for key, label in _FILTERS.items()]
     named += [("side_by_side", "decoder", group) for group in spec.side_by_side]
@@ -191,7 +186,7 @@ def _text(key: str, value: object) -> str:
     return value
 
 
-def _choice(key: str, value: object, allowed: list[str]) -> str:
+def _choice(key: str, value: object, allowed: Collection[str]) -> str:
     folds = isinstance(value, str) and value not in allowed
     return check_choice(key, str(value).lower() if folds else value, allowed)
 

@@ -34,7 +34,7 @@ RC_PARAMS: dict[str, Any] = {
 }
 
 INK = "#333333"
-BAND_ALPHA = 0.14
+BAND: Style = {"alpha": 0.14, "linewidth": 0}
 
 # No two look alike. The first five are Okabe and Ito's, for colour-blind readers.
 PALETTE = (
@@ -141,14 +141,10 @@ def distinct_colours(
 def circuit_styles(families: Iterable[str]) -> dict[str, Style]:
     """A marker for each, and dashes for the surface code. Users' circuits get the spare markers."""
     present = sorted(set(families))
-    markers = {family: _FAMILIES[family][0] for family in present if family in _FAMILIES}
-    spares = itertools.cycle(m for m in (*_MARKERS, *_SPARE_MARKERS) if m not in markers.values())
-    return {
-        family: _line(
-            _SURFACE_DASHES * is_surface_code(family), markers.get(family) or next(spares)
-        )
-        for family in present
-    }
+    usual = {family: _FAMILIES[family][0] for family in present if family in _FAMILIES}
+    spares = itertools.cycle(m for m in (*_MARKERS, *_SPARE_MARKERS) if m not in usual.values())
+    markers = {family: usual.get(family) or next(spares) for family in present}
+    return {c: _line(_SURFACE_DASHES * is_surface_code(c), markers[c]) for c in present}
 
 
 def distance_colours(distances: Iterable[int]) -> dict[int, Any]:
@@ -195,9 +191,8 @@ def numbered_look(place: int) -> Style:
     """For curves that only a legend names. Colours and markers come round at different times."""
     lap = place // (len(PALETTE) * len(_MARKERS))
     pattern, _ = list(_DECODER_LINES.values())[lap % len(_DECODER_LINES)]
-    return _line(pattern, _MARKERS[place % len(_MARKERS)]) | {
-        "color": PALETTE[place % len(PALETTE)]
-    }
+    colour = PALETTE[place % len(PALETTE)]
+    return _line(pattern, _MARKERS[place % len(_MARKERS)]) | {"color": colour}
 
 
 def _line(pattern: tuple[float, ...], marker: str) -> Style:
@@ -205,13 +200,7 @@ def _line(pattern: tuple[float, ...], marker: str) -> Style:
     return {"linestyle": (0, pattern) if pattern else "-", "marker": marker, "markersize": size}
 
 
-def published_style(source: str, decoder: str, colour: Any = INK) -> Style:
+def published_style(source: str, decoder: str) -> Style:
     """Crosses on a hairline: never to be taken for sampled points."""
-    return {
-        "color": colour,
-        "linestyle": "-",
-        "linewidth": 0.5,
-        "marker": _PUBLISHED_MARKERS.get(decoder) or _PUBLISHED_MARKERS[source],
-        "markersize": 9,
-        "markeredgewidth": 0.8,
-    }
+    marker = _PUBLISHED_MARKERS.get(decoder) or _PUBLISHED_MARKERS[source]
+    return _line((), marker) | {"linewidth": 0.5, "markersize": 9, "markeredgewidth": 0.8}

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import ticker
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 
 _DIGIT_INCHES = 0.088
 _LINE_INCHES = 0.17
 _MULTIPLES = ((1,), (1, 3), (1, 2, 5))  # of each power of ten
-_ENOUGH = {"x": 5, "y": 4}
+_ENOUGH_ACROSS, _ENOUGH_UP = 5, 4
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -42,7 +42,6 @@ class _LogTicks(ticker.Locator):
         return self.tick_values(*sorted(self.axis.get_view_interval()))
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
-        assert isinstance(self.axis, Axis)
         low, high = self.nonsingular(vmin, vmax)
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
         choices = [[m * 10.0**power for power in powers for m in each] for each in _MULTIPLES]
@@ -53,9 +52,9 @@ class _LogTicks(ticker.Locator):
         span = math.log(high / low)
         thinned = (decades[::-step][::-1] for step in range(1, len(decades) + 1))
         best = next((ticks for ticks in thinned if self._have_room(ticks, span)), [])
+        enough = _ENOUGH_ACROSS if isinstance(self.axis, XAxis) else _ENOUGH_UP
         for ticks in finer:
-            is_wanted = len(best) < min(len(ticks), _ENOUGH[_name_of(self.axis)])
-            if is_wanted and self._have_room(ticks, span):
+            if len(best) < min(len(ticks), enough) and self._have_room(ticks, span):
                 best = ticks
         return best
 
@@ -65,7 +64,7 @@ class _LogTicks(ticker.Locator):
     def _have_room(self, ticks: Sequence[float], span: float) -> bool:
         axis = self.axis
         assert isinstance(axis, Axis)
-        is_across = _name_of(axis) == "x"
+        is_across = isinstance(axis, XAxis)
         inches = axis.axes.bbox.size[0 if is_across else 1] / axis.axes.figure.dpi
         gaps = np.diff(np.log(ticks)) / span * inches
         if not is_across:
@@ -88,7 +87,3 @@ class RootTicks(ticker.FixedLocator):
             if gap > _DIGIT_INCHES * (len(f"{tick:.0f}") + 0.5):
                 ticks.append(tick)
         return ticks
-
-
-def _name_of(axis: Axis) -> str:
-    return "x" if axis is axis.axes.xaxis else "y"
