@@ -22,8 +22,8 @@ from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.runner import collect
 from vibe_sinter.collection.workers.dask_pool import DaskPool
 from vibe_sinter.collection.workers.local_pool import LocalPool, available_cpus
-from vibe_sinter.storage.counts import read_counts
 from vibe_sinter.storage.csv_rows import HEADER, format_row
+from vibe_sinter.storage.folder import read_folder
 
 STUDY = f"""
 [[grid]]
@@ -126,7 +126,7 @@ def time_loading(folder: Path) -> None:
             )
             file.write(format_row(row))
     seconds = {}
-    for reader in (read_counts, sinter.read_stats_from_csv_files):
+    for reader in (read_folder, sinter.read_stats_from_csv_files):
         start = time.perf_counter()
         reader(path)
         seconds[reader] = time.perf_counter() - start

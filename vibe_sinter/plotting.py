@@ -11,14 +11,13 @@ from matplotlib.axes import Axes
 
 from vibe_sinter import messages
 from vibe_sinter.analysis.caveats import warn_of_assumptions
-from vibe_sinter.analysis.footprint.curves import footprint_curves, has_footprint
+from vibe_sinter.analysis.footprint.curves import footprint_curves, has_footprint, why_no_footprint
 from vibe_sinter.analysis.loading import Source, read_points
 from vibe_sinter.analysis.measurements import Measurement, finest_unit
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, RATE_FACTOR
 from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.figures import canvas, fonts, footprint, names, rates, scaling
-from vibe_sinter.figures.defaults import why_no_footprint
 from vibe_sinter.figures.marks import Drawn, Numbering, legend_of
 from vibe_sinter.figures.panels import NEEDS
 from vibe_sinter.figures.style import Style

@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import dataclasses
 import logging
 import math
 import os
@@ -11,7 +10,7 @@ import signal
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vibe_sinter import messages
 from vibe_sinter.checks import check_integer, check_number
@@ -90,8 +89,7 @@ def run_experiment(
         return load_results(summary.results)
 
 
-@dataclasses.dataclass(frozen=True)
-class Study:
+class Study(NamedTuple):
     """Experiments that share a results folder, and each of their points once."""
 
     experiments: list[Experiment]

@@ -2,22 +2,23 @@
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas
 
 from vibe_sinter import messages
 from vibe_sinter.analysis.bases import summed
 from vibe_sinter.analysis.caveats import broken_assumptions, caveats
-from vibe_sinter.analysis.footprint.curves import TARGETS, Curve
-from vibe_sinter.analysis.frames import frame_of, label_columns, shared_labels, table_of
+from vibe_sinter.analysis.footprint.curves import TARGETS, Curve, why_no_footprint
+from vibe_sinter.analysis.frames import frame_of, shared_labels, table_of
 from vibe_sinter.analysis.loading import Source, bundled_results, read_points
-from vibe_sinter.analysis.scaling.frames import trend_frame
+from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.scaling.kinds import UNITS, required_trends
+from vibe_sinter.analysis.scaling.rounds import Growth
+from vibe_sinter.analysis.scaling.trend import Trend
 from vibe_sinter.checks import check_choice, check_number
-from vibe_sinter.figures.defaults import why_no_footprint
 from vibe_sinter.figures.qubit_table import fitted_to, sorted_curves
+from vibe_sinter.storage.table_csv import Cells
 
 _NEED_COLUMNS = (
     *("decoder", "target", "qubits", "qubits_low", "qubits_high", "source"),
@@ -121,22 +122,18 @@ def footprint_table(
             raise ValueError(f"There is no footprint: {reason}.")
         if reason:
             _log.warning("No line is fitted: %s.", reason)
-    labels = [_shared_labels(curve) for curve in curves]
-    rows = [
-        own | _need_cells(curve, target)
-        for own, curve in zip(labels, curves, strict=True)
-        for target in rates
-    ]
-    table = table_of(rows, [*label_columns(labels), *_NEED_COLUMNS])
+    labels = [_shared_labels(curve) for curve in curves for _ in rates]
+    needs = [_need_cells(curve, target) for curve in curves for target in rates]
+    table = table_of(labels, needs, _NEED_COLUMNS)
     return table.astype({"code_distance": "Int64", "code_qubits": "Int64"})
 
 
-def _shared_labels(curve: Curve) -> dict[str, Any]:
+def _shared_labels(curve: Curve) -> Cells:
     labels = shared_labels(curve.points, ("d", "r", "q", "circuit"), _NEED_COLUMNS)
     return {"rounds": curve.first.round_rule} | labels
 
 
-def _need_cells(curve: Curve, target: float) -> dict[str, Any]:
+def _need_cells(curve: Curve, target: float) -> Cells:
     need = curve.need(target)
     low, best, high = need.qubits if need else [math.nan] * 3
     own = (note for point in curve.points for note in caveats(point))
@@ -221,3 +218,31 @@ def rounds_table(results: Source) -> pandas.DataFrame:
 def _trend_table(kind: str, results: Source, per: str = UNITS[0]) -> pandas.DataFrame:
     with messages.shown():
         return trend_frame(required_trends(kind, read_points(results), per))
+
+
+def trend_frame(trends: Sequence[Trend]) -> pandas.DataFrame:
+    """For one trend or more, all of a kind."""
+    results, labels = [_trend_cells(trend) for trend in trends], []
+    for trend in trends:
+        shared = shared_labels(trend.points, trend.varying, results[0])
+        rule = "" if isinstance(trend, Growth) else trend.points[0].round_rule
+        labels.append(shared | {"rounds": rule} if rule else shared)
+    return table_of(labels, results, results[0]).astype({"steps_agree": "boolean"})
+
+
+def _trend_cells(trend: Trend) -> Cells:
+    cells = {"decoder": trend.points[0].decoder, **_interval_cells(trend.column, trend.value)}
+    if isinstance(trend, Growth):
+        cells |= _interval_cells("preparation_and_readout", trend.preparation_and_readout)
+    else:
+        cells["per"] = trend.per
+    return cells | {
+        "steps_agree": trend.steps_agree,
+        "steps": "; ".join(trend.step_texts),
+        "fit": trend.support,
+        "note": "; ".join(trend.notes),
+    }
+
+
+def _interval_cells(name: str, value: Interval) -> Cells:
+    return {name: value.best, f"{name}_low": value.low, f"{name}_high": value.high}

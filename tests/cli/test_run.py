@@ -14,12 +14,12 @@ import pytest
 import sinter
 import stim
 from collection.toys import InstantPool, repetition_code, wait_until
+from stored import read_counts
 
 from vibe_sinter import running
 from vibe_sinter.cli.main import main
 from vibe_sinter.rare.estimator import Estimator
 from vibe_sinter.running import parse_duration
-from vibe_sinter.storage.counts import read_counts
 
 SURFACE = """
 [[grid]]

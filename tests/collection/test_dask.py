@@ -11,6 +11,7 @@ import sys
 import pytest
 import stim
 from collection.toys import RecordingPool, read_diary, repetition_code, toy_point, wait_until
+from stored import read_counts
 
 from vibe_sinter import version
 from vibe_sinter.cli.main import main
@@ -22,7 +23,6 @@ from vibe_sinter.collection.schedule import planner
 from vibe_sinter.collection.workers import dask_pool
 from vibe_sinter.collection.workers.dask_pool import DaskPool
 from vibe_sinter.collection.workers.worker import Sampled, run_work
-from vibe_sinter.storage.counts import read_counts
 
 distributed = pytest.importorskip("distributed")
 

@@ -8,10 +8,10 @@ import sys
 import pytest
 import stim
 from collection.toys import InstantPool, ToyDecoder
+from stored import read_counts
 
 from vibe_sinter import run_experiment, running
 from vibe_sinter.collection.schedule import planner
-from vibe_sinter.storage.counts import read_counts
 
 COIN = stim.Circuit("X_ERROR(0.25) 0\nM 0 1\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-2]")
 

@@ -10,8 +10,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.figures import FigureSpec, draw_figures, style
-from vibe_sinter.figures.defaults import default_figures
 from vibe_sinter.figures.files import build_figures
+from vibe_sinter.figures.panels import default_figures
 from vibe_sinter.figures.qubit_table import qubits_table
 from vibe_sinter.plugin.registry import DECODERS
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import sinter
 from collection.toys import toy_point
+from stored import read_counts
 
 from vibe_sinter.storage import provenance
-from vibe_sinter.storage.counts import read_counts
 from vibe_sinter.storage.csv_rows import HEADER, format_row
 from vibe_sinter.storage.folder import read_folder
 from vibe_sinter.storage.journal import open_journal

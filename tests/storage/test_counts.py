@@ -9,8 +9,8 @@ import sinter
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from stored import read_counts
 
-from vibe_sinter.storage.counts import read_counts
 from vibe_sinter.storage.csv_rows import HEADER, format_row, parse_sheet
 
 ROWS = [

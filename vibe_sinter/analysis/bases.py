@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from vibe_sinter.analysis.caveats import describe, warn_of
 from vibe_sinter.analysis.labels import digests
@@ -59,11 +59,12 @@ def added(x: Measurement, z: Measurement) -> Measurement:
     sampled = [point.shots + point.discards for point in (x, z)]
     discards = round(shots * (x.discards + z.discards) / (x.shots + z.shots)) if shots else 0
     seconds = x.seconds / sampled[0] + z.seconds / sampled[1] if shots else 0
+    larger = max(x, z, key=lambda point: point.qubits or 0)
     return dataclasses.replace(
         x,
-        metadata=_labels(x, z),
+        metadata={**larger.metadata, **digests(x.metadata), "b": BOTH},
         basis=BOTH,
-        qubits=max(x.qubits or 0, z.qubits or 0) or None,
+        qubits=larger.qubits,
         shots=shots,
         errors=errors * is_counted,
         discards=discards,
@@ -71,17 +72,8 @@ def added(x: Measurement, z: Measurement) -> Measurement:
         counts=dict.fromkeys(provenance.origins_in([*x.counts, *z.counts]), 1),
         libraries=x.libraries | z.libraries,
         estimate=rate if errors or not is_counted else None,
-        task=_task((x, z)),
+        # Sums cannot be pooled, so two of different samples must not pass for one point.
+        task=provenance.task_of(f"{first.high:.9e} {second.high:.9e}"),
         x_share=first.best / best if best else 0.5,
         twin="",
     )
-
-
-def _labels(x: Measurement, z: Measurement) -> dict[str, object]:
-    larger = max(x, z, key=lambda point: point.qubits or 0)
-    return {**larger.metadata, **digests(x.metadata), "b": BOTH}
-
-
-def _task(parts: Sequence[Measurement]) -> str:
-    """Sums cannot be pooled, so two of different samples must not pass for one point."""
-    return provenance.task_of(" ".join(f"{part.shot_rate().high:.9e}" for part in parts))

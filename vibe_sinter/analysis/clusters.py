@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import re
 
 from vibe_sinter.analysis.measurements import Measurement
 
@@ -36,8 +35,5 @@ class Clusters:
 
 def clusters_of(point: Measurement) -> Clusters | None:
     """None unless the point was sampled with `count_clusters` and LSD ran at least once."""
-    sizes = {}
-    for key, calls in point.counts.items():
-        if (size := re.fullmatch("lsd_cluster=([0-9]{1,9})", key)) and calls > 0:
-            sizes[int(size[1])] = calls
-    return Clusters(point.shots, dict(sorted(sizes.items()))) if sizes else None
+    sizes = {size: n for size, n in point.numbered_counts("lsd_cluster").items() if n > 0}
+    return Clusters(point.shots, sizes) if sizes else None

@@ -11,6 +11,7 @@ from vibe_sinter.storage.table_csv import (
     NEEDED,
     RATE_COLUMNS,
     RESULT_COLUMNS,
+    Cells,
     column_names,
     escaped,
     is_result,
@@ -23,17 +24,17 @@ def frame_of(points: Sequence[Measurement]) -> pandas.DataFrame:
     has_layers = any(point.layers for point in points)
     columns = [column for column in RESULT_COLUMNS if has_layers or "layer" not in column]
     columns += sorted({c for row in results for c in row} - {*columns}, key=lambda c: (len(c), c))
-    frame = table_of(
-        [one | other for one, other in zip(labels, results, strict=True)],
-        label_columns(labels) + columns,
-    )
+    frame = table_of(labels, results, columns)
     frame = frame.astype({column: float for column in RATE_COLUMNS if column in columns})
-    frame.attrs["labels"] = label_columns(labels)
+    frame.attrs["labels"] = _label_columns(labels)
     return frame
 
 
-def table_of(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> pandas.DataFrame:
-    """Whole numbers stay whole where some rows lack them."""
+def table_of(
+    labels: Sequence[Cells], results: Sequence[Cells], columns: Iterable[str]
+) -> pandas.DataFrame:
+    """The labels and then these columns. Whole numbers stay whole where some rows lack them."""
+    rows = [own | cells for own, cells in zip(labels, results, strict=True)]
 
     def series(column: str) -> pandas.Series:
         cells = [row.get(column) for row in rows]
@@ -41,21 +42,19 @@ def table_of(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> panda
         has_gaps = None in cells and any(cell is not None for cell in cells)
         return pandas.Series(cells, dtype="Int64" if whole and has_gaps else None)
 
-    return pandas.DataFrame({column: series(column) for column in columns})
+    return pandas.DataFrame(
+        {column: series(column) for column in [*_label_columns(labels), *columns]}
+    )
 
 
-def label_cells(metadata: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        RENAMED + key if is_result(key) else key: (
-            text_of(value) if isinstance(value, dict | list | tuple) else value
-        )
-        for key, value in metadata.items()
-    }
+def label_cells(metadata: Mapping[str, Any]) -> Cells:
+    cells = {RENAMED + key if is_result(key) else key: value for key, value in metadata.items()}
+    return {k: text_of(v) if isinstance(v, dict | list | tuple) else v for k, v in cells.items()}
 
 
 def shared_labels(
     points: Iterable[Measurement], hidden: Container[str], taken: Container[str]
-) -> dict[str, Any]:
+) -> Cells:
     """Those that all the points have, for a table of curves whose own columns are `taken`."""
     first, *others = (label_cells(point.metadata) for point in points)
     return {
@@ -65,7 +64,7 @@ def shared_labels(
     }
 
 
-def label_columns(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+def _label_columns(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     present = {key for row in rows for key in row}
     return [key for key in KNOWN_KEYS if key in present] + sorted(present - {*KNOWN_KEYS})
 

@@ -122,6 +122,11 @@ class Measurement:
     def _shares(self) -> tuple[float, ...]:
         return (1,) if self.x_share is None else (self.x_share, 1 - self.x_share)
 
+    def numbered_counts(self, name: str) -> dict[int, int]:
+        """The custom counts `name=N`, in order of N."""
+        found = (re.fullmatch(name + "=([0-9]{1,9})", key) for key in self.counts)
+        return dict(sorted((int(key[1]), self.counts[key[0]]) for key in found if key))
+
     def shot_rate(self, factor: float | None = None) -> Interval:
         """With a likelihood interval, or without `factor`, a 95% interval."""
         if self.estimate is None:
@@ -168,12 +173,6 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return groups
-
-
-def failures_by_observable(point: Measurement) -> dict[int, int]:
-    """Empty unless it was sampled with `count_observables`."""
-    found = (re.fullmatch("failed_observable=([0-9]{1,9})", key) for key in point.counts)
-    return dict(sorted((int(key[1]), point.counts[key[0]]) for key in found if key))
 
 
 def has_real_size(point: Measurement) -> bool:

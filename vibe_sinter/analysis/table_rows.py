@@ -9,7 +9,7 @@ from typing import Any
 
 from vibe_sinter.analysis.caveats import UNRELIABLE, caveats
 from vibe_sinter.analysis.labels import with_short_names
-from vibe_sinter.analysis.measurements import SUM_OF_COUNTS, Measurement, failures_by_observable
+from vibe_sinter.analysis.measurements import SUM_OF_COUNTS, Measurement
 from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.storage import provenance
 from vibe_sinter.storage.csv_rows import parse_custom_counts
@@ -41,7 +41,7 @@ def result_cells(point: Measurement) -> dict[str, Any]:
         MARKS: provenance.marks_text(point.counts, point.task),
         **_rate_cells(point),
     }
-    by_observable = failures_by_observable(point)
+    by_observable = point.numbered_counts("failed_observable")
     shown = {f"failed_observable={index}" for index in by_observable}
     if others := {k: int(point.counts[k]) for k in provenance.unmarked(point.counts) - shown}:
         cells[CUSTOM_COUNTS] = json.dumps(others, sort_keys=True)
@@ -86,7 +86,7 @@ def measurement_of(row: Mapping[str, Any]) -> Measurement:
         origins, task = provenance.parse_marks(str(row.get(MARKS, "")))
         point = Measurement(
             str(row["decoder"]),
-            with_short_names({_key(name): cell for name, cell in row.items() if _is_label(name)}),
+            _labels(row),
             shots=shots - discards,
             errors=errors,
             discards=discards,
@@ -103,13 +103,12 @@ def measurement_of(row: Mapping[str, Any]) -> Measurement:
         raise ValueError(f"Cannot read the row {row}: {cause}.") from None
 
 
-def _is_label(column: str) -> bool:
-    return not is_result(column) and not re.fullmatch(r"Unnamed: \d+", column)
-
-
-def _key(column: str) -> str:
-    key = column.removeprefix(RENAMED)
-    return key if is_result(key) else column
+def _labels(row: Mapping[str, Any]) -> dict[str, Any]:
+    labels = {}
+    for column, cell in row.items():
+        if not is_result(column) and not re.fullmatch(r"Unnamed: \d+", column):
+            labels[key if is_result(key := column.removeprefix(RENAMED)) else column] = cell
+    return with_short_names(labels)
 
 
 def _count(cell: Any) -> int:

@@ -49,7 +49,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     def report(estimate: FailureRate) -> None:
         so_far[:] = [estimate]
-        _report(estimate)
+        error = f" ± {estimate.relative_error:.0%}" if estimate.relative_error < 10 else ""
+        state = "" if estimate.reliable else ", not yet reliable"
+        place = f"{estimate.seconds:6.0f} s  replica {estimate.replicas}"
+        line = f"{place}: {estimate.rate:.2e}{error} by {estimate.method}{state}"
+        print(line, file=sys.stderr, flush=True)
 
     limits = arguments.seconds, arguments.relative_error
     try:
@@ -73,17 +77,6 @@ def _decoder(arguments: argparse.Namespace) -> Any:
     if arguments.settings:
         raise ValueError(f"--settings is for the built-in decoders, and {name!r} is your own.")
     return custom[name]
-
-
-def _report(estimate: FailureRate) -> None:
-    error = f" ± {estimate.relative_error:.0%}" if estimate.relative_error < 10 else ""
-    state = "" if estimate.reliable else ", not yet reliable"
-    print(
-        f"{estimate.seconds:6.0f} s  replica {estimate.replicas}: "
-        f"{estimate.rate:.2e}{error} by {estimate.method}{state}",
-        file=sys.stderr,
-        flush=True,
-    )
 
 
 def _summary(result: FailureRate, rounds: int | None, observables: int) -> str:

@@ -8,18 +8,13 @@ from collections.abc import Iterator, Sequence
 from vibe_sinter.analysis.scaling.kinds import UNITS, required_trends
 from vibe_sinter.analysis.scaling.rounds import Growth
 from vibe_sinter.analysis.scaling.trend import Trend, interval_text
-from vibe_sinter.cli.selection import (
-    add_source_arguments,
-    all_results,
-    chosen_points,
-    read_selections,
-)
+from vibe_sinter.cli import selection
 from vibe_sinter.cli.text_tables import say
 from vibe_sinter.figures import FigureSpec, draw_figures, names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_source_arguments(
+    selection.add_source_arguments(
         parser,
         "*",
         "the results folder, all of which is read if no source is named. The figure goes to "
@@ -28,24 +23,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(per=UNITS[0])
     if parser.prog.endswith("threshold"):
         parser.add_argument("--per", choices=UNITS, help="the rates that cross (default: shot)")
-    parser.add_argument(
-        "--format",
-        choices=("text", "csv"),
-        default="text",
-        help="csv has the columns of the table in Python (default: text)",
-    )
+    selection.add_format_argument(parser, "the table in Python")
     parser.add_argument("--no-figures", action="store_true", help="do not draw the figure")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    kind, selections = arguments.command, read_selections(arguments)
-    points = chosen_points(arguments, all_results(selections))
+    kind, selections = arguments.command, selection.read_selections(arguments)
+    points = selection.chosen_points(arguments, selection.all_results(selections))
     trends = required_trends(kind, points, arguments.per)
     if arguments.format == "text":
         say("\n".join(_report(trends)))
     else:
         from vibe_sinter.analysis.frames import write_csv
-        from vibe_sinter.analysis.scaling.frames import trend_frame
+        from vibe_sinter.tables import trend_frame
 
         write_csv(trend_frame(trends), sys.stdout)
     if not arguments.no_figures:

@@ -4,12 +4,12 @@ import argparse
 import dataclasses
 from collections.abc import Sequence
 
-from vibe_sinter.analysis.footprint.curves import has_footprint
+from vibe_sinter.analysis.footprint.curves import has_footprint, why_no_footprint
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.cli.selection import add_source_arguments, chosen_points, read_selections
 from vibe_sinter.cli.text_tables import say
 from vibe_sinter.figures import draw_figures, parse_figures
-from vibe_sinter.figures.defaults import default_figures, why_no_footprint, why_nothing
+from vibe_sinter.figures.panels import default_figures, why_nothing
 from vibe_sinter.figures.qubit_table import QUBITS_NOTE, qubits_table
 from vibe_sinter.figures.spec import check_distinct_names
 

@@ -14,7 +14,7 @@ from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
 from vibe_sinter.cli.text_tables import points_table, say
 from vibe_sinter.collection.config.experiment import Experiment
 from vibe_sinter.figures import draw_figures
-from vibe_sinter.figures.defaults import default_figures, why_nothing
+from vibe_sinter.figures.panels import default_figures, why_nothing
 from vibe_sinter.figures.spec import parse_tables
 from vibe_sinter.storage.folder import Results, select_results
 from vibe_sinter.storage.journal import COUNTS_NAME, ESTIMATES_NAME

@@ -18,6 +18,12 @@ from vibe_sinter.running import load_study
 from vibe_sinter.storage.estimates import SUFFIX
 from vibe_sinter.storage.folder import Results, read_folder, select_results
 
+_REPEATABLE = (
+    ("--where", "KEY=VALUES", "keep rows with these values, as in d=3,5 or decoder!=bplsd"),
+    ("--key", "OURS=THEIRS", "read metadata from a key of another name, as in p=error_rate"),
+    ("--ignore", "KEY", "leave out a label, so that its rows join one curve"),
+)
+
 _log = logging.getLogger(__name__)
 
 
@@ -38,27 +44,9 @@ def add_source_arguments(parser: argparse.ArgumentParser, count: str, out_help: 
         "from `table`, a .jsonl file of estimates, or a folder of results",
     )
     parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help=out_help)
-    parser.add_argument(
-        "--where",
-        action="append",
-        default=[],
-        metavar="KEY=VALUES",
-        help="keep rows with these values, as in d=3,5 or decoder!=bplsd; can be repeated",
-    )
-    parser.add_argument(
-        "--key",
-        action="append",
-        default=[],
-        metavar="OURS=THEIRS",
-        help="read metadata from a key of another name, as in p=error_rate; can be repeated",
-    )
-    parser.add_argument(
-        "--ignore",
-        action="append",
-        default=[],
-        metavar="KEY",
-        help="leave out a label, so that its rows join one curve; can be repeated",
-    )
+    for flag, metavar, meaning in _REPEATABLE:
+        description = f"{meaning}; can be repeated"
+        parser.add_argument(flag, action="append", default=[], metavar=metavar, help=description)
     parser.add_argument(
         "--sum_bases", action="store_true", help="add the X and Z failure rates of each point"
     )
@@ -66,6 +54,11 @@ def add_source_arguments(parser: argparse.ArgumentParser, count: str, out_help: 
         "--bundled", action="store_true", help="add the results that come with vibe-sinter"
     )
     add_decoder_argument(parser)
+
+
+def add_format_argument(parser: argparse.ArgumentParser, in_python: str) -> None:
+    description = f"csv has the columns of {in_python} (default: text)"
+    parser.add_argument("--format", choices=("text", "csv"), default="text", help=description)
 
 
 def read_selections(arguments: argparse.Namespace) -> list[Selection]:

@@ -6,13 +6,7 @@ import math
 
 from vibe_sinter import running
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
-from vibe_sinter.cli.text_tables import (
-    POINT_HEADINGS,
-    TEXT_COLUMNS,
-    format_duration,
-    format_table,
-    point_cells,
-)
+from vibe_sinter.cli.text_tables import POINT_HEADINGS, TEXT_COLUMNS, format_table
 from vibe_sinter.collection.config.validation import screen
 from vibe_sinter.collection.points import Point
 from vibe_sinter.collection.schedule.remaining import PointState, states
@@ -58,10 +52,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _cells(point: Point) -> list[str]:
     """With whatever else sets the point's group apart, after the circuit's name."""
-    circuit, *others = point_cells(point)
+    keys = ("c", "b", "noise", "d", "r", "p")
+    circuit, basis, noise, *numbers = (str(point.metadata.get(key, "-")) for key in keys)
     labels = {key: point.metadata[key] for key in ("logic", "postselect") if key in point.metadata}
     terms = (f"{key}={value}" for key, value in (labels | point.own_labels).items())
-    return [",".join([circuit, *(term for term in terms if term not in circuit)]), *others]
+    name = ",".join([circuit, *(term for term in terms if term not in circuit)])
+    return [name, basis, noise, point.decoder_label, *numbers]
 
 
 def _point_line(state: PointState, estimates: bool) -> list[str]:
@@ -87,8 +83,16 @@ def _group_line(group: list[PointState]) -> list[str]:
 def _times(group: list[PointState]) -> tuple[str, str]:
     """Core time spent, and to go for the points that have a forecast."""
     known = [state.remaining.seconds_to_go for state in group if state.measured]
-    spent = format_duration(sum(state.seconds for state in group))
-    return spent, format_duration(sum(known)) if known else "?"
+    spent = _duration(sum(state.seconds for state in group))
+    return spent, _duration(sum(known)) if known else "?"
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("years", 365 * 86400), ("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            count = seconds / length
+            return f"{count:.1f} {unit}" if count < 1000 else f"{count:.1e} {unit}"
+    return f"{seconds:.1f} s"
 
 
 def _summary(everything: list[PointState]) -> str:

@@ -3,31 +3,22 @@
 import argparse
 import sys
 
-from vibe_sinter.cli.selection import (
-    add_source_arguments,
-    all_results,
-    chosen_points,
-    read_selections,
-)
+from vibe_sinter.cli import selection
 from vibe_sinter.cli.text_tables import points_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_source_arguments(
+    selection.add_source_arguments(
         parser,
         "*",
         "the results folder, all of which is shown if no source is named (default: out)",
     )
-    parser.add_argument(
-        "--format",
-        choices=("text", "csv"),
-        default="text",
-        help="csv has the columns of vibe_sinter.load_results (default: text)",
-    )
+    selection.add_format_argument(parser, "vibe_sinter.load_results")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    points = chosen_points(arguments, all_results(read_selections(arguments)))
+    results = selection.all_results(selection.read_selections(arguments))
+    points = selection.chosen_points(arguments, results)
     if not points:
         raise ValueError("There are no results to show: no row has any shots.")
     if arguments.format == "text":

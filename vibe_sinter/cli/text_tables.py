@@ -4,8 +4,7 @@ import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 
 from vibe_sinter.analysis.caveats import caveats
-from vibe_sinter.analysis.measurements import Measurement, failures_by_observable
-from vibe_sinter.collection.points import Point
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.figures.names import joined, printable
 
 POINT_HEADINGS = ("circuit", "basis", "noise", "decoder", "d", "rounds", "p")
@@ -22,21 +21,6 @@ def format_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         ).rstrip()
         for line in lines
     )
-
-
-def point_cells(point: Point) -> list[str]:
-    c, b, noise, d, r, p = (
-        str(point.metadata.get(key, "-")) for key in ("c", "b", "noise", "d", "r", "p")
-    )
-    return [c, b, noise, point.decoder_label, d, r, p]
-
-
-def format_duration(seconds: float) -> str:
-    for unit, length in (("years", 365 * 86400), ("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            count = seconds / length
-            return f"{count:.1f} {unit}" if count < 1000 else f"{count:.1e} {unit}"
-    return f"{seconds:.1f} s"
 
 
 def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
@@ -78,11 +62,8 @@ def _notes(point: Measurement) -> Iterator[str]:
         yield "estimated, not counted"
     if (point.observables or 1) > 1 and (point.rounds or point.layers):
         yield f"{point.observables} observables, taken to fail independently"
-    by_observable = failures_by_observable(point)
-    if by_observable:
-        yield "failures by observable: " + ", ".join(
-            f"L{i} {n:,}" for i, n in by_observable.items()
-        )
+    if by_observable := point.numbered_counts("failed_observable").items():
+        yield "failures by observable: " + ", ".join(f"L{i} {n:,}" for i, n in by_observable)
     yield from caveats(point)
 
 

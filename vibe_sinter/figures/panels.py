@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from vibe_sinter.analysis.clusters import clusters_of
 from vibe_sinter.analysis.curves import curves_of
-from vibe_sinter.analysis.footprint.curves import has_footprint
+from vibe_sinter.analysis.footprint.curves import has_footprint, why_no_footprint
 from vibe_sinter.analysis.measurements import Measurement, Variant, grouped, text_of
 from vibe_sinter.analysis.published import PublishedPoint, published_points
 from vibe_sinter.analysis.scaling import kinds
@@ -179,3 +179,28 @@ def parse_figures(
         elif not any(panels.values()):
             _log.warning("The figure %s will be empty: it needs %s.", spec.name, NEEDS[spec.kind])
     return specs
+
+
+def default_figures(name: str, points: Sequence[Measurement]) -> list[FigureSpec]:
+    """NAME-rates, NAME-footprint, NAME-logic and NAME-clusters, as far as the points allow."""
+    no_footprint = why_no_footprint(points)
+    if no_footprint and len({point.qubits for point in points if not point.logic}) > 1:
+        _log.warning("%s has no footprint figure: %s.", name, no_footprint)
+    supported = {
+        "rates": any(p.p and not panel_of("logic", p) for p in points),
+        "footprint": not no_footprint,
+        "logic": any(panel_of("logic", point) for point in points),
+        "clusters": any(panel_of("clusters", point) for point in points),
+    }
+    return [FigureSpec(kind=kind, name=f"{name}-{kind}") for kind in supported if supported[kind]]
+
+
+def why_nothing(name: str, points: Sequence[Measurement]) -> str:
+    if not points:
+        return f"There is nothing to draw for {name}: no row has any shots."
+    return (
+        f"There is nothing to draw for {name}: rates need 'p' in the rows' metadata, and "
+        "footprints need 'r' and several values of 'q'. With circuit files named like "
+        "d=5,r=5,p=0.001,q=37.stim, `sinter collect --metadata_func auto` records them, and "
+        "`plot --key p=NAME` reads one from another key."
+    )

@@ -2,7 +2,6 @@
 
 import collections
 import logging
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -19,16 +18,8 @@ MAX_MEGABYTES = 1000
 _log = logging.getLogger(__name__)
 
 
-def read_counts(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
-    """The rows of sinter CSV files, merged by `strong_id`.
-
-    A folder stands for the `.csv` files directly in it, except those that hold some other kind of
-    table. A file that is named twice counts once, and a copy of one is refused.
-    """
-    return counts_in(dict(texts_in(map(Path, paths), ".csv")))
-
-
 def counts_in(texts: Mapping[Path, str]) -> list[sinter.TaskStats]:
+    """The rows of these files, merged by `strong_id`. A copy of a file is refused."""
     files: dict[Path, list[sinter.TaskStats]] = {}
     homes: dict[str, Path] = {}
     for path, text in texts.items():

@@ -4,6 +4,7 @@ A line says all there is to say about itself, so files can be joined, split and 
 replica is known by its point and its seed, and counts once however often it appears.
 """
 
+import collections
 import dataclasses
 import functools
 import json
@@ -19,6 +20,7 @@ from vibe_sinter.rare.failure_rate import FailureRate
 from vibe_sinter.rare.replicas import VERSIONS, Replica
 from vibe_sinter.storage.counts import texts_in
 from vibe_sinter.storage.identity import Identity, check_same_point
+from vibe_sinter.storage.legacy import mend_rows
 
 SUFFIX = ".jsonl"
 _KEYS = ("format", "strong_id", "decoder", "json_metadata", "library", "replica")
@@ -56,12 +58,18 @@ class StoredEstimate:
 def read_estimates(*paths: str | os.PathLike[str]) -> list[StoredEstimate]:
     """One for each `strong_id`. A folder stands for the files of estimates directly in it."""
     files = dict(texts_in(map(Path, paths), SUFFIX))
-    return _merged(each for path, text in files.items() for _, each in _parse(path, text))
+    return merge_estimates(each for path, text in files.items() for _, each in _parse(path, text))
 
 
-def whole_lines(path: Path, text: str) -> str:
-    """The text without blank lines or a cut last one."""
-    return "".join(line + "\n" for line, _ in _parse(path, text))
+def tidy_lines(path: Path, text: str, points: Iterable[Identity]) -> Iterator[str]:
+    """Without blank lines or a cut last one, and with the old labels of `points` mended."""
+    parsed = list(_parse(path, text))
+    mended = mend_rows(points, (stored for _, stored in parsed))
+    for (line, old), new in zip(parsed, mended, strict=True):
+        if new is not old:
+            labels = {"strong_id": new.strong_id, "json_metadata": new.json_metadata}
+            line = json.dumps(json.loads(line) | labels, separators=(",", ":"))
+        yield line + "\n"
 
 
 def format_line(point: Identity, replica: Replica, library: str | None) -> str:
@@ -127,17 +135,18 @@ def _estimate_of(fields: object) -> StoredEstimate:
     )
 
 
-def _merged(lines: Iterable[StoredEstimate]) -> list[StoredEstimate]:
-    groups: dict[str, dict[int, StoredEstimate]] = {}
-    for line in lines:
-        by_seed = groups.setdefault(line.strong_id, {})
-        check_same_point(next(iter(by_seed.values()), line), line, "replicas")
-        by_seed.setdefault(line.replicas[0].seed, line)
-    return [
-        dataclasses.replace(
-            group[0],
-            replicas=tuple(line.replicas[0] for line in group),
-            libraries=frozenset().union(*(line.libraries for line in group)),
-        )
-        for group in (list(by_seed.values()) for by_seed in groups.values())
-    ]
+def merge_estimates(parts: Iterable[StoredEstimate]) -> list[StoredEstimate]:
+    """One for each `strong_id`, with the first replica of each seed."""
+    groups = collections.defaultdict(list)
+    for part in parts:
+        groups[part.strong_id].append(part)
+    return [_total(group) for group in groups.values()]
+
+
+def _total(parts: list[StoredEstimate]) -> StoredEstimate:
+    by_seed: dict[int, Replica] = {}
+    for part in parts:
+        check_same_point(parts[0], part, "replicas")
+        by_seed |= {each.seed: each for each in part.replicas if each.seed not in by_seed}
+    libraries = frozenset().union(*(part.libraries for part in parts))
+    return dataclasses.replace(parts[0], replicas=tuple(by_seed.values()), libraries=libraries)

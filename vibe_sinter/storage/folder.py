@@ -11,7 +11,7 @@ import sinter
 
 from vibe_sinter.storage import provenance
 from vibe_sinter.storage.counts import counts_in, merge_rows, texts_in
-from vibe_sinter.storage.estimates import SUFFIX, StoredEstimate, read_estimates
+from vibe_sinter.storage.estimates import SUFFIX, StoredEstimate, merge_estimates, read_estimates
 from vibe_sinter.storage.identity import Identity, Row, Stored, describe, id_without, is_ours
 from vibe_sinter.storage.legacy import mend_rows
 from vibe_sinter.storage.table_csv import Cells, parse_table, table_delimiter
@@ -71,25 +71,13 @@ def select_results(
     """
     points = list(points)
     rows = merge_rows(mend_rows(points, results.counts))
-    estimates = _merged(mend_rows(points, results.estimates))
+    estimates = merge_estimates(mend_rows(points, results.estimates))
     older = _stand_in_ids(points, [*rows, *estimates]) if outdated else set()
     return Results(
         _own(points, rows) + [row for row in rows if row.strong_id in older],
         _own(points, estimates) + [each for each in estimates if each.strong_id in older],
         frozenset(older),
     )
-
-
-def _merged(estimates: Iterable[StoredEstimate]) -> list[StoredEstimate]:
-    """Mending can give two the same id."""
-    by_id: dict[str, StoredEstimate] = {}
-    for each in estimates:
-        if (first := by_id.setdefault(each.strong_id, each)) is not each:
-            by_seed = {replica.seed: replica for replica in first.replicas + each.replicas}
-            by_id[each.strong_id] = dataclasses.replace(
-                first, replicas=tuple(by_seed.values()), libraries=first.libraries | each.libraries
-            )
-    return list(by_id.values())
 
 
 def _own(points: Iterable[Identity], records: Iterable[Row]) -> list[Row]:

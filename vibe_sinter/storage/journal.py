@@ -2,7 +2,6 @@
 
 import contextlib
 import fcntl
-import json
 import logging
 import os
 import shutil
@@ -18,7 +17,7 @@ from vibe_sinter.storage import provenance
 from vibe_sinter.storage.copies import check_origins
 from vibe_sinter.storage.counts import MAX_MEGABYTES, merge_rows, parse_file
 from vibe_sinter.storage.csv_rows import HEADER, format_row
-from vibe_sinter.storage.estimates import StoredEstimate, format_line, whole_lines
+from vibe_sinter.storage.estimates import format_line, tidy_lines
 from vibe_sinter.storage.identity import Identity
 from vibe_sinter.storage.legacy import mend_rows
 from vibe_sinter.text_files import read_text
@@ -70,22 +69,13 @@ class Journal:
     def tidy_estimates(self) -> None:
         """Leaves plain UTF-8 that ends with a whole line, with old labels mended."""
         if self.estimates_path.exists():
-            text = whole_lines(self.estimates_path, read_text(self.estimates_path, MAX_MEGABYTES))
-            if any(point.former_settings is not None for point in self._points):
-                text = "".join(_mended_lines(self._points, text.split("\n")[:-1]))
+            stored = read_text(self.estimates_path, MAX_MEGABYTES)
+            points = (
+                self._points if any(p.former_settings is not None for p in self._points) else ()
+            )
+            text = "".join(tidy_lines(self.estimates_path, stored, points))
             if text.encode() != self.estimates_path.read_bytes():
                 _replace(self.estimates_path, text)
-
-
-def _mended_lines(points: Sequence[Identity], lines: Sequence[str]) -> Iterator[str]:
-    fields = [json.loads(line) for line in lines]
-    stored = [
-        StoredEstimate(each["strong_id"].lower(), each["decoder"], each["json_metadata"], ())
-        for each in fields
-    ]
-    for line, each, old, new in zip(lines, fields, stored, mend_rows(points, stored), strict=True):
-        each |= {"strong_id": new.strong_id, "json_metadata": new.json_metadata}
-        yield (line if new is old else json.dumps(each, separators=(",", ":"))) + "\n"
 
 
 @contextlib.contextmanager

@@ -16,7 +16,13 @@ from vibe_sinter.analysis.footprint.fit import (
     fit_curve,
 )
 from vibe_sinter.analysis.footprint.interpolation import bracketed, limits
-from vibe_sinter.analysis.measurements import Measurement, grouped, has_real_size, is_surface_code
+from vibe_sinter.analysis.measurements import (
+    Measurement,
+    grouped,
+    has_real_size,
+    is_surface_code,
+    text_of,
+)
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, Interval
 from vibe_sinter.circuits import FAMILIES, count_qubits
 
@@ -112,6 +118,26 @@ def footprint_curves(points: Iterable[Measurement]) -> list[Curve]:
         except FitRefused as refused:
             curves.append(Curve(tuple(alike), None, refused.reason))
     return curves
+
+
+def why_no_footprint(points: Sequence[Measurement]) -> str:
+    """Empty if some curve has several sizes."""
+    sized = list(filter(has_footprint, points))
+    if any(len({point.qubits for point in curve}) > 1 for curve in curves_of(sized)):
+        return ""
+    if not sized:
+        return "a footprint needs memory circuits with qubits 'q' and rounds 'r' in their metadata"
+    if len({point.qubits for point in sized}) == 1:
+        return "every circuit has the same number of qubits"
+    labels = [{"decoder": point.variant.decoder, **point.metadata} for point in sized]
+    keys = sorted(
+        {key for own in labels for key in own} - {"d", "r", "q", "circuit", "observables"}
+    )
+    differing = [key for key in keys if len({text_of(own.get(key)) for own in labels}) > 1]
+    return (
+        f"no curve has two sizes, because the points also differ in {', '.join(differing) or 'r'}. "
+        "Give the points of a curve the same labels, but for d, r and q"
+    )
 
 
 def _class_of(point: Measurement) -> range:

@@ -60,6 +60,10 @@ def fit_model(
     return Fit(found.x, covariance, 2 * float(found.cost), len(points) - len(found.x))
 
 
+def weighted_least_squares(terms: Floats, values: Floats, weights: Floats) -> Floats:
+    return np.asarray(np.linalg.lstsq(terms * weights[:, None], values * weights, rcond=None)[0])
+
+
 def _divergence(seen: Floats, expected: Floats, excess: Floats) -> Floats:
     """`special.kl_div`, which would lose all its digits on a billion shots that agree."""
     share = np.clip(excess / np.maximum(seen, 1e-9), -0.5, 0.5)

@@ -10,7 +10,7 @@ import numpy as np
 from vibe_sinter.analysis.curves import distance_class, distance_step, zigzags
 from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.rates import Interval
-from vibe_sinter.analysis.scaling.likelihood import fit_model, shot_rates
+from vibe_sinter.analysis.scaling.likelihood import fit_model, shot_rates, weighted_least_squares
 from vibe_sinter.analysis.scaling.trend import Fitted, Trend, Unsupported
 from vibe_sinter.arrays import Floats
 
@@ -42,7 +42,7 @@ class Suppression(Trend):
 
         weights = np.sqrt([point.as_count()[0] for point in failing])
         logs = np.log([point.rate(None, self.per).best for point in failing])
-        start = np.linalg.lstsq(terms(failing) * weights[:, None], logs * weights, rcond=None)[0]
+        start = weighted_least_squares(terms(failing), logs, weights)
         per_shot, design = shot_rates(points, self.per), terms(points)
         fit = fit_model(points, self.per, lambda line: per_shot(np.exp(design @ line)), start)
         slope, level = fit.parameters[0], fit.parameters[1:].mean()

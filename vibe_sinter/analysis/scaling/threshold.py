@@ -17,7 +17,7 @@ from scipy import special
 from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.rates import Interval, lost_rate
 from vibe_sinter.analysis.scaling.bracket import bracket_of, falling_crossings, listed
-from vibe_sinter.analysis.scaling.likelihood import fit_model, shot_rates
+from vibe_sinter.analysis.scaling.likelihood import fit_model, shot_rates, weighted_least_squares
 from vibe_sinter.analysis.scaling.trend import Fitted, Trend, Unsupported
 from vibe_sinter.arrays import Floats
 
@@ -65,7 +65,7 @@ class Crossing(Trend):
         rough, between = math.sqrt(below * above), listed(np.geomspace(below, above, 5)[1:-1], 3)
         too_coarse = Unsupported(f"the points near the crossing do not fix it: add {between}")
         fits = self._narrowing(points, rough) if above <= WIDEST_GAP * below else ()
-        if not (fitted := max(fits, key=_p_value, default=None)):
+        if not (fitted := max(fits, key=lambda each: each.fit.p_value, default=None)):
             raise too_coarse
         # Points that reject the fit widen its interval, which more p would not mend.
         slack, ps = WIDEST if fitted.rejected else 1, [point.p or 0 for point in fitted.points]
@@ -81,7 +81,7 @@ class Crossing(Trend):
         count = max(FEWEST_P, *near)
         while fitted := self._collapse([point for own in curves for point in own[:count]], rough):
             yield fitted
-            if count == FEWEST_P or _p_value(fitted) >= NARROWING_LEVEL:
+            if count == FEWEST_P or fitted.fit.p_value >= NARROWING_LEVEL:
                 return
             count = max(FEWEST_P, count * 4 // 5)
 
@@ -108,14 +108,11 @@ class Crossing(Trend):
 
         seen = np.array([point.rate(None, self.per).best for point in points]) / ceiling
         failures = np.array([point.as_count()[0] for point in points])
-        polynomial = np.linalg.lstsq(
-            *_weighted(
-                np.vander(scaled(_START, distances, ps), degree + 1),
-                np.log(-np.log1p(-np.clip(seen, 1e-200, 0.99))),
-                np.sqrt(failures) * np.maximum(1 - seen, 0.01),
-            ),
-            rcond=None,
-        )[0]
+        polynomial = weighted_least_squares(
+            np.vander(scaled(_START, distances, ps), degree + 1),
+            np.log(-np.log1p(-np.clip(seen, 1e-200, 0.99))),
+            np.sqrt(failures) * np.maximum(1 - seen, 0.01),
+        )
         per_shot = shot_rates(points, self.per)
         fit = fit_model(
             points,
@@ -161,14 +158,6 @@ class Crossing(Trend):
         if self.fitted.rejected:
             around = listed(self.value.best * np.array([0.9, 1, 1.1]), digits=3)
             yield f"add larger distances, or {around}"
-
-
-def _p_value(fitted: Fitted) -> float:
-    return fitted.fit.p_value
-
-
-def _weighted(terms: Floats, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    return terms * weights[:, None], values * weights
 
 
 def _nearest_first(points: Sequence[Measurement], rough: float) -> list[Measurement]:

@@ -179,7 +179,8 @@ class _Describer:
         if type(value) is dict:
             return ["dict", *sorted(value.items(), key=lambda item: self.describe(item[0]))]
         if type(value) is np.ndarray:
-            data = value.tolist() if value.dtype.hasobject else _bytes_digest(value)
+            has_objects = value.dtype.hasobject
+            data = value.tolist() if has_objects else hashlib.sha256(value.tobytes()).hexdigest()
             return ["array", str(value.dtype), value.shape, data]
         if isinstance(value, _GENERATORS):
             return ["generator"]
@@ -278,7 +279,3 @@ def _codes(code: types.CodeType) -> list[types.CodeType]:
 
 def _names_in(code: types.CodeType) -> list[str]:
     return [name for each in _codes(code) for name in each.co_names]
-
-
-def _bytes_digest(array: np.ndarray) -> str:
-    return hashlib.sha256(array.tobytes()).hexdigest()
