@@ -11,7 +11,7 @@ import stim
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.plugin.baselines import BASELINES, MATCHING
-from vibe_sinter.plugin.baselines.bplsd import BpLsdDecoder
+from vibe_sinter.plugin.baselines.ldpc_bp import BpLsdDecoder
 from vibe_sinter.plugin.sampler import error_model_of
 
 DECODERS = BASELINES | MATCHING

@@ -55,18 +55,6 @@ _FAMILIES = {
     "surface": ("s", "#000000"),
 }
 FAMILY_COLOURS = {family: colour for family, (_, colour) in _FAMILIES.items()}
-DECODER_COLOURS = {
-    "vibelsd": "#0072B2",
-    "vibelsd-64": "#A020C0",
-    "vibelsd-plus": "#D55E00",
-    "chromobius": "#009E73",
-    "concat-mwpm": "#6B4423",
-    "bplsd": "#CC79A7",
-    "bposd": "#882255",
-    "tesseract": "#332288",
-    "pymatching": "#777777",
-    "pymatching-correlated": "#000000",
-}
 # For panels that hold a single family.
 _DISTANCE_COLOURS = {
     3: "#882E72",
@@ -77,18 +65,21 @@ _DISTANCE_COLOURS = {
     13: "#000000",
 }
 
-_DECODER_LINES = {
-    "vibelsd": ((), "o"),
-    "vibelsd-64": ((11, 1.2), "s"),
-    "vibelsd-plus": ((6, 1.2, 1.2, 1.2), "D"),
-    "chromobius": ((4, 2), "^"),
-    "concat-mwpm": ((4, 1.3, 1, 1.3, 1, 1.3), "P"),
-    "bplsd": ((2, 1.2), "X"),
-    "bposd": ((2, 1.2, 2, 3.5), "<"),
-    "tesseract": ((8, 1.5, 3, 1.5), ">"),
-    "pymatching": ((1, 1.4), "h"),
-    "pymatching-correlated": ((1, 1, 1, 3.2), "*"),
+# Each decoder's dashes, marker and colour.
+_DECODERS = {
+    "vibelsd": ((), "o", "#0072B2"),
+    "vibelsd-64": ((11, 1.2), "s", "#A020C0"),
+    "vibelsd-plus": ((6, 1.2, 1.2, 1.2), "D", "#D55E00"),
+    "chromobius": ((4, 2), "^", "#009E73"),
+    "concat-mwpm": ((4, 1.3, 1, 1.3, 1, 1.3), "P", "#6B4423"),
+    "bplsd": ((2, 1.2), "X", "#CC79A7"),
+    "bposd": ((2, 1.2, 2, 3.5), "<", "#882255"),
+    "tesseract": ((8, 1.5, 3, 1.5), ">", "#332288"),
+    "pymatching": ((1, 1.4), "h", "#777777"),
+    "pymatching-correlated": ((1, 1, 1, 3.2), "*", "#000000"),
 }
+_DECODER_LINES = {decoder: (dashes, marker) for decoder, (dashes, marker, _) in _DECODERS.items()}
+DECODER_COLOURS = {decoder: colour for decoder, (_, _, colour) in _DECODERS.items()}
 _SPARE_DASHES = ((7, 3), (3, 3.5), (9, 1.5, 1, 1.5, 1, 1.5), (3, 1, 3, 1, 1, 1))
 _SPARE_MARKERS = ("p", "d", "v", "H", "8")
 _MARKERS = "os^Dv*P<X"  # their number has no factor in common with the palette's

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import sinter
 import stim
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder, installed_version
 from vibe_sinter.plugin.problems import MAX_DETECTORS
 
@@ -71,7 +71,7 @@ class _Checked(CompiledDecoder):
         self._compiled = compiled
         self._width = (dem.num_observables + 7) // 8
 
-    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def answer(self, packed_events: Bits) -> Answers:
         shots, width = len(packed_events), self._width
         if shots == 0:
             return Answers(np.zeros((0, width), dtype=np.uint8))
@@ -96,9 +96,7 @@ class _ViaFiles(sinter.CompiledDecoder):
         self._decoder = decoder
         self._dem = dem
 
-    def decode_shots_bit_packed(
-        self, *, bit_packed_detection_event_data: NDArray[np.uint8]
-    ) -> NDArray[np.uint8]:
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bits) -> Bits:
         shots = len(bit_packed_detection_event_data)
         with tempfile.TemporaryDirectory(prefix="vibe-sinter-") as name:
             model, events, answers, scratch = (

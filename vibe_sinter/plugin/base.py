@@ -10,6 +10,8 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits, Floats, Mask
+
 if TYPE_CHECKING:
     from vibe_sinter.decoding.model import ErrorModel
     from vibe_sinter.decoding.score import Score
@@ -27,21 +29,21 @@ class Answers:
         discards: for each shot, whether the decoder declined to answer.
     """
 
-    predictions: NDArray[np.uint8]
+    predictions: Bits
     lsd_clusters: NDArray[np.int32] | None = None
-    confidences: NDArray[np.float64] | None = None
-    failure_probabilities: NDArray[np.float64] | None = None
-    discards: NDArray[np.bool_] | None = None
+    confidences: Floats | None = None
+    failure_probabilities: Floats | None = None
+    discards: Mask | None = None
 
 
 class CompiledDecoder(sinter.CompiledDecoder):
     """A decoder set up for one error model. Subclasses implement `answer`."""
 
-    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def answer(self, packed_events: Bits) -> Answers:
         """Decodes uint8 shots of shape (shots, ceil(detectors / 8))."""
         raise NotImplementedError
 
-    def quick_answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def quick_answer(self, packed_events: Bits) -> Answers:
         """As `answer`, but it may leave out the confidences and failure probabilities."""
         return self.answer(packed_events)
 
@@ -49,9 +51,7 @@ class CompiledDecoder(sinter.CompiledDecoder):
         """How near a shot of `model` is to failing, if this decoder can tell cheaply."""
         return None
 
-    def decode_shots_bit_packed(
-        self, *, bit_packed_detection_event_data: NDArray[np.uint8]
-    ) -> NDArray[np.uint8]:
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bits) -> Bits:
         return self.quick_answer(bit_packed_detection_event_data).predictions
 
 

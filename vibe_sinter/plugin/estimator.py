@@ -2,11 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import sinter
 import stim
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.checks import check_choice
 from vibe_sinter.decoding.model import MAX_DETECTORS, ErrorModel
 from vibe_sinter.plugin.adapter import as_decoder
@@ -52,7 +51,7 @@ def make_estimator(
     dem, model = _models(circuit)
     compiled = chosen.compile_decoder_for_dem(dem=dem if assumed is None else assumed)
 
-    def decode(events: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    def decode(events: Bits) -> Bits:
         answers = compiled.quick_answer(events)
         if answers.discards is not None and answers.discards.any():
             raise ValueError(f"The decoder discarded a shot. {_NO_POSTSELECTION}")

@@ -8,6 +8,8 @@ import scipy.special
 import stim
 from numpy.typing import ArrayLike, NDArray
 
+from vibe_sinter.arrays import Bits, Floats, Mask
+
 _MODEL_SHOTS = 2048
 _MAX_MECHANISMS = 2_000_000  # Stim's sampler takes 128 bytes for each
 _RATIO = 3  # between two rates that differ
@@ -15,7 +17,7 @@ _CHANCE = 1e-9
 _EVENTS_PER_FAULT = 4  # events come in clumps, which makes their total vary more
 
 
-def doubt_about_rates(events: NDArray[np.uint8], dem: stim.DetectorErrorModel) -> str | None:
+def doubt_about_rates(events: Bits, dem: stim.DetectorErrorModel) -> str | None:
     """Compares unpacked events, of shape (shots, detectors), with a sample of the model's own."""
     if events.size == 0 or dem.num_errors > _MAX_MECHANISMS:
         return None
@@ -38,7 +40,7 @@ def doubt_about_rates(events: NDArray[np.uint8], dem: stim.DetectorErrorModel) -
     return None
 
 
-def hides_observables(b8_events: NDArray[np.uint8], detectors: int, observables: int) -> bool:
+def hides_observables(b8_events: Bits, detectors: int, observables: int) -> bool:
     """Whether packed shots were cut from a b8 file whose rows are wider, by their observables.
 
     The bytes then repeat in kind with the wider row: those at its end, and its unused bits above
@@ -50,7 +52,7 @@ def hides_observables(b8_events: NDArray[np.uint8], detectors: int, observables:
     bits = np.unpackbits(b8_events, axis=1, bitorder="little")
     rows = b8_events.size // wider
 
-    def by_wider_row(array: NDArray[np.generic]) -> NDArray[np.float64]:
+    def by_wider_row(array: NDArray[np.generic]) -> Floats:
         return array.ravel()[: rows * wider * 8].reshape(rows, wider * 8).sum(axis=0, dtype=float)
 
     seen = by_wider_row(bits)
@@ -63,12 +65,10 @@ def hides_observables(b8_events: NDArray[np.uint8], detectors: int, observables:
     )
 
 
-def _differ(
-    count: ArrayLike, shots: int, other: ArrayLike, other_shots: int, ratio: float
-) -> NDArray[np.bool_]:
+def _differ(count: ArrayLike, shots: int, other: ArrayLike, other_shots: int, ratio: float) -> Mask:
     """Whether either Poisson count's rate is, beyond chance, over `ratio` times the other's."""
 
-    def exceeds(a: ArrayLike, a_shots: float, b: ArrayLike, b_shots: float) -> NDArray[np.bool_]:
+    def exceeds(a: ArrayLike, a_shots: float, b: ArrayLike, b_shots: float) -> Mask:
         a, b = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
         tail = scipy.special.betainc(np.maximum(a, 1), b + 1, a_shots / (a_shots + b_shots))
         return np.asarray((a / a_shots > ratio * b / b_shots) & (tail < _CHANCE))

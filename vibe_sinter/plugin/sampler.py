@@ -139,10 +139,8 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
         if self._masks.detectors is not None:
             quiet = ~(events & self._masks.detectors).any(axis=1)
             events, flips = events[quiet], flips[quiet]
-        answer = (
-            self._decoder.answer if self._options.min_confidence else self._decoder.quick_answer
-        )
-        answers = answer(events)
+        is_quick = not self._options.min_confidence
+        answers = self._decoder.quick_answer(events) if is_quick else self._decoder.answer(events)
         mistakes = answers.predictions ^ flips
 
         kept = np.ones(len(events), dtype=np.bool_)

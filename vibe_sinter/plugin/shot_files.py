@@ -9,16 +9,10 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.checks import check_choice
-from vibe_sinter.plugin.shot_formats import (
-    BINARY_READERS,
-    PTB64_SHOTS,
-    TEXT_PARSERS,
-    ShotShape,
-    text_batches,
-)
+from vibe_sinter.plugin.shot_formats import PTB64_SHOTS, TEXT_PARSERS, ShotShape, batches_of
 
 FORMATS = ("01", "b8", "r8", "ptb64", "dets", "hits")
 
@@ -34,15 +28,14 @@ def batch_size(shape: ShotShape) -> int:
 
 def read_bits(
     stream: io.BufferedReader, file_format: str, shape: ShotShape, batch: int
-) -> Iterator[NDArray[np.uint8]]:
+) -> Iterator[Bits]:
     """Yields arrays of 0 and 1, of shape (batch, shape.bits). Only the last may be shorter."""
-    if check_choice("format", file_format, FORMATS) in TEXT_PARSERS:
-        return text_batches(stream, file_format, shape, batch)
-    _refuse_text(stream, file_format, shape)
-    return BINARY_READERS[file_format](stream, shape, batch)
+    if check_choice("format", file_format, FORMATS) not in TEXT_PARSERS:
+        _refuse_text(stream, file_format, shape)
+    return batches_of(stream, file_format, shape, batch)
 
 
-def packed(bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def packed(bits: Bits) -> Bits:
     return np.packbits(bits, axis=1, bitorder="little")
 
 
@@ -61,7 +54,7 @@ def _refuse_text(stream: io.BufferedReader, file_format: str, shape: ShotShape) 
 
 
 def write_predictions(
-    stream: BinaryIO, file_format: str, predictions: NDArray[np.uint8], num_observables: int
+    stream: BinaryIO, file_format: str, predictions: Bits, num_observables: int
 ) -> None:
     """Appends bit-packed predictions to `stream`."""
     check_choice("format", file_format, FORMATS)

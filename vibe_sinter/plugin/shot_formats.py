@@ -7,8 +7,8 @@ import logging
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.text_files import encoding_of
 
 PTB64_SHOTS = 64
@@ -37,18 +37,25 @@ class ShotShape:
         return " and ".join(detectors + [f"{self.observables} observables"] * self.appended)
 
 
-def as_text(stream: io.BufferedReader) -> io.TextIOWrapper:
-    """Reads any Unicode encoding, with any line ending."""
-    encoding = encoding_of(stream.peek(4)[:4])
-    return io.TextIOWrapper(stream, "utf-8-sig" if encoding == "utf-8" else encoding, "replace")
+def batches_of(
+    stream: io.BufferedReader, file_format: str, shape: ShotShape, batch: int
+) -> Iterator[Bits]:
+    if file_format in ("b8", "ptb64"):
+        if shape.bits == 0:
+            raise ValueError(
+                f"A {file_format} shot of {shape} has no bytes, so shots cannot be counted."
+            )
+        yield from (_b8_batches if file_format == "b8" else _ptb64_batches)(stream, shape, batch)
+        return
+    is_text = file_format in TEXT_PARSERS
+    shots = _text_shots(stream, file_format, shape) if is_text else _r8_shots(stream, shape)
+    while rows := list(itertools.islice(shots, batch)):
+        cells = np.frombuffer(b"".join(rows), dtype=np.uint8)
+        yield cells.reshape(len(rows), shape.bits) & np.uint8(1)
 
 
-def _b8_batches(
-    stream: io.BufferedReader, shape: ShotShape, batch: int
-) -> Iterator[NDArray[np.uint8]]:
+def _b8_batches(stream: io.BufferedReader, shape: ShotShape, batch: int) -> Iterator[Bits]:
     width = (shape.bits + 7) // 8
-    if width == 0:
-        raise ValueError(f"A b8 shot of {shape} has no bytes, so shots cannot be counted.")
     shots_read = 0
     while data := stream.read(batch * width):
         whole, spare = divmod(len(data), width)
@@ -70,13 +77,9 @@ def _b8_batches(
         yield bits
 
 
-def _ptb64_batches(
-    stream: io.BufferedReader, shape: ShotShape, batch: int
-) -> Iterator[NDArray[np.uint8]]:
+def _ptb64_batches(stream: io.BufferedReader, shape: ShotShape, batch: int) -> Iterator[Bits]:
     """A group of 64 shots is stored a bit at a time, in 8 bytes each."""
     width = shape.bits * PTB64_SHOTS // 8
-    if width == 0:
-        raise ValueError(f"A ptb64 shot of {shape} has no bytes, so shots cannot be counted.")
     while data := stream.read(batch // PTB64_SHOTS * width):
         if spare := len(data) % width:
             raise ValueError(
@@ -86,12 +89,6 @@ def _ptb64_batches(
         groups = np.frombuffer(data, dtype=np.uint8).reshape(-1, shape.bits, PTB64_SHOTS // 8)
         bits = np.unpackbits(groups, axis=2, bitorder="little")
         yield bits.transpose(0, 2, 1).reshape(-1, shape.bits)
-
-
-def _r8_batches(
-    stream: io.BufferedReader, shape: ShotShape, batch: int
-) -> Iterator[NDArray[np.uint8]]:
-    return _batches(_r8_shots(stream, shape), shape, batch)
 
 
 def _r8_shots(stream: io.BufferedReader, shape: ShotShape) -> Iterator[bytes]:
@@ -115,20 +112,10 @@ def _r8_shots(stream: io.BufferedReader, shape: ShotShape) -> Iterator[bytes]:
         raise ValueError(f"The {shape.contents} are cut off: r8 shot {shots} has no end.")
 
 
-def text_batches(
-    stream: io.BufferedReader, file_format: str, shape: ShotShape, batch: int
-) -> Iterator[NDArray[np.uint8]]:
-    return _batches(_text_shots(as_text(stream), file_format, shape), shape, batch)
-
-
-def _batches(shots: Iterator[bytes], shape: ShotShape, batch: int) -> Iterator[NDArray[np.uint8]]:
-    while rows := list(itertools.islice(shots, batch)):
-        cells = np.frombuffer(b"".join(rows), dtype=np.uint8)
-        yield cells.reshape(len(rows), shape.bits) & np.uint8(1)
-
-
-def _text_shots(text: io.TextIOWrapper, file_format: str, shape: ShotShape) -> Iterator[bytes]:
+def _text_shots(stream: io.BufferedReader, file_format: str, shape: ShotShape) -> Iterator[bytes]:
     """Yields a byte for each of a shot's bits. Its lowest bit is the value."""
+    encoding = encoding_of(stream.peek(4)[:4])
+    text = io.TextIOWrapper(stream, "utf-8-sig" if encoding == "utf-8" else encoding, "replace")
     parse = TEXT_PARSERS[file_format]
     longest = 16 * (shape.detectors + shape.observables) + 4096
     blank_is_a_shot = file_format == "hits" or (file_format == "01" and shape.bits == 0)
@@ -218,5 +205,4 @@ def _appended_hint(shape: ShotShape) -> str:
     return " If observables follow the detectors, pass --in_includes_appended_observables."
 
 
-BINARY_READERS = {"b8": _b8_batches, "r8": _r8_batches, "ptb64": _ptb64_batches}
 TEXT_PARSERS = {"01": _parse_01, "dets": _parse_dets, "hits": _parse_hits}

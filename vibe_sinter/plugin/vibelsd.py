@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import stim
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.decoding.settings import VibeLSDPlusSettings, VibeLSDSettings
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 
@@ -70,7 +70,7 @@ class _Compiled(CompiledDecoder):
     def __init__(self, decoder: "BatchDecoder[Any]") -> None:
         self._decoder = decoder
 
-    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def answer(self, packed_events: Bits) -> Answers:
         report = self._decoder.report(packed_events, bit_packed_shots=True)
         predictions = np.packbits(report.predictions, axis=1, bitorder="little")
         return Answers(
@@ -80,7 +80,7 @@ class _Compiled(CompiledDecoder):
             getattr(report, "failure_probabilities", None),
         )
 
-    def quick_answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def quick_answer(self, packed_events: Bits) -> Answers:
         from vibe_sinter.decoding.decoder import quick_report
 
         report = quick_report(self._decoder, packed_events, bit_packed_shots=True)

@@ -10,9 +10,8 @@ import math
 import numpy as np
 
 from vibe_sinter.arrays import Floats
-from vibe_sinter.rare.fault_sets import FaultSets
+from vibe_sinter.rare.fault_sets import FaultSets, Population
 from vibe_sinter.rare.oracle import Oracle
-from vibe_sinter.rare.population import Population
 
 _HOT_RATE = 0.03  # of failure, where annealing starts
 _THIN_ABOVE = 4.0  # faults in a shot; with fewer, reweighting is the less noisy way to cool
@@ -87,12 +86,13 @@ def anneal(oracle: Oracle, plan: Plan, size: int, rng: np.random.Generator) -> P
     source, heat = oracle.source, plan.heat
     oracle.expect_slow_shots()
     shots = math.ceil(size / plan.rate)
-    batches = (source.plain(len(part), heat, rng) for part in _parts(shots, 1024))
+    batches = (source.plain(min(left, 1024), heat, rng) for left in range(shots, 0, -1024))
     sets = FaultSets.stack([batch.where(oracle.fails(batch)) for batch in batches])
     noise = 1 / max(sets.count, 1) - 1 / shots
     population = Population(sets, np.full(sets.count, 1 / shots), np.arange(sets.count), noise)
 
     survival, first_size = math.exp(-_THINNING_NATS), size
+    moved = min(0.5, _CRITICAL_MOVED / plan.critical)
     while heat > 1 and population.sets.count:
         faults = heat * source.total
         if faults > _THIN_ABOVE:
@@ -109,18 +109,12 @@ def anneal(oracle: Oracle, plan: Plan, size: int, rng: np.random.Generator) -> P
         heat = cooler
         sets = population.sets
         for sweep in range(sweeps):
-            sets = _move(
-                oracle, sets, heat, min(0.5, _CRITICAL_MOVED / plan.critical), sweep % 2 == 1, rng
-            )
+            sets = _move(oracle, sets, heat, moved, sweep % 2 == 1, rng)
         population = dataclasses.replace(population, sets=sets)
         if plan.shot_seconds > _SLOW_SHOT:  # effort is best spent as 1 / sqrt(cost)
             growth = math.sqrt(plan.shot_seconds / max(oracle.shot_seconds, 1e-9))
             size = round(first_size * min(max(growth, 1), _MOST_GROWTH))
     return population
-
-
-def _parts(count: int, most: int) -> list[range]:
-    return [range(count)[first : first + most] for first in range(0, count, most)]
 
 
 def _reweight(population: Population, total: float, heat: float, cooler: float) -> Population:

@@ -29,19 +29,6 @@ _MOST_ERROR = 0.4
 _SURPRISE = 0.02  # annealing is overruled by a count of failing probes that is less likely
 
 
-@dataclasses.dataclass(frozen=True)
-class Join:
-    """Where the two ends meet.
-
-    Attributes:
-        cut: probes measure the failures of this decade of visibility and up, annealing the rest.
-        is_surprising: probes found failures that annealing says they should not have.
-    """
-
-    cut: float
-    is_surprising: bool
-
-
 def combine(replicas: Iterable[Replica]) -> FailureRate:
     """Counts if that is the more precise. Of replicas with one seed, only the first is used."""
     runs = list({replica.seed: replica for replica in reversed(list(replicas))}.values())[::-1]
@@ -64,8 +51,11 @@ def combine(replicas: Iterable[Replica]) -> FailureRate:
     )
 
 
-def join_of(runs: Sequence[Replica]) -> Join:
+def join_of(runs: Sequence[Replica]) -> tuple[float, bool]:
     """Gives each decade of visibility to the end that measures it better.
+
+    Returns the decade from which probes measure the failures, where annealing measures the rest,
+    and whether probes found failures that annealing says they should not have.
 
     A share s of the rate R has a variance of about s R / (probes x visibility) from the cold end,
     and s (R x relative error)² from the hot end.
@@ -73,7 +63,7 @@ def join_of(runs: Sequence[Replica]) -> Join:
     rate, error = _hot_rate(runs, math.inf)
     probes = sum(run.probes for run in runs)
     if rate == 0:
-        return Join(-math.inf, is_surprising=False)
+        return -math.inf, False
     relative = min(1.0, error / rate)
     cut = math.log10(1 / (3 * probes * rate * relative**2)) if probes and relative else math.inf
     surprising = []
@@ -84,7 +74,7 @@ def join_of(runs: Sequence[Replica]) -> Join:
         expected = allowed * probes * found.failures / max(found.weight, 1e-300)
         if special.gammainc(found.failures, expected) < _SURPRISE:
             surprising.append(found.decade)
-    return Join(min([cut, *surprising]), bool(surprising))
+    return min([cut, *surprising]), bool(surprising)
 
 
 def clopper_pearson(hits: int, trials: int) -> tuple[float, float]:
@@ -113,12 +103,12 @@ def _counted(runs: Sequence[Replica]) -> FailureRate:
 
 
 def _annealed(runs: Sequence[Replica], counted: FailureRate) -> FailureRate:
-    join = join_of(runs)
+    cut, is_surprising = join_of(runs)
     probes = max(1, sum(run.probes for run in runs))
-    cold = [found for found in _pooled(runs) if found.decade >= join.cut]
+    cold = [found for found in _pooled(runs) if found.decade >= cut]
     cold_rate = sum(found.weight for found in cold) / probes
     cold_error = math.sqrt(sum(found.squares for found in cold)) / probes
-    hot_rate, hot_error = _hot_rate(runs, join.cut)
+    hot_rate, hot_error = _hot_rate(runs, cut)
     whole_hot_rate, whole_hot_error = _hot_rate(runs, math.inf)
     # Few failing probes, or none, can make the cold end look more precise than it is.
     handed_over = max(0.0, whole_hot_rate - hot_rate - cold_rate)
@@ -133,7 +123,7 @@ def _annealed(runs: Sequence[Replica], counted: FailureRate) -> FailureRate:
 
     sizes = np.array([run.population for run in runs if run.population], dtype=np.float64)
     doubt: Doubt | None
-    if join.is_surprising and rate > 2 * whole_hot_rate:
+    if is_surprising and rate > 2 * whole_hot_rate:
         doubt = Doubt(Cause.DISAGREEMENT, ("small sets of faults", rate, whole_hot_rate))
     elif whole_hot_rate and counted.low > 3 * rate:
         doubt = Doubt(Cause.DISAGREEMENT, ("plain shots", counted.rate, rate))

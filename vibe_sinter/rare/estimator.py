@@ -17,7 +17,6 @@ from vibe_sinter.rare.annealing import Plan, anneal, make_plan
 from vibe_sinter.rare.combining import join_of
 from vibe_sinter.rare.fault_sets import FaultSets
 from vibe_sinter.rare.oracle import Decode, Oracle, OutOfTime
-from vibe_sinter.rare.population import Population
 from vibe_sinter.rare.probing import ROUND, Prober
 from vibe_sinter.rare.replicas import Annealed, Found, Replica
 from vibe_sinter.rare.source import FaultSource
@@ -36,6 +35,7 @@ _PILOT_SHARE = 0.05  # of the time left; enough replicas take over twenty times 
 _PRUNING_SHARE = 0.25  # of a replica's time
 _SCORED_SHARE = 0.1  # of splitting's time, goes to probes, and half as much to pruning
 _OVERRUN = 3  # times its share of the budget, after which a population is given up
+_NO_SETS = FaultSets.of_rows(np.zeros((0, 0), dtype=np.int64))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -123,12 +123,12 @@ class Estimator:
         seconds, end = min(seconds, limit), start + limit
         streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4))
         for_counting, for_annealing, for_probing, for_pruning = streams
-        nothing = Failures(_no_sets(), np.zeros(0), np.zeros(0))
+        nothing = Failures(_NO_SETS, np.zeros(0), np.zeros(0))
         run = Run(Replica(seed=seed, seconds=0.0, has_no_hot_end=not self._prober), *[nothing] * 2)
         if limit <= 0:
             return run
 
-        count, stint = _Count(0, 0, _no_sets()), min(seconds, _COUNTING_SECONDS)
+        count, stint = _Count(0, 0, _NO_SETS), min(seconds, _COUNTING_SECONDS)
         enough = max(_ENOUGH_FAILURES, sum(replica.failures for replica in earlier))
         is_counting = False
         if counting or self._prober is None:
@@ -219,14 +219,21 @@ class Estimator:
                     population = anneal(self.oracle, self._plan, size, for_annealing)
                 else:
                     population = split(self.oracle, self._plan, size, for_annealing)
-                    replica = dataclasses.replace(replica, is_split=True)
             except OutOfTime:  # it needed longer than this, by an unknown factor
                 self._seconds_per_set = 2 * (time.monotonic() - start) / size
                 raise
             self._seconds_per_set = (time.monotonic() - start) / size
             visibility = prober.visibility(population.sets)
             annealed = Failures(population.sets, population.weights, visibility)
-            replica = _with_annealed(replica, size, population, visibility)
+            parts = _by_decade(visibility, population.weights)
+            replica = dataclasses.replace(
+                replica,
+                population=size,
+                is_split=isinstance(self._plan, Ladder),
+                annealed=tuple(Annealed(decade, float(own.sum())) for decade, own in parts),
+                ancestors=population.ancestors,
+                noise=population.noise,
+            )
         spent = time.monotonic() - start
         spare = min(_PROBING_SECONDS, seconds / 2, seconds - spent)
         allowed = max(spare, pacing.PROBING_SHARE * spent)
@@ -235,14 +242,18 @@ class Estimator:
         probes, sets = self._probe(prober, size, allowed, for_probing)
         visibility = prober.visibility(sets)
         probed = Failures(sets, 1 / (probes * visibility), visibility)
-        return Run(_with_found(replica, probes, visibility), annealed, probed)
+        found = tuple(
+            Found(decade, len(own), float(own.sum()), float(own @ own))
+            for decade, own in _by_decade(visibility, 1 / visibility)
+        )
+        return Run(dataclasses.replace(replica, probes=probes, found=found), annealed, probed)
 
     def _probe(
         self, prober: Prober, size: int, seconds: float, rng: np.random.Generator
     ) -> tuple[int, FaultSets]:
         """The number of probes, and those that failed."""
         end = time.monotonic() + seconds
-        probes, failing = 0, [_no_sets()]
+        probes, failing = 0, [_NO_SETS]
         with contextlib.suppress(OutOfTime):
             for batch in self._batch_sizes():
                 is_plenty = sum(part.count for part in failing) > 50 * size  # each is slow to weigh
@@ -273,56 +284,24 @@ class Estimator:
 def weighted_failures(runs: Sequence[Run]) -> list[tuple[Integers, float]]:
     """The columns of each failing set behind an annealed estimate, and its part of the rate."""
     replicas = [run.replica for run in runs]
-    cut = join_of(replicas).cut
+    cut, _ = join_of(replicas)
     population = sum(replica.population for replica in replicas)
     probes = sum(replica.probes for replica in replicas)
     return [
         (end.sets.columns(index), float(end.weights[index]) * effort / total)
         for run in runs
-        for end, effort, total, is_used in (
-            (
-                run.annealed,
-                run.replica.population,
-                population,
-                _decades(run.annealed.visibility) < cut,
-            ),
-            (run.probed, run.replica.probes, probes, _decades(run.probed.visibility) >= cut),
+        for end, effort, total, is_cold in (
+            (run.annealed, run.replica.population, population, False),
+            (run.probed, run.replica.probes, probes, True),
         )
-        for index in np.flatnonzero(is_used)
+        for index in np.flatnonzero((_decades(end.visibility) >= cut) == is_cold)
     ]
 
 
-def _with_annealed(
-    replica: Replica, size: int, population: Population, visibility: Floats
-) -> Replica:
+def _by_decade(visibility: Floats, weights: Floats) -> list[tuple[int, Floats]]:
     decades = _decades(visibility)
-    parts = tuple(
-        Annealed(int(decade), float(population.weights[decades == decade].sum()))
-        for decade in np.unique(decades)
-    )
-    return dataclasses.replace(
-        replica,
-        population=size,
-        annealed=parts,
-        ancestors=population.ancestors,
-        noise=population.noise,
-    )
-
-
-def _with_found(replica: Replica, probes: int, visibility: Floats) -> Replica:
-    decades = _decades(visibility)
-    found = []
-    for decade in np.unique(decades):
-        weights = 1 / visibility[decades == decade]
-        found.append(
-            Found(int(decade), len(weights), float(weights.sum()), float(weights @ weights))
-        )
-    return dataclasses.replace(replica, probes=probes, found=tuple(found))
+    return [(int(decade), weights[decades == decade]) for decade in np.unique(decades)]
 
 
 def _decades(visibility: Floats) -> Integers:
     return np.asarray(np.floor(np.log10(visibility) + 1e-9), dtype=np.int64)
-
-
-def _no_sets() -> FaultSets:
-    return FaultSets.of_rows(np.zeros((0, 0), dtype=np.int64))

@@ -14,9 +14,8 @@ import numpy as np
 
 from vibe_sinter.arrays import Floats
 from vibe_sinter.rare import moves
-from vibe_sinter.rare.fault_sets import FaultSets
+from vibe_sinter.rare.fault_sets import FaultSets, Population
 from vibe_sinter.rare.oracle import Oracle
-from vibe_sinter.rare.population import Population
 
 # Each nat of gap makes shots at most e^0.5 times as common, so fixed steps suit any circuit. A tilt
 # that only just offsets this lets a chain drop a critical fault and find another. A steeper one

@@ -59,23 +59,19 @@ def format_row(row: sinter.TaskStats) -> str:
     return line.getvalue()
 
 
-def parse_sheet(text: str) -> Sheet:
-    """Raises ValueError, naming the line, for anything unreadable but a cut last line."""
-    with long_cells(text):
-        return _parse_lines(text)
-
-
 @contextlib.contextmanager
-def long_cells(text: str) -> Iterator[None]:
+def long_cells() -> Iterator[None]:
     """Custom counts can pass the csv module's limit, which is a setting of the whole process."""
-    usual_limit = csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    usual_limit = csv.field_size_limit(2**31 - 1)
     try:
         yield
     finally:
         csv.field_size_limit(usual_limit)
 
 
-def _parse_lines(text: str) -> Sheet:
+@long_cells()
+def parse_sheet(text: str) -> Sheet:
+    """Raises ValueError, naming the line, for anything unreadable but a cut last line."""
     sheet = Sheet()
     header = None
     lines = text.rstrip("\0").split("\n")  # a power cut can leave zeros where the last row was

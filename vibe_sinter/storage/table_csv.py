@@ -68,7 +68,7 @@ def parse_table(path: Path, text: str, delimiter: str) -> list[Cells]:
     rows: list[Cells] = []
     names, number = None, 0
     try:
-        with long_cells(text):
+        with long_cells():
             for number, values in _records(text, delimiter, strict=True):  # noqa: B007
                 if header := _header(values):
                     if repeated := [name for name in header if name and header.count(name) > 1]:

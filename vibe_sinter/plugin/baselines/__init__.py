@@ -1,10 +1,9 @@
 """The decoders that VibeLSD is compared with. Each imports its library only when compiled."""
 
 from vibe_sinter.plugin.base import Decoder
-from vibe_sinter.plugin.baselines.bplsd import BpLsdDecoder
-from vibe_sinter.plugin.baselines.bposd import BpOsdDecoder
 from vibe_sinter.plugin.baselines.chromobius import ChromobiusDecoder
 from vibe_sinter.plugin.baselines.concat_mwpm import ConcatMwpmDecoder
+from vibe_sinter.plugin.baselines.ldpc_bp import BpLsdDecoder, BpOsdDecoder
 from vibe_sinter.plugin.baselines.matching import CorrelatedMatchingDecoder, MatchingDecoder
 from vibe_sinter.plugin.baselines.tesseract import TesseractDecoder
 

@@ -6,6 +6,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.decoding.shots import packed_shots
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 from vibe_sinter.plugin.baselines.requirements import (
@@ -46,7 +47,7 @@ class _CompiledChromobius(CompiledDecoder):
                 f"X and Z errors of a colour code. It reports: {reason}"
             ) from error
 
-    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def answer(self, packed_events: Bits) -> Answers:
         shots = packed_shots(packed_events, self._num_detectors)
         if shots.size == 0:  # Chromobius rejects the strides of an empty array
             return Answers(np.zeros((len(shots), self._prediction_bytes), dtype=np.uint8))

@@ -14,6 +14,7 @@ import scipy.sparse
 import stim
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits, Floats, Mask
 from vibe_sinter.decoding.model import matrix_of_columns
 from vibe_sinter.decoding.shots import packed_shots
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
@@ -68,7 +69,7 @@ class _CompiledConcatMwpm(CompiledDecoder):
                     (rows, targets, _Sector(mechanisms, colours[rows], len(targets)))
                 )
 
-    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def answer(self, packed_events: Bits) -> Answers:
         shots = packed_shots(packed_events, self._model.num_detectors)
         self._model.check_explainable(shots)
         flips = np.zeros((len(shots), self._model.num_observables), dtype=np.uint8)
@@ -95,7 +96,7 @@ class _Sector:
                 f"coordinates can cause this: it needs {COORDINATES}."
             )
 
-    def decode(self, events: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    def decode(self, events: Bits) -> Bits:
         flips, weights = zip(*(stages.decode(events) for stages in self._stages), strict=True)
         if np.isinf(np.min(weights, axis=0)).any():
             raise ValueError(
@@ -108,7 +109,7 @@ class _Sector:
 class _TwoMatchings:
     """One colour's pair of graphs. `own` marks the detectors of that colour."""
 
-    def __init__(self, mechanisms: _Mechanisms, own: NDArray[np.bool_], targets: int) -> None:
+    def __init__(self, mechanisms: _Mechanisms, own: Mask, targets: int) -> None:
         self._own = own
         self._targets = targets
         self.dropped: set[tuple[_Nodes, _Nodes]] = set()
@@ -134,7 +135,7 @@ class _TwoMatchings:
             matrix_of_columns([observables for _, _, observables, _ in kept], targets),
         )
 
-    def decode(self, events: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
+    def decode(self, events: Bits) -> tuple[Bits, Floats]:
         """Each shot's flips and weight. The weight is infinite where there is no matching."""
         try:
             chosen = self._first.decode_batch(events[:, ~self._own])

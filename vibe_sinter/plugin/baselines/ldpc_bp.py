@@ -1,13 +1,12 @@
-"""What BP+LSD and BP+OSD share: one serial min-sum BP from `ldpc`, on the whole model."""
+"""BP+LSD-0, the paper's baseline without an ensemble, and BP+OSD-0. Both come from `ldpc`."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+import functools
 
 import numpy as np
 import stim
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.checks import check_integer, check_number
 from vibe_sinter.decoding.shots import packed_shots
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
@@ -35,26 +34,39 @@ class LdpcDecoder(Decoder):
         check_number("scaling", self.scaling, 0.01, 1)  # ldpc reads 0 as "adaptive"
         check_integer("seed", self.seed, 0, 2**63 - 1)
 
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
+        return _CompiledLdpc(self, dem)
 
-class CompiledLdpc(CompiledDecoder):
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class BpLsdDecoder(LdpcDecoder):
+    """One serial min-sum BP, then LSD-0 if it has not converged."""
+
+    reports_clusters = True
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class BpOsdDecoder(LdpcDecoder):
+    """One serial min-sum BP, then OSD-0 if it has not converged."""
+
+
+class _CompiledLdpc(CompiledDecoder):
     """Feeds one of `ldpc`'s decoders a shot at a time, and only what it is safe with."""
 
-    def __init__(
-        self,
-        name: str,
-        settings: LdpcDecoder,
-        dem: stim.DetectorErrorModel,
-        construct: Callable[..., Any],
-    ) -> None:
-        self._reports_clusters = settings.reports_clusters
-        self._model = model = unlikely_errors(name, dem)
+    def __init__(self, settings: LdpcDecoder, dem: stim.DetectorErrorModel) -> None:
+        import ldpc
+
+        self._is_lsd = isinstance(settings, BpLsdDecoder)
+        self._model = model = unlikely_errors("bplsd" if self._is_lsd else "bposd", dem)
         # Empty rows and columns say nothing, and ldpc does not survive all of them.
         self._rows = np.flatnonzero(model.check_matrix.getnnz(axis=1))
         columns = np.flatnonzero(model.check_matrix.getnnz(axis=0))
         self._observables = model.observables_matrix[:, columns].tocsr()
         if len(columns):  # otherwise no shot with events gets past `check_explainable`
             order = np.random.default_rng(settings.seed).permutation(len(columns))
-            self.ldpc_decoder = construct(
+            lsd = functools.partial(ldpc.BpLsdDecoder, lsd_method="LSD_0", lsd_order=0)
+            osd = functools.partial(ldpc.BpOsdDecoder, osd_method="OSD_0", osd_order=0)
+            self._decoder = (lsd if self._is_lsd else osd)(
                 model.check_matrix[:, columns].tocsr()[self._rows],
                 error_channel=model.priors[columns].tolist(),
                 max_iter=int(settings.max_iterations),
@@ -64,19 +76,19 @@ class CompiledLdpc(CompiledDecoder):
                 serial_schedule_order=order.tolist(),
                 input_vector_type="syndrome",
             )
+            if self._is_lsd:
+                self._decoder.set_do_stats(True)
 
-    def largest_cluster(self) -> int:
-        """The columns in the largest LSD cluster of the shot just decoded."""
-        return 0
-
-    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def answer(self, packed_events: Bits) -> Answers:
         shots = packed_shots(packed_events, self._model.num_detectors)
         self._model.check_explainable(shots)  # ldpc's LSD would never return
         flips = np.zeros((len(shots), self._model.num_observables), dtype=np.uint8)
         clusters = np.zeros(len(shots), dtype=np.int32)
         for shot in np.flatnonzero(shots.any(axis=1)):  # a quiet shot leaves ldpc's state stale
             syndrome = np.unpackbits(shots[shot], bitorder="little")[self._rows]
-            flips[shot] = self._observables @ self.ldpc_decoder.decode(syndrome) % 2
-            clusters[shot] = self.largest_cluster()
+            flips[shot] = self._observables @ self._decoder.decode(syndrome) % 2
+            if self._is_lsd and not self._decoder.converge:
+                found = self._decoder.statistics["individual_cluster_stats"].values()
+                clusters[shot] = max(each["final_bit_count"] for each in found if each["active"])
         predictions = np.packbits(flips, axis=1, bitorder="little")
-        return Answers(predictions, clusters if self._reports_clusters else None)
+        return Answers(predictions, clusters if self._is_lsd else None)

@@ -3,10 +3,9 @@
 import dataclasses
 import re
 
-import numpy as np
 import stim
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.decoding.shots import packed_shots
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 from vibe_sinter.plugin.baselines.requirements import MAX_MATCHED_DETECTORS, check_size
@@ -22,18 +21,12 @@ class MatchingDecoder(Decoder):
     max_detectors = MAX_MATCHED_DETECTORS
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
-        return _CompiledMatching(dem, correlated=False)
+        return _CompiledMatching(dem, correlated=isinstance(self, CorrelatedMatchingDecoder))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class CorrelatedMatchingDecoder(Decoder):
+class CorrelatedMatchingDecoder(MatchingDecoder):
     """Matches twice, the second time with weights that follow from the first answer."""
-
-    library = "pymatching"
-    max_detectors = MAX_MATCHED_DETECTORS
-
-    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
-        return _CompiledMatching(dem, correlated=True)
 
 
 class _CompiledMatching(CompiledDecoder):
@@ -54,7 +47,7 @@ class _CompiledMatching(CompiledDecoder):
             dem, enable_correlations=correlated
         )
 
-    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def answer(self, packed_events: Bits) -> Answers:
         predictions = self._matching.decode_batch(
             packed_shots(packed_events, self._num_detectors),
             bit_packed_shots=True,

@@ -2,10 +2,9 @@
 
 import dataclasses
 
-import numpy as np
 import stim
-from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Bits
 from vibe_sinter.decoding.shots import packed_shots
 from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
 from vibe_sinter.plugin.baselines.requirements import unlikely_errors
@@ -37,7 +36,7 @@ class _CompiledTesseract(CompiledDecoder):
         preset = tesseract_decoder.make_tesseract_sinter_decoders_dict()[_PRESET]
         self._decoder = preset.compile_decoder_for_dem(dem=dem)
 
-    def answer(self, packed_events: NDArray[np.uint8]) -> Answers:
+    def answer(self, packed_events: Bits) -> Answers:
         shots = packed_shots(packed_events, self._model.num_detectors)
         self._model.check_explainable(shots)  # Tesseract would give up, and predict no flip
         return Answers(self._decoder.decode_shots_bit_packed(bit_packed_detection_event_data=shots))
