@@ -60,6 +60,10 @@ def kept(section: str, key: str, measure: Callable[[], Row]) -> Row:
     return row
 
 
+def seconds_in_decoder(estimator: Estimator) -> float:
+    return estimator.oracle.decoding.seconds + estimator.oracle.scoring.seconds
+
+
 def measured(
     estimator: Estimator,
     seconds: float,
@@ -68,7 +72,7 @@ def measured(
     target: float = TARGET,
 ) -> Row:
     """Every clock is CPU time, so that other work on the machine takes nothing from a budget."""
-    start, decoding = time.process_time(), estimator.oracle.seconds
+    start, decoding = time.process_time(), seconds_in_decoder(estimator)
     with mock.patch("time.monotonic", time.process_time):
         seed += FIRST_REPORT_SEED
         replicas = run_replicas(estimator, sized(seconds, 0.15), target, seed, counting=counting)
@@ -76,7 +80,7 @@ def measured(
     return {
         **vars(combine(replicas)),
         "cpu": cpu,
-        "outside": 1 - (estimator.oracle.seconds - decoding) / cpu,
+        "outside": 1 - (seconds_in_decoder(estimator) - decoding) / cpu,
         "records": [replica.to_json() for replica in replicas],
     }
 

@@ -1,6 +1,5 @@
 """Runs experiments, for Python and for the command line."""
 
-import collections
 import contextlib
 import logging
 import math
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from vibe_sinter import messages
+from vibe_sinter.analysis.measurements import grouped
 from vibe_sinter.checks import check_integer, check_number
 from vibe_sinter.collection.config.experiment import Experiment, Source, load_experiment
 from vibe_sinter.collection.config.toml_values import located
@@ -132,10 +132,8 @@ def sample(
 
 
 def failure_reports(failed: Mapping[Point, str], heading: str = "Could not sample") -> list[str]:
-    by_reason = collections.defaultdict(list)
-    for point, reason in failed.items():
-        by_reason[reason].append(f"\n  {point}")
-    return [f"{reason}\n{heading}:{''.join(lines)}" for reason, lines in by_reason.items()]
+    by_reason = grouped(failed, failed.__getitem__).items()
+    return ["\n  ".join([f"{reason}\n{heading}:", *map(str, own)]) for reason, own in by_reason]
 
 
 def parse_duration(duration: float | str, what: str = "--time") -> float:

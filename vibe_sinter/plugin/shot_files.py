@@ -5,10 +5,12 @@ names the line or shot at fault.
 """
 
 import io
+import tempfile
 from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
+import stim
 
 from vibe_sinter.arrays import Bits
 from vibe_sinter.checks import check_choice
@@ -58,28 +60,13 @@ def write_predictions(
 ) -> None:
     """Appends bit-packed predictions to `stream`."""
     check_choice("format", file_format, FORMATS)
-    bits = np.unpackbits(predictions, axis=1, count=num_observables, bitorder="little")
-    flipped = (np.flatnonzero(row).tolist() for row in bits)
-    if file_format == "b8":
-        stream.write(predictions.tobytes())
-    elif file_format == "01":
-        line_ends = np.full((len(bits), 1), ord("\n"), dtype=np.uint8)
-        stream.write(np.hstack([bits + ord("0"), line_ends]).tobytes())
-    elif file_format == "ptb64":
-        if spare := len(bits) % PTB64_SHOTS:
-            raise ValueError(
-                f"ptb64 holds shots in groups of {PTB64_SHOTS}, and {spare} are left over. "
-                "Choose another --out_format."
-            )
-        groups = bits.reshape(len(bits) // PTB64_SHOTS, PTB64_SHOTS, num_observables)
-        stream.write(np.packbits(groups.transpose(0, 2, 1), axis=2, bitorder="little").tobytes())
-    elif file_format == "r8":
-        for row in flipped:
-            for previous, index in zip([-1, *row], [*row, num_observables], strict=True):
-                full, rest = divmod(index - previous - 1, 255)
-                stream.write(bytes([255] * full + [rest]))
-    elif file_format == "dets":
-        lines = ("shot" + "".join(f" L{index}" for index in row) for row in flipped)
-        stream.write("".join(f"{line}\n" for line in lines).encode())
-    else:
-        stream.write("".join(f"{','.join(map(str, row))}\n" for row in flipped).encode())
+    if file_format == "ptb64" and (spare := len(predictions) % PTB64_SHOTS):
+        raise ValueError(
+            f"ptb64 holds shots in groups of {PTB64_SHOTS}, and {spare} are left over. "
+            "Choose another --out_format."
+        )
+    with tempfile.NamedTemporaryFile() as file:  # Stim writes only to a path
+        stim.write_shot_data_file(
+            data=predictions, path=file.name, format=file_format, num_observables=num_observables
+        )
+        stream.write(file.read())

@@ -62,15 +62,10 @@ class Oracle:
         self.deadline = math.inf
         self.shot_seconds = 0.0
         self.decode, self.score = decode, score
-        self._decoding, self._scoring = _Calls(), _Calls()
-
-    @property
-    def seconds(self) -> float:
-        """The time spent inside the decoder and its score so far."""
-        return self._decoding.seconds + self._scoring.seconds
+        self.decoding, self.scoring = _Calls(), _Calls()
 
     def expect_slow_shots(self) -> None:
-        self._decoding.size = min(self._decoding.size, _FIRST_CALL)
+        self.decoding.size = min(self.decoding.size, _FIRST_CALL)
 
     def fails(self, sets: FaultSets) -> Mask:
         if time.monotonic() <= self.deadline:
@@ -82,12 +77,12 @@ class Oracle:
     def fails_until(self, end: float, sets: FaultSets) -> Mask:
         """For as many of the first sets as there is time for, and at least one."""
         events, flips = self.source.shots(sets)
-        done, before = 0, self._decoding.seconds
-        for part in self._decoding.until(end, sets.count):
+        done, before = 0, self.decoding.seconds
+        for part in self.decoding.until(end, sets.count):
             flips[part] ^= self.decode(events[part])
             done = part.stop
         if done:
-            self.shot_seconds = (self._decoding.seconds - before) / done
+            self.shot_seconds = (self.decoding.seconds - before) / done
         return np.asarray(flips[:done].any(axis=1))
 
     def scores(self, sets: FaultSets) -> tuple[Floats, FaultSets]:
@@ -95,7 +90,7 @@ class Oracle:
         assert self.score is not None
         events, faults = self.source.shots(sets)[0], sets.matrix(len(self.source.means))
         gaps, operators, done = np.zeros(sets.count), [], 0
-        for part in self._scoring.until(self.deadline, sets.count):
+        for part in self.scoring.until(self.deadline, sets.count):
             gaps[part], lengths, columns = self.score(events[part], faults[part])
             operators.append(FaultSets.of_sizes(lengths.astype(np.int64), columns.astype(np.int64)))
             done = part.stop

@@ -93,41 +93,33 @@ class Replica:
             raise ValueError(
                 f"A replica of version {version} cannot have is_split = {given.is_split}."
             )
-        shots, probes = _count("shots", given.shots), _count("probes", given.probes)
-        population = _count("population", given.population)
+        for name in ("shots", "probes", "population"):
+            _count(name, getattr(given, name))
+        check_integer("seed", given.seed, 0, 2**256)
+        check_integer("failures", given.failures, 0, given.shots)
         annealed = tuple(
             Annealed(_decade(decade), _amount("an annealed rate", rate))
             for decade, rate in _rows("annealed", given.annealed, 2)
         )
-        ancestors = check_number("ancestors", given.ancestors, 0.5 if annealed else 0, 1e18)
-        if annealed and not population:
+        if annealed and not given.population:
             raise ValueError("A replica with annealed rates needs a population.")
-        witness = given.witness
-        return cls(
-            seed=check_integer("seed", given.seed, 0, 2**256),
+        found = tuple(_found(given.probes, *row) for row in _rows("found", given.found, 4))
+        if (witness := given.witness) is not None:
+            witness = tuple(_count("a column", column) for column in _list("witness", witness))
+        return dataclasses.replace(
+            given,
             seconds=_amount("seconds", given.seconds),
-            shots=shots,
-            failures=check_integer("failures", given.failures, 0, shots),
-            probes=probes,
-            found=tuple(
-                Found(
-                    _decade(decade),
-                    check_integer("failing probes", failures, 1, probes),
-                    _amount("a weight", weight),
-                    _amount("a sum of squares", squares),
-                )
-                for decade, failures, weight, squares in _rows("found", given.found, 4)
-            ),
-            population=population,
-            is_split=given.is_split,
+            found=found,
             annealed=annealed,
-            ancestors=ancestors,
+            ancestors=check_number("ancestors", given.ancestors, 0.5 if annealed else 0, 1e18),
             noise=_amount("noise", given.noise),
-            has_no_hot_end=given.has_no_hot_end,
-            witness=None
-            if witness is None
-            else tuple(_count("a column", column) for column in _list("witness", witness)),
+            witness=witness,
         )
+
+
+def _found(probes: int, decade: object, failures: object, weight: object, squares: object) -> Found:
+    sums = _amount("a weight", weight), _amount("a sum of squares", squares)
+    return Found(_decade(decade), check_integer("failing probes", failures, 1, probes), *sums)
 
 
 def _as_lists(value: object) -> object:
