@@ -26,7 +26,7 @@ def kernel_iterations(checks, fixed_priors, syndromes, order, scaling=1.0):
     width = len(syndromes)
     state.syndrome[:] = 2 ** np.arange(width) @ syndromes
     for fresh in itertools.chain([-1], itertools.repeat(0)):
-        _, unconverged = sweep(width, schedule, bp.fixed_point_scale(scaling), state, fresh, True)
+        _, unconverged = sweep(width, schedule, round(scaling * 2**15), state, fresh, True)
         by_step = state.posteriors[: width * len(order)].reshape(-1, width)
         yield by_step[np.argsort(schedule.columns)].T, unconverged
 

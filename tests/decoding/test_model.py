@@ -59,8 +59,10 @@ def test_a_circuits_model_reads_as_it_does_target_by_target(options):
     assert_read_plainly(circuit.detector_error_model(**options))
 
 
-def test_a_loop_with_no_errors_is_not_unrolled():
-    text = "error(0.1) D0 L0\nrepeat 1000000000000000 {\nshift_detectors 0\n}\nerror(0.2) D1"
+@pytest.mark.parametrize(("outer", "body"), [(1, "shift_detectors 0"), (0, "error(0.1) D0")])
+def test_a_loop_that_adds_no_errors_is_not_unrolled(outer, body):
+    loop = f"repeat {outer} {{\nrepeat 1000000000000000 {{\n{body}\n}}\n}}"
+    text = f"error(0.1) D0 L0\n{loop}\nerror(0.2) D1"
     model = ErrorModel.from_detector_error_model(stim.DetectorErrorModel(text))
     assert model.check_matrix.toarray().tolist() == [[1, 0], [0, 1]]
 

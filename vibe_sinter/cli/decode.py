@@ -38,31 +38,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--dem", type=Path, metavar="FILE", help="a detector error model")
     model.add_argument("--circuit", type=Path, metavar="FILE", help="a noisy Stim circuit")
     decoders.add_arguments(parser)
-    parser.add_argument(
-        "--in", dest="events", type=Path, metavar="FILE", help="the events (default: stdin)"
-    )
-    parser.add_argument("--in_format", choices=FORMATS, default="01", help="default: 01")
-    parser.add_argument(
-        "--in_includes_appended_observables",
-        action="store_true",
-        help="each shot ends with its observables, which the decoder does not see",
-    )
-    parser.add_argument("--out", type=Path, metavar="FILE", help="predictions (default: stdout)")
-    parser.add_argument("--out_format", choices=FORMATS, default="01", help="default: 01")
-    parser.add_argument(
-        "--obs_in", type=Path, metavar="FILE", help="the true flips, to count mistakes against"
-    )
-    parser.add_argument("--obs_in_format", choices=FORMATS, default="01", help="default: 01")
-    parser.add_argument(
-        "--mistakes", action="store_true", help="count mistakes against the appended observables"
-    )
-    parser.add_argument(
-        "--failure_probabilities",
-        type=Path,
-        metavar="FILE",
-        help="write each shot's probability of being wrong, one a line",
-    )
-    parser.add_argument("--workers", type=int, metavar="N", help="default: the CPUs available")
+    add = parser.add_argument
+    file = functools.partial(add, type=Path, metavar="FILE")
+    file_format = functools.partial(add, choices=FORMATS, default="01", help="default: 01")
+    file("--in", dest="events", help="the events (default: stdin)")
+    file_format("--in_format")
+    appended = "each shot ends with its observables, which the decoder does not see"
+    add("--in_includes_appended_observables", action="store_true", help=appended)
+    file("--out", help="predictions (default: stdout)")
+    file_format("--out_format")
+    file("--obs_in", help="the true flips, to count mistakes against")
+    file_format("--obs_in_format")
+    add("--mistakes", action="store_true", help="count mistakes against the appended observables")
+    file("--failure_probabilities", help="write each shot's probability of being wrong, one a line")
+    add("--workers", type=int, metavar="N", help="processes (default: the CPUs available)")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -45,10 +45,6 @@ def allocate_messages(graph: Graph) -> Messages:
     return zeroed(Messages, rows, flipped_columns=columns, flipped_lanes=columns, **vectors)
 
 
-def fixed_point_scale(scaling: float) -> int:
-    return round(scaling * UNSCALED)
-
-
 @inline
 def load_syndrome(packed: NDArray[np.uint8], state: Messages, lane: int) -> None:
     for row in range(len(state.syndrome)):

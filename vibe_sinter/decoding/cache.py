@@ -4,6 +4,7 @@ Numba's own cache would miss a change to a kernel in another file than its entry
 again after a changed comment, and would let processes mix up the signatures in its index.
 """
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -38,11 +39,9 @@ class Cache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        if path := self._path(signature):
-            try:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            if path := self._path(signature):
                 return compiler.CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
-            except (OSError, EOFError, pickle.UnpicklingError):
-                pass
         if self._name.startswith("vibe_sinter."):
             _say_once(logging.INFO, "Compiling kernels. This happens once, and may take a minute.")
         return None
@@ -55,7 +54,7 @@ class Cache(caching.NullCache):
             unfinished.write_bytes(serialize.dumps(compiled._reduce()))
             unfinished.replace(path)
         except OSError as error:
-            if os.path.exists(unfinished):
+            with contextlib.suppress(OSError):
                 unfinished.unlink()
             _say_once(
                 logging.WARNING,
@@ -89,22 +88,16 @@ def _folder_for(home: Path) -> Path | None:
     )
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for parent in (os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", user_cache):
-        if parent and _is_writable(folder := Path(parent, "vibe-sinter", name)):
-            return folder
+        if parent:
+            with contextlib.suppress(OSError):
+                (folder := Path(parent, "vibe-sinter", name)).mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
     return None
 
 
 def _digest(*things: object) -> str:
     return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
 
 
 @functools.cache

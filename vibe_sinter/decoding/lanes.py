@@ -167,14 +167,14 @@ def select(builder: Any, mask: Any, inside: Any, outside: Any) -> Any:
 
 
 @_operation(lambda mask, vector: vector(types.uint32, vector))
-def keep_woven(builder: Any, mask: Any, vector: Any) -> Any:
-    """Zeroes the lanes outside a mask whose low half is the even lanes, and its high half the odd.
+def zero_woven(builder: Any, mask: Any, vector: Any) -> Any:
+    """Zeroes the lanes of a mask whose low half is the even lanes, and its high half the odd.
 
     Without AVX-512, that order takes fewer instructions than `select`.
     """
     halves = builder.bitcast(_repeat(builder, mask, vector.type.count // 2), vector.type)
     bits = vector.type([1 << lane // 2 for lane in range(vector.type.count)])
-    flags = builder.icmp_signed("!=", builder.and_(halves, bits), _all(vector, 0))
+    flags = builder.icmp_signed("==", builder.and_(halves, bits), _all(vector, 0))
     return builder.select(flags, vector, _all(vector, 0))
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Integers
 from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import Graph, rows_of
 from vibe_sinter.decoding.jit import Index, inline, kernel
@@ -27,24 +28,24 @@ Scores = NDArray[np.float32] | NDArray[np.int16]
 class Clusters(NamedTuple):
     """LSD's workspace. `solve` leaves it ready for the next shot."""
 
-    slot_of_row: NDArray[np.int64]
+    slot_of_row: Integers
     taken: NDArray[np.bool_]
     """By column. Every later array is by slot."""
-    row: NDArray[np.int64]
-    cluster: NDArray[np.int64]
+    row: Integers
+    cluster: Integers
     """A cluster is named after one of its slots."""
-    ring: NDArray[np.int64]
+    ring: Integers
     """The next slot of the same cluster, in a circle."""
-    size: NDArray[np.int64]
+    size: Integers
     """The number of columns in the cluster of this name."""
-    candidate: NDArray[np.int64]
+    candidate: Integers
     """The row's best column that was not taken when last looked for."""
-    pivot: NDArray[np.int64]
-    growing: NDArray[np.int64]
-    answer: NDArray[np.int64]
-    transform: NDArray[np.int64]
-    residual: NDArray[np.int64]
-    reduced: NDArray[np.int64]
+    pivot: Integers
+    growing: Integers
+    answer: Integers
+    transform: Integers
+    residual: Integers
+    reduced: Integers
 
 
 def allocate_clusters(graph: Graph) -> Clusters:
@@ -55,9 +56,7 @@ def allocate_clusters(graph: Graph) -> Clusters:
 
 
 @kernel
-def solve(
-    graph: Graph, fired: NDArray[np.int64], scores: Scores, work: Clusters
-) -> tuple[int, int]:
+def solve(graph: Graph, fired: Integers, scores: Scores, work: Clusters) -> tuple[int, int]:
     """Writes columns that produce the `fired` rows to the start of `work.answer`.
 
     Returns their number, or UNEXPLAINED, and the number of columns in the largest cluster.
@@ -94,17 +93,17 @@ def solve(
 
 
 @inline
-def _bit(vector: NDArray[np.int64], slot: int) -> bool:
+def _bit(vector: Integers, slot: int) -> bool:
     return (vector[slot >> 6] >> (slot & 63)) & 1 != 0
 
 
 @inline
-def _flip(vector: NDArray[np.int64], slot: int) -> None:
+def _flip(vector: Integers, slot: int) -> None:
     vector[slot >> 6] ^= 1 << (slot & 63)
 
 
 @inline
-def _add_into(target: NDArray[np.int64], source: NDArray[np.int64], words: int) -> None:
+def _add_into(target: Integers, source: Integers, words: int) -> None:
     for word in range(words):
         target[word] ^= source[word]
 

@@ -39,6 +39,10 @@ class Runs(NamedTuple):
     weights: Integers
     llr_sums: NDArray[np.float32]
     """Until a member converges, each adds its last posteriors, scaled to unit length."""
+    llrs: Llrs
+    """One lane's posteriors, by column."""
+    lanes: Integers
+    """Each lane's shot, and each lane's iteration."""
 
 
 def allocate_runs(graph: Graph, syndromes: Bits, settings: VibeLSDSettings) -> Runs:
@@ -46,48 +50,39 @@ def allocate_runs(graph: Graph, syndromes: Bits, settings: VibeLSDSettings) -> R
     return zeroed(
         Runs,
         shots,
-        scale=bp.fixed_point_scale(settings.scaling),
+        scale=round(settings.scaling * bp.UNSCALED),
         limits=np.full(shots, settings.max_iterations, dtype=np.int64),
         syndromes=syndromes,
         corrections=(shots, (columns + 7) // 8),
         weights=np.full(shots, NO_WEIGHT),
         llr_sums=(shots, columns),
+        llrs=columns,
+        lanes=(2, lanes.WIDE),
     )
-
-
-class LaneTable(NamedTuple):
-    shot: Integers
-    iteration: Integers
-    llrs: Llrs
 
 
 @entry
 def run_member(
-    graph: Graph,
-    schedule: Schedule,
-    queue: Integers,
-    runs: Runs,
-    state: bp.Messages,
-    table: LaneTable,
+    graph: Graph, schedule: Schedule, queue: Integers, runs: Runs, state: bp.Messages
 ) -> None:
     """Runs BP on the shots listed in `queue`, and updates their entries in `runs`."""
-    scale = runs.scale
+    scale, shots, iterations = runs.scale, runs.lanes[0], runs.lanes[1]
     width = lanes.NARROW if len(queue) <= lanes.NARROW else lanes.WIDE
-    table.shot[:] = _IDLE
+    shots[:] = _IDLE
     started = finished = 0
     while finished < len(queue):
         fresh, keep = 0, False
         for lane in range(width):
-            if table.shot[lane] == _IDLE and started < len(queue):
-                table.shot[lane], table.iteration[lane] = queue[started], 0
+            if shots[lane] == _IDLE and started < len(queue):
+                shots[lane], iterations[lane] = queue[started], 0
                 bp.load_syndrome(runs.syndromes[queue[started]], state, lane)
                 started += 1
-            shot = table.shot[lane]
-            if shot == _IDLE or table.iteration[lane] == 0:
+            shot = shots[lane]
+            if shot == _IDLE or iterations[lane] == 0:
                 fresh |= 1 << lane
             if shot != _IDLE:
-                table.iteration[lane] += 1
-                keep |= runs.converged[shot] == 0 and table.iteration[lane] == runs.limits[shot]
+                iterations[lane] += 1
+                keep |= runs.converged[shot] == 0 and iterations[lane] == runs.limits[shot]
 
         if width == lanes.NARROW:
             flips, unconverged = bp.sweep(lanes.narrow_zeros(), schedule, scale, state, fresh, keep)
@@ -95,18 +90,18 @@ def run_member(
             flips, unconverged = bp.sweep(lanes.wide_zeros(), schedule, scale, state, fresh, keep)
 
         for lane in range(width):
-            shot = table.shot[lane]
+            shot = shots[lane]
             if shot == _IDLE:
                 continue
             if not (unconverged >> lane) & 1:
                 runs.converged[shot] += 1
                 _keep_if_lighter(graph, state, flips, lane, runs, shot)
-            elif table.iteration[lane] < runs.limits[shot]:
+            elif iterations[lane] < runs.limits[shot]:
                 continue
             elif runs.converged[shot] == 0:
-                _add_llrs(schedule, state.posteriors[lane::width], table.llrs, runs.llr_sums[shot])
-            runs.sweeps[shot] += table.iteration[lane]
-            table.shot[lane] = _IDLE
+                _add_llrs(schedule, state.posteriors[lane::width], runs.llrs, runs.llr_sums[shot])
+            runs.sweeps[shot] += iterations[lane]
+            shots[lane] = _IDLE
             finished += 1
 
 

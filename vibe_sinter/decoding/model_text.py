@@ -4,25 +4,19 @@ Asking Stim for each target would take many times as long. A loop's body is read
 """
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix
 
-from vibe_sinter.arrays import Floats
+from vibe_sinter.arrays import Floats, Integers
 
 # The text becomes a list of numbers, in which each of these marks the number after it.
 _MARKS = {"error": -1, "shift_detectors": -2, "L": -3}
 _SPACES = str.maketrans("()^D", "    ")
 
-
-class _Errors(NamedTuple):
-    """Each error has `sizes` of the `targets`. Observable k is -1 - k. Floats cannot overflow."""
-
-    priors: Floats
-    sizes: NDArray[np.int64]
-    targets: Floats
+_Errors = tuple[Floats, Integers, Floats]
+"""Priors, numbers of targets, and targets. Observable k is -1 - k. Floats cannot overflow."""
 
 
 def read_errors(
@@ -49,7 +43,7 @@ def read_errors(
     return flips[observables:], flips[:observables], np.array([*map(merged.get, symptoms)], float)
 
 
-def _matrix(rows: NDArray[np.int32], sizes: NDArray[np.int64], height: int) -> csc_matrix:
+def _matrix(rows: NDArray[np.int32], sizes: Integers, height: int) -> csc_matrix:
     starts = np.concatenate(([0], np.cumsum(sizes)))
     return csc_matrix((np.ones(len(rows), np.uint8), rows, starts), (height, len(sizes)))
 
@@ -67,16 +61,15 @@ def _unroll(text: str) -> _Errors:
         elif piece == "}":
             first, before, count = loops.pop()
             priors, sizes, targets = map(np.concatenate, zip(*parts[first:], strict=True))
-            turns = count if len(priors) else 0  # the size limit does not bound an idle loop
+            # The size limit does not bound a loop that has no errors, or that never runs.
+            turns = count if len(priors) and all(outer for *_, outer in loops) else 0
             shifted = targets + np.outer(np.arange(turns) * (shift - before), targets >= 0)
-            parts[first:] = [
-                _Errors(np.tile(priors, turns), np.tile(sizes, turns), shifted.ravel())
-            ]
+            parts[first:] = [(np.tile(priors, turns), np.tile(sizes, turns), shifted.ravel())]
             shift = before + count * (shift - before)
         else:
             part, shift = _read_flat(piece, shift)
             parts.append(part)
-    return _Errors(*map(np.concatenate, zip(*parts, strict=True)))
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))  # type: ignore[return-value]
 
 
 def _read_flat(text: str, shift: float) -> tuple[_Errors, float]:
@@ -89,4 +82,4 @@ def _read_flat(text: str, shift: float) -> tuple[_Errors, float]:
     shifts = shift + np.cumsum(numbers * is_shift)
     targets = np.where(is_observable, -1 - numbers, numbers + shifts)[is_target]
     sizes = np.diff(np.cumsum(is_target)[is_prior], append=len(targets))
-    return _Errors(numbers[is_prior], sizes, targets), shifts[-1]
+    return (numbers[is_prior], sizes, targets), shifts[-1]

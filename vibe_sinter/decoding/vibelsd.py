@@ -9,12 +9,10 @@ from scipy.sparse import csr_matrix, vstack
 
 from vibe_sinter.arrays import Bits, Integers, Mask
 from vibe_sinter.decoding import bp, lsd
-from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.decoder import BatchDecoder, Report, Solutions
 from vibe_sinter.decoding.graph import Graph, build_graph
 from vibe_sinter.decoding.jit import entry
-from vibe_sinter.decoding.lanes import WIDE
-from vibe_sinter.decoding.member import LaneTable, Runs, allocate_runs, run_member
+from vibe_sinter.decoding.member import Runs, allocate_runs, run_member
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.race import race
 from vibe_sinter.decoding.schedule import build_schedule, random_order
@@ -78,7 +76,6 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
             for member in range(settings.ensemble_size)
         ]
         self._messages = bp.allocate_messages(graph)
-        self._lane_table = zeroed(LaneTable, WIDE, llrs=len(graph.priors))
         self._clusters = lsd.allocate_clusters(graph)
         self._load_kernels()
 
@@ -131,17 +128,17 @@ class VibeLSD(BatchDecoder[VibeLSDReport]):
         # Slow shots start first, so that the lanes drain together.
         queue = np.argsort(-runs.sweeps)
         queue = queue[runs.limits[queue] > 0]
-        schedule = self._schedules[member]
-        run_member(self._graph, schedule, queue, runs, self._messages, self._lane_table)
+        run_member(self._graph, self._schedules[member], queue, runs, self._messages)
 
 
 @entry
 def run_lsd(
-    graph: Graph, fired: Integers, scores: NDArray[np.float32], work: lsd.Clusters, packed: Bits
+    graph: Graph, fired: Integers, scores: lsd.Scores, work: lsd.Clusters, out: Bits
 ) -> int:
+    """Writes the correction to `out`, bit packed. Returns the size of the largest cluster."""
     count, largest = lsd.solve(graph, fired, scores, work)
     for column in work.answer[: max(count, 0)]:
-        packed[column >> 3] |= 1 << (column & 7)
+        out[column >> 3] |= 1 << (column & 7)
     return lsd.UNEXPLAINED if count == lsd.UNEXPLAINED else largest
 
 

@@ -25,7 +25,6 @@ class Scales(NamedTuple):
     """The last four arrays describe the likeliest classes of one piece, in any order."""
 
     trellis: trellis.Trellis
-    notes: trellis.RowNotes
     beam: beam.Beam
     keys: NDArray[np.int64]
     totals: NDArray[np.float64]
@@ -37,9 +36,9 @@ class Scales(NamedTuple):
 
 def allocate_scales(plan: Plan, width: int) -> Scales:
     toggles = max(len(plan.keys) * ROOM, width * ROOM * ROOM * 4)
-    steps, notes = trellis.allocate_trellis(plan.whole)
-    states, chosen = beam.allocate_beam(width, len(notes.slot), toggles), (_CLASSES, len(plan.keys))
-    return zeroed(Scales, _CLASSES, trellis=steps, notes=notes, beam=states, chosen=chosen)
+    states = beam.allocate_beam(width, len(plan.core.matters), toggles)
+    steps, chosen = trellis.allocate_trellis(plan.whole), (_CLASSES, len(plan.keys))
+    return zeroed(Scales, _CLASSES, trellis=steps, beam=states, chosen=chosen)
 
 
 @kernel
@@ -91,7 +90,7 @@ def _odds_against(limits: Limits, lead: float, length: int) -> float:
 
 @inline
 def _cross(plan: Plan, steps: int, width: int, margin: int, scales: Scales) -> None:
-    slots = trellis.lay_out(plan.whole, scales.trellis, steps, scales.notes)
+    slots = trellis.lay_out(plan.whole, scales.trellis, steps)
     beam.search(scales.trellis, plan.keys, steps, slots, width, margin, scales.beam)
     states = scales.beam.states
     for block, mask in enumerate(scales.beam.alive):

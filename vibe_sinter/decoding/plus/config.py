@@ -89,7 +89,6 @@ class Config:
     """The share of a gap that counts as a lead, where no trellis has summed the classes."""
 
     # Parts that an ablation can turn off.
-    split: bool = True
     joint: bool = True
     sweeps: bool = True
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.plus import sets
@@ -42,15 +43,9 @@ def allocate_evidence(plan: Plan, unseen_share: float) -> Evidence:
     alone = np.minimum(np.exp(-plan.whole.weights[plan.in_whole] / WEIGHT_UNIT), total)
     matters = plan.core.matters[graph.rows[graph.column_starts[:-1]]]
     usual = alone + unseen_share * (total - alone)
-    return Evidence(
-        total_odds=total.astype(np.float32),
-        total_costs=_costs(total),
-        usual_odds=usual.astype(np.float32),
-        usual_costs=_costs(usual),
-        matters=matters,
-        boosted=sets.Set.allocate(len(total)),
-        odds=np.zeros(len(total), dtype=np.float32),
-    )
+    odds = {"total_odds": total.astype(np.float32), "usual_odds": usual.astype(np.float32)}
+    costs = {"total_costs": _costs(total), "usual_costs": _costs(usual)}
+    return zeroed(Evidence, len(total), matters=matters, **odds, **costs)
 
 
 def _costs(odds: NDArray[np.float64]) -> NDArray[np.int16]:

@@ -64,7 +64,7 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         super().__init__(model)
         self._arguments = config, seed
         checks, observables, log_odds = self._searched_model()
-        plan = make_plan(checks, observables, log_odds, seed, may_split=config.split)
+        plan = make_plan(checks, observables, log_odds, seed)
         self._matcher = Matcher(plan.core)
         if len(self._matcher.columns) == len(log_odds):
             config = dataclasses.replace(config, levels=0)  # matching's answer is the lightest
@@ -127,10 +127,8 @@ def score_for(decoder: VibeLSDPlus, model: ErrorModel) -> Score | None:
     There is none unless the decoder has that model's columns, and the sweep sees its operators.
     """
     decoded, distance = decoder._model, decoder._workspace.distance
-    pairs = (
-        (decoded.check_matrix, model.check_matrix),
-        (decoded.observables_matrix, model.observables_matrix),
-    )
+    checks = decoded.check_matrix, model.check_matrix
+    pairs = checks, (decoded.observables_matrix, model.observables_matrix)
     if any(ours.shape != theirs.shape or (ours != theirs).nnz for ours, theirs in pairs):
         return None
     if decoder._assumed.nnz or distance.stringless.any() or not len(distance.operator):

@@ -57,9 +57,7 @@ class Plan(NamedTuple):
     pairs: Pairs
 
 
-def make_plan(
-    checks: csc_matrix, observables: csc_matrix, log_odds: Floats, seed: int, may_split: bool
-) -> Plan:
+def make_plan(checks: csc_matrix, observables: csc_matrix, log_odds: Floats, seed: int) -> Plan:
     pattern = checks.astype(np.bool_)
     adjacent = (pattern @ pattern.T).tocsr()
     original = np.lexsort((-np.rint(log_odds * MESSAGE_UNIT), _first_rows(checks, adjacent)))
@@ -69,7 +67,7 @@ def make_plan(
     flips = split.column_keys(observables, row_keys.observables)
     keys = split.column_keys(checks, row_keys.detectors) ^ flips
     sides = np.zeros(checks.shape[0], dtype=np.bool_)
-    if may_split and len(log_odds):
+    if len(log_odds):
         sides = split.find_sides(checks, row_keys, log_odds)
     parts = split.find_parts(checks, sides, row_keys, flips, log_odds)
 

@@ -24,8 +24,8 @@ class RowBlocks(NamedTuple):
     """By edge of the graph: its lane."""
     touch_starts: NDArray[np.uint32]
     touched_rows: NDArray[np.uint32]
-    touching_lanes: NDArray[np.uint32]
-    """For each block, the rows that its columns meet, and a woven mask of the lanes on each."""
+    missing_lanes: NDArray[np.uint32]
+    """For each block, the rows that its columns meet, and a woven mask of the lanes not on each."""
 
 
 def build_row_blocks(graph: Graph, costs: NDArray[np.int16]) -> RowBlocks:
@@ -42,15 +42,13 @@ def build_row_blocks(graph: Graph, costs: NDArray[np.int16]) -> RowBlocks:
     columns[by_row], lane_costs[by_row] = graph.columns, costs[graph.columns]
 
     touches = np.bincount(by_row // WIDE, np.diff(graph.column_starts)[graph.columns], count)
-    rows, masks = np.zeros((2, int(touches.clip(max=len(row_degrees)).sum())), dtype=np.uint32)
+    rows, masks = np.full((2, int(touches.clip(max=len(row_degrees)).sum())), ~np.uint32(0))
     starts = np.zeros(count + 1, dtype=np.uint32)
-    blocks = RowBlocks(
-        block_starts.astype(np.uint32), columns, lane_costs, costs, places, starts, rows, masks
-    )
+    firsts = block_starts.astype(np.uint32)
+    blocks = RowBlocks(firsts, columns, lane_costs, costs, places, starts, rows, masks)
     _list_touches(graph, blocks, np.full(len(row_degrees), -1, dtype=np.int64))
-    return blocks._replace(
-        touched_rows=rows[: starts[-1]].copy(), touching_lanes=masks[: starts[-1]].copy()
-    )
+    used = slice(starts[-1])
+    return blocks._replace(touched_rows=rows[used].copy(), missing_lanes=masks[used].copy())
 
 
 @entry
@@ -64,7 +62,7 @@ def _list_touches(graph: Graph, blocks: RowBlocks, last_touch: NDArray[np.int64]
                     if last_touch[row] < first:
                         last_touch[row], blocks.touched_rows[count] = count, row
                         count += 1
-                    blocks.touching_lanes[last_touch[row]] |= 1 << (lane // 2 + lane % 2 * 16)
+                    blocks.missing_lanes[last_touch[row]] ^= 1 << (lane // 2 + lane % 2 * 16)
         blocks.touch_starts[block + 1] = count
 
 
@@ -82,5 +80,5 @@ def price_block(blocks: RowBlocks, block: Index, prices: NDArray[np.int16]) -> V
     total = lanes.load(like, blocks.lane_costs, block)
     for touch in range(blocks.touch_starts[block], blocks.touch_starts[block + 1]):
         price = splat(like, prices[blocks.touched_rows[touch]])
-        total = lanes.add(total, lanes.keep_woven(blocks.touching_lanes[touch], price))
+        total = lanes.add(total, lanes.zero_woven(blocks.missing_lanes[touch], price))
     return total

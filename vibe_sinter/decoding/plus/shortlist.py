@@ -9,6 +9,7 @@ from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.graph import MESSAGE_UNIT, rows_of
 from vibe_sinter.decoding.jit import inline, kernel
 from vibe_sinter.decoding.plus import sets
+from vibe_sinter.decoding.plus.alternatives import Alternatives, allocate_alternatives, note_regret
 from vibe_sinter.decoding.plus.ensemble import Ensemble
 from vibe_sinter.decoding.plus.local_search import Searcher
 from vibe_sinter.decoding.plus.plan import Plan
@@ -18,9 +19,8 @@ from vibe_sinter.decoding.plus.units import COST_UNIT, FAR
 
 
 class Shortlist(NamedTuple):
-    seen: sets.Set
-    regrets: NDArray[np.int16]
-    """By core column: the least that any local search saw it cost; FAR if not `seen`."""
+    seen: Alternatives
+    """The regrets of all the local searches of the shot."""
     scores: NDArray[np.int32]
     """By core column: low if it may be in a good answer, and FAR outside the window.
 
@@ -37,10 +37,10 @@ class Shortlist(NamedTuple):
 
 
 def allocate_shortlist(plan: Plan) -> Shortlist:
-    core, regrets = len(plan.in_whole), np.full(len(plan.in_whole), FAR, dtype=np.int16)
-    scores, rows = np.append(regrets, -FAR).astype(np.int32), len(plan.core.matters)
+    rows, core = len(plan.core.matters), len(plan.in_whole)
+    scores = np.append(np.full(core, FAR), -FAR).astype(np.int32)
     by_column = dict.fromkeys(("marked", "columns", "following"), len(plan.keys))
-    return zeroed(Shortlist, rows, seen=core, regrets=regrets, scores=scores, **by_column)
+    return zeroed(Shortlist, rows, seen=allocate_alternatives(0, core), scores=scores, **by_column)
 
 
 @kernel
@@ -50,15 +50,7 @@ def remember(searcher: Searcher, shortlist: Shortlist) -> None:
     for columns in (sets.listed(noted.contested), sets.listed(chosen)):
         for column in columns:
             regret = noted.regrets[column] * (not sets.has(chosen, column))
-            sets.add(shortlist.seen, column)
-            shortlist.regrets[column] = min(shortlist.regrets[column], regret)
-
-
-@inline
-def forget(shortlist: Shortlist) -> None:
-    for column in sets.listed(shortlist.seen):
-        shortlist.regrets[column] = FAR
-    sets.clear(shortlist.seen)
+            note_regret(shortlist.seen, column, regret)
 
 
 @kernel
@@ -71,7 +63,7 @@ def fill(plan: Plan, cutoff: int, window: Ensemble, rivals: Rivals, shortlist: S
     scores, marked, pairs = shortlist.scores, shortlist.marked, plan.pairs
     for part in sets.listed(window.near):
         posterior = window.scores[part] * (COST_UNIT // MESSAGE_UNIT)
-        scores[part] = min(posterior, shortlist.regrets[part], FAR - 1)
+        scores[part] = min(posterior, shortlist.seen.regrets[part], FAR - 1)
     for part in sets.listed(window.near):
         marked[plan.in_whole[part]] = scores[part] < cutoff
         for pair in range(pairs.starts[part], pairs.starts[part + 1] * (scores[part] < cutoff)):

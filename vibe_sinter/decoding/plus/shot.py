@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from vibe_sinter.arrays import Bits, Floats, Integers
 from vibe_sinter.decoding import lanes, lsd
 from vibe_sinter.decoding.jit import entry, inline, kernel
-from vibe_sinter.decoding.plus import escalation, rivals, scoring, sets, shortlist, solution, stages
+from vibe_sinter.decoding.plus import escalation, rivals, scoring, sets, solution, stages
 from vibe_sinter.decoding.plus.alternatives import forget
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.correlations import restore_costs
@@ -122,7 +122,7 @@ def _clean_up(plan: Plan, fired: Rows, work: Workspace) -> None:
     solution.end(work.sides.solution, fired)
     restore_costs(plan, work.sides.blocks, work.evidence)
     forget(work.sides.alternatives)
-    shortlist.forget(work.shortlist)
+    forget(work.shortlist.seen)
     sets.clear(work.focus.rows)
 
 

@@ -40,9 +40,7 @@ def column_keys(matrix: csc_matrix, keys: Integers) -> Integers:
 def row_components(checks: csc_matrix) -> NDArray[np.int32]:
     """Labels the rows, equally where a chain of columns joins them."""
     firsts = np.repeat(checks.indices[checks.indptr[:-1]], np.diff(checks.indptr))
-    links = coo_matrix(
-        (np.ones(len(firsts), dtype=np.bool_), (firsts, checks.indices)), (checks.shape[0],) * 2
-    )
+    links = coo_matrix((np.ones(len(firsts)), (firsts, checks.indices)), (checks.shape[0],) * 2)
     return csgraph.connected_components(links, directed=False)[1]
 
 
@@ -55,9 +53,7 @@ def find_sides(checks: csc_matrix, keys: Keys, log_odds: Floats) -> Mask:
     """
     pieces = row_components(checks[:, _atoms(checks, keys)])
     sizes = np.bincount(pieces).astype(np.float64)
-    members = csr_matrix(
-        (np.ones(len(pieces)), (pieces, np.arange(len(pieces)))), (len(sizes), len(pieces))
-    )
+    members = csr_matrix((np.ones(len(pieces)), (pieces, np.arange(len(pieces)))))
     touched = (members @ checks).sign()
     together = (touched.multiply(np.exp(-log_odds.clip(max=100))) @ touched.T).tocoo()
     parts = csgraph.connected_components(together, directed=False)[1]
@@ -85,14 +81,13 @@ def find_sides(checks: csc_matrix, keys: Keys, log_odds: Floats) -> Mask:
 def _mend_sides(checks: csc_matrix, keys: Keys, sides: Mask) -> Mask:
     """Moves each row that would let more of its columns split from the other side."""
     symptoms = column_keys(checks, keys.detectors)
-    known = _index(np.append(symptoms, 0))
+    known = index_of(np.append(symptoms, 0))
     columns = np.repeat(np.arange(len(symptoms)), np.diff(checks.indptr))
     for _ in range(_MENDING_ROUNDS):
         parts = column_keys(checks, keys.detectors * sides)
         now = _is_two_of(known, symptoms, parts)[columns]
-        moved = _is_two_of(
-            known, symptoms[columns], parts[columns] ^ keys.detectors[checks.indices]
-        )
+        others = parts[columns] ^ keys.detectors[checks.indices]
+        moved = _is_two_of(known, symptoms[columns], others)
         better = np.bincount(checks.indices, moved.astype(np.int8) - now, len(sides)) > 0
         if not better.any():
             break
@@ -110,7 +105,7 @@ def _is_two_of(known: _Index, symptoms: Integers, parts: Integers) -> Mask:
 def _atoms(checks: csc_matrix, keys: Keys) -> Integers:
     """The short columns whose rows are not those of two other columns."""
     symptoms, degrees = column_keys(checks, keys.detectors), np.diff(checks.indptr)
-    known = _index(symptoms)
+    known = index_of(symptoms)
     atoms = []
     for degree in range(2, LONGEST_SPLIT + 1):
         columns = np.flatnonzero(degrees == degree)
@@ -136,7 +131,7 @@ def find_parts(
     z_keys = column_keys(checks, keys.detectors * is_z)
     mixed = np.flatnonzero((x_keys != 0) & (z_keys != 0))
     order = np.argsort(log_odds, kind="stable")
-    by_symptom, by_column = (_index((x_keys ^ z_keys ^ more)[order]) for more in (0, flips))
+    by_symptom, by_column = (index_of((x_keys ^ z_keys ^ more)[order]) for more in (0, flips))
     order = np.append(order, NO_PART)  # which NO_PART indexes
     parts = whole.copy()
     for side, (this, other) in enumerate(((x_keys, z_keys), (z_keys, x_keys))):
@@ -149,7 +144,7 @@ def find_parts(
     return parts if split >= max(_LEAST_SPLIT * len(mixed), _LEAST_SAVING * columns) else whole
 
 
-def _index(keys: Integers) -> _Index:
+def index_of(keys: Integers) -> _Index:
     """A hash table, as a function from keys to the first place of each in `keys`, or NO_PART."""
     table = np.full(2 << len(keys).bit_length(), NO_PART, dtype=np.int32)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_matrix, csc_matrix, csgraph
 
 from vibe_sinter.decoding.plus.plan import Core
-from vibe_sinter.decoding.plus.split import LONGEST_SPLIT, column_keys, random_keys
+from vibe_sinter.decoding.plus.split import LONGEST_SPLIT, column_keys, index_of, random_keys
 
 _PARTNERS = 8  # of a column on the same shared rows, lightest first; all would be quadratic
 
@@ -49,7 +49,8 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
     useful = useful[np.argsort(costs[useful], kind="stable")]
     singles = useful[degrees[useful] <= 2]
     links = np.concatenate((np.stack((singles, 0 * singles + none), 1), _pairs(checks, useful)))
-    links = links[np.argsort(np.append(costs, 0)[links].sum(axis=1), kind="stable")]
+    link_costs = np.append(costs, 0)[links].sum(axis=1).astype(np.int16)  # which sorts quickly
+    links = links[np.argsort(link_costs, kind="stable")]
 
     flipped = (checks[:, links[:, 0]] != checks[:, links[:, 1]]).tocsc().sorted_indices()
     rows, first, count = np.append(flipped.indices, [0, 0]), flipped.indptr[:-1], flipped.getnnz(0)
@@ -58,7 +59,7 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
     keys, lightest, edges = np.unique(keys, return_index=True, return_inverse=True)
     sources = ends[lightest].ravel()
     order = np.argsort(sources, kind="stable")
-    by_column = np.argsort(links.ravel(), kind="stable")
+    by_column = np.sort(links << 32 | np.arange(len(links))[:, None], axis=None)
     triples = np.sort(useful[degrees[useful] == 3])
     joined = coo_matrix((np.ones(len(ends)), ends.T), (boundary + 1,) * 2)
     components = csgraph.connected_components(joined, directed=False)[1]
@@ -71,8 +72,8 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
         lightest_links=unsigned(lightest[order // 2]),
         link_columns=unsigned(links),
         link_edges=unsigned(np.argsort(order).reshape(-1, 2)[edges]),
-        column_starts=unsigned(np.searchsorted(links.ravel()[by_column], np.arange(none + 1))),
-        column_links=unsigned(by_column // 2),
+        column_starts=unsigned(np.searchsorted(by_column >> 32, np.arange(none + 1))),
+        column_links=unsigned(by_column & 0xFFFFFFFF),
         junctions=unsigned(np.column_stack((triples, corners))),
         adrift=core.matters & (components[:-1] != components[-1]),
     )
@@ -92,20 +93,22 @@ def _pairs(checks: csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
             for left_out in itertools.combinations(range(degree), dropped):
                 rows = checks.indices[checks.indptr[columns[alike], None] + np.array(left_out, int)]
                 places.append(alike)
-                keys.append(
-                    symptoms[columns[alike]] ^ np.bitwise_xor.reduce(row_keys[rows], axis=1)
-                )
+                lost = np.bitwise_xor.reduce(row_keys[rows], axis=1)
+                keys.append(symptoms[columns[alike]] ^ lost)
         return np.concatenate(places), np.concatenate(keys)
 
-    pairs, parts = [np.zeros((0, 2), dtype=np.intp)], [without(dropped) for dropped in range(3)]
+    pairs, parts, count = [symptoms[:0]], [without(dropped) for dropped in range(3)], len(degrees)
     for one, other in ((0, 0), (1, 0), (1, 1), (2, 0)):
         (places, keys), (known_places, known) = parts[one], parts[other]
-        order = np.lexsort((known_places, known))
-        low, high = (np.searchsorted(known[order], keys, side) for side in ("left", "right"))
+        groups = (group_of := index_of(known))(known)
+        members = columns[np.sort(groups * count + known_places) % count]
+        sizes, wanted = np.bincount(groups, minlength=len(known) + 1), group_of(keys)  # -1 has none
+        starts = np.cumsum(sizes) - sizes
         for rank in range(_PARTNERS):
-            found = np.flatnonzero(low + rank < high)
-            partners = known_places[order[low[found] + rank]]
-            pairs.append(np.stack((columns[places[found]], columns[partners]), axis=1))
-    both = np.sort(np.concatenate(pairs), axis=1)
-    both = both[(both[:, 0] != both[:, 1]) & (degrees[both].max(axis=1) > 2)]
-    return both[np.unique(both @ (len(degrees), 1), return_index=True)[1]]
+            found = sizes[wanted] > rank
+            wanted, places = wanted[found], places[found]
+            ends = columns[places], members[starts[wanted] + rank]
+            useful = (ends[0] != ends[1]) & (np.maximum(degrees[ends[0]], degrees[ends[1]]) > 2)
+            pairs.append((np.minimum(*ends) * count + np.maximum(*ends))[useful])
+    codes = np.sort(np.concatenate(pairs))
+    return np.stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], count), axis=1)

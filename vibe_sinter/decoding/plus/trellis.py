@@ -30,62 +30,58 @@ class Trellis(NamedTuple):
     """By edge: the outlook, or cost still to come, of its check being upset, around this step."""
     closes: NDArray[np.int8]
     """By edge: all ones if it is its check's last, and otherwise zero."""
-
-
-class RowNotes(NamedTuple):
-    """Scratch space by check, which `lay_out` leaves as it found it."""
-
     fired: NDArray[np.int8]
     parity: NDArray[np.int8]
     cheapest: NDArray[np.int16]
-    slot: NDArray[np.int32]
+    row_slot: NDArray[np.int32]
     spare_slots: NDArray[np.int32]
+    """The last five are scratch space by check, which `lay_out` leaves as it found it."""
 
 
-def allocate_trellis(graph: Graph) -> tuple[Trellis, RowNotes]:
+def allocate_trellis(graph: Graph) -> Trellis:
     rows, columns, edges = len(graph.row_starts) - 1, len(graph.priors), len(graph.rows)
-    by_step = dict.fromkeys(("columns", "chosen", "costs", "starts"), columns + 1)
-    unseen = np.full(rows, _UNSEEN, dtype=np.int32)
-    return zeroed(Trellis, edges, **by_step), zeroed(RowNotes, rows, slot=unseen)
+    sizes = dict.fromkeys(("columns", "chosen", "costs", "starts"), columns + 1)
+    sizes |= dict.fromkeys(("slots", "before", "after", "closes"), edges)
+    return zeroed(Trellis, rows, row_slot=np.full(rows, _UNSEEN, dtype=np.int32), **sizes)
 
 
 @kernel
-def lay_out(graph: Graph, trellis: Trellis, steps: int, notes: RowNotes) -> int:
+def lay_out(graph: Graph, trellis: Trellis, steps: int) -> int:
     """Fills in the trellis from its first `columns` and `chosen`. Returns the slots used."""
     for step in range(steps):
         rows = rows_of(graph, trellis.columns[step])
         trellis.starts[step + 1] = trellis.starts[step] + len(rows)
         if trellis.chosen[step]:
             for row in rows:
-                notes.fired[row] ^= 1
+                trellis.fired[row] ^= 1
 
     slots = spare = 0
     for step in range(steps - 1, -1, -1):
         rows, first = rows_of(graph, trellis.columns[step]), np.int64(trellis.starts[step])
         for place, row in enumerate(rows):
-            trellis.closes[first + place] = -(notes.slot[row] == _UNSEEN)
-            if notes.slot[row] == _UNSEEN:
-                notes.slot[row], notes.cheapest[row] = 0, MOST_COST
-        _look_ahead(graph, trellis, step, notes)
+            trellis.closes[first + place] = -(trellis.row_slot[row] == _UNSEEN)
+            if trellis.row_slot[row] == _UNSEEN:
+                trellis.row_slot[row], trellis.cheapest[row] = 0, MOST_COST
+        _look_ahead(graph, trellis, step)
 
     for step in range(steps):
         rows, first = rows_of(graph, trellis.columns[step]), np.int64(trellis.starts[step])
         for place, row in enumerate(rows):
-            if notes.cheapest[row] != _UNSEEN:  # the check's first edge
-                notes.cheapest[row] = _UNSEEN
-                notes.slot[row] = notes.spare_slots[spare - 1] if spare else slots
+            if trellis.cheapest[row] != _UNSEEN:  # the check's first edge
+                trellis.cheapest[row] = _UNSEEN
+                trellis.row_slot[row] = trellis.spare_slots[spare - 1] if spare else slots
                 slots, spare = slots + (spare == 0), max(spare - 1, 0)
-            trellis.slots[first + place] = notes.slot[row]
+            trellis.slots[first + place] = trellis.row_slot[row]
         for place, row in enumerate(rows):
             if trellis.closes[first + place]:
-                notes.spare_slots[spare] = notes.slot[row]
+                trellis.spare_slots[spare] = trellis.row_slot[row]
                 spare += 1
-                notes.slot[row], notes.fired[row], notes.parity[row] = _UNSEEN, 0, 0
+                trellis.row_slot[row], trellis.fired[row], trellis.parity[row] = _UNSEEN, 0, 0
     return slots
 
 
 @inline
-def _look_ahead(graph: Graph, trellis: Trellis, step: int, notes: RowNotes) -> None:
+def _look_ahead(graph: Graph, trellis: Trellis, step: int) -> None:
     """Prices a check that needs a flip at its cheapest share of any column still to come.
 
     A column's weight is shared among its fired checks, and each quiet check adds to it. Where the
@@ -97,14 +93,14 @@ def _look_ahead(graph: Graph, trellis: Trellis, step: int, notes: RowNotes) -> N
     trellis.costs[step] = -weight if trellis.chosen[step] else weight
     fired = 0
     for row in rows:
-        fired += notes.fired[row]
+        fired += trellis.fired[row]
     burden = weight + _QUIET_CHECK_COST * (len(rows) - fired)
     fired_share = np.int64(burden / max(fired, 1))
     quiet_share = np.int64((burden - _QUIET_CHECK_COST) / (fired + 1))
     for place, row in enumerate(rows):
-        trellis.after[first + place] = notes.cheapest[row] * (1 - 2 * notes.parity[row])
+        trellis.after[first + place] = trellis.cheapest[row] * (1 - 2 * trellis.parity[row])
         trellis.after[first + place] &= ~trellis.closes[first + place]
-        share = fired_share if notes.fired[row] else quiet_share
-        notes.cheapest[row] = min(notes.cheapest[row], share)
-        notes.parity[row] ^= trellis.chosen[step]
-        trellis.before[first + place] = notes.cheapest[row] * (1 - 2 * notes.parity[row])
+        share = fired_share if trellis.fired[row] else quiet_share
+        trellis.cheapest[row] = min(trellis.cheapest[row], share)
+        trellis.parity[row] ^= trellis.chosen[step]
+        trellis.before[first + place] = trellis.cheapest[row] * (1 - 2 * trellis.parity[row])

@@ -51,13 +51,14 @@ class Workspace(NamedTuple):
 def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) -> Workspace:
     evidence = allocate_evidence(plan, config.unseen_share)
     costs = evidence.usual_costs
-    sides = allocate_searcher(
-        plan.core, costs, config.width << config.strength + 1, config.quiet_price
-    )
+    width = config.width << config.strength + 1
+    sides = allocate_searcher(plan.core, costs, width, config.quiet_price)
     strings = find_strings(plan.core, costs)
     sweep = allocate_sweep(strings, costs)
-    return Workspace(
-        fired=np.zeros(max(len(plan.core.matters), len(matched_columns)), dtype=np.int64),
+    return zeroed(
+        Workspace,
+        len(plan.keys),
+        fired=max(len(plan.core.matters), len(matched_columns)),
         matched_columns=matched_columns,
         sides=sides,
         joint=_allocate_joint(plan, config) if len(plan.pairs.columns) else sides,
@@ -70,9 +71,7 @@ def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) ->
         shortlist=allocate_shortlist(plan),
         scales=allocate_scales(plan, config.beam),
         rivals=allocate_rivals(plan),
-        matched=sets.Set.allocate(len(plan.keys)),
-        on_whole=sets.Set.allocate(len(plan.keys)),
-        on_core=sets.Set.allocate(len(costs)),
+        on_core=len(costs),
     )
 
 
