@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from vibe_sinter import messages
-from vibe_sinter.analysis.caveats import warn_of_assumptions
+from vibe_sinter.analysis.caveats import check_used, warn_of_assumptions
 from vibe_sinter.analysis.footprint.curves import footprint_curves, has_footprint, why_no_footprint
 from vibe_sinter.analysis.loading import Source, read_points
 from vibe_sinter.analysis.measurements import Measurement, finest_unit
@@ -158,12 +158,8 @@ def _plot_trends(kind: str, results: Source, ax: Axes | None, per: str = kinds.U
 def _having(
     points: Sequence[Measurement], has: Callable[[Measurement], object], needs: str
 ) -> list[Measurement]:
-    if not points:
-        raise ValueError("There is nothing to draw: the results have no rows with any shots.")
-    if not (kept := list(filter(has, points))):
-        raise ValueError(f"There is nothing to draw: a point needs {needs}, and none has that.")
-    if lacking := len(points) - len(kept):
-        _log.warning("Points left out for want of %s: %d.", needs, lacking)
+    kept = list(filter(has, points))
+    check_used("draw", len(points), len(kept), needs)
     return kept
 
 

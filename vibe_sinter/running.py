@@ -21,7 +21,7 @@ from vibe_sinter.collection.progress import ProgressBar
 from vibe_sinter.collection.runner import Pool, RunSummary, collect
 from vibe_sinter.collection.workers.dask_pool import DaskPool
 from vibe_sinter.collection.workers.local_pool import LocalPool, available_cpus
-from vibe_sinter.figures import parse_figures
+from vibe_sinter.figures.panels import parse_figures
 from vibe_sinter.figures.spec import check_distinct_names
 
 if TYPE_CHECKING:

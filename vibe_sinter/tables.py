@@ -122,15 +122,13 @@ def footprint_table(
             raise ValueError(f"There is no footprint: {reason}.")
         if reason:
             _log.warning("No line is fitted: %s.", reason)
-    labels = [_shared_labels(curve) for curve in curves for _ in rates]
-    needs = [_need_cells(curve, target) for curve in curves for target in rates]
+    labels, needs = [], []
+    for curve in curves:
+        shared = shared_labels(curve.points, ("d", "r", "q", "circuit"), _NEED_COLUMNS)
+        labels += [{"rounds": curve.first.round_rule} | shared] * len(rates)
+        needs += [_need_cells(curve, target) for target in rates]
     table = table_of(labels, needs, _NEED_COLUMNS)
     return table.astype({"code_distance": "Int64", "code_qubits": "Int64"})
-
-
-def _shared_labels(curve: Curve) -> Cells:
-    labels = shared_labels(curve.points, ("d", "r", "q", "circuit"), _NEED_COLUMNS)
-    return {"rounds": curve.first.round_rule} | labels
 
 
 def _need_cells(curve: Curve, target: float) -> Cells:

@@ -130,7 +130,7 @@ def smaller_clusters(ours: Clusters | None, theirs: Clusters | None) -> Finding:
         return Finding(NO_DATA, NO_DATA)
     median = theirs.quantile(0.5)
     ratio = count_ratio(
-        ours.calls_above(median), ours.calls, theirs.calls_above(median), theirs.calls, FACTOR
+        calls_above(ours, median), ours.calls, calls_above(theirs, median), theirs.calls, FACTOR
     )
     text = (
         f"median {ours.quantile(0.5)} against {median}, mean {ours.mean:.0f} against "
@@ -143,3 +143,7 @@ def smaller_clusters(ours: Clusters | None, theirs: Clusters | None) -> Finding:
 def places_text(places: Sequence[Place]) -> str:
     shown = "; ".join(f"d = {d}, p = {p:g}" for d, p in places[:3])
     return shown + ("; and more" if len(places) > 3 else "")
+
+
+def calls_above(clusters: Clusters, size: int) -> int:
+    return sum(calls for other, calls in clusters.sizes.items() if other > size)

@@ -1,6 +1,7 @@
 import pytest
 from analysis.made_up import row
 
+from benchmarks.paper.rules import calls_above
 from vibe_sinter.analysis.caveats import caveats
 from vibe_sinter.analysis.clusters import clusters_of
 from vibe_sinter.analysis.curves import curves_of
@@ -69,7 +70,7 @@ def test_bad_metadata_is_named_and_counts_as_missing(change):
 def test_cluster_statistics():
     counts = {"lsd_calls": 20, "lsd_cluster=100": 1, "lsd_cluster=9": 9, "lsd_cluster=20": 10}
     clusters = clusters_of(*measurements_of([row(counts=counts)]))
-    assert (clusters.calls, clusters.mean, clusters.calls_above(9)) == (20, 381 / 20, 11)
+    assert (clusters.calls, clusters.mean, calls_above(clusters, 9)) == (20, 381 / 20, 11)
     assert [clusters.quantile(share) for share in (0.45, 0.5, 0.95, 1)] == [9, 20, 20, 100]
     assert clusters_of(*measurements_of([row(counts={"lsd_calls": 3})])) is None
 

@@ -13,8 +13,8 @@ from matplotlib.text import Text
 import vibe_sinter
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.cli.main import main
-from vibe_sinter.figures import parse_figures
 from vibe_sinter.figures.files import build_figures
+from vibe_sinter.figures.panels import parse_figures
 
 THEIRS = {"c": "=$their code$", "rev": None, "q": None, "decoder": "theirs"}
 CASES = {

@@ -113,7 +113,7 @@ def test_other_keys_are_mapped_rows_are_filtered_and_an_odd_row_is_named(tmp_pat
     ],
 )
 def test_a_missing_table_says_why(tmp_path, capsys, monkeypatch, rows, reason):
-    monkeypatch.setattr("vibe_sinter.cli.plot.draw_figures", lambda *_: [])
+    monkeypatch.setattr("vibe_sinter.cli.plot.write_figure", lambda *_: [])
     write_rows(tmp_path / "s.csv", rows)
     assert main(["plot", "s.csv", "--table"]) == 0
     assert reason in capsys.readouterr().out

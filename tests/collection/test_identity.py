@@ -12,7 +12,7 @@ from stored import read_counts
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.collection.config.experiment import load_experiment
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS, Budget
-from vibe_sinter.figures import parse_figures
+from vibe_sinter.figures.panels import parse_figures
 from vibe_sinter.plugin.registry import DECODERS, default_settings
 from vibe_sinter.storage.folder import Results, select_results, superseded_rows
 from vibe_sinter.storage.identity import strong_id_of

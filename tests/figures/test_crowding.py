@@ -13,8 +13,9 @@ from matplotlib.text import Text
 from vibe_sinter import load_results, plot_footprint, plot_rates
 from vibe_sinter.analysis.frames import frame_of
 from vibe_sinter.analysis.tabulating import measurements_of
-from vibe_sinter.figures import FigureSpec, style
+from vibe_sinter.figures import style
 from vibe_sinter.figures.files import build_figures
+from vibe_sinter.figures.spec import FigureSpec
 
 
 def crowd(count, ps=(0.001,), first=0, **labels):

@@ -9,11 +9,16 @@ from analysis.made_up import estimate, exact_curve, row, true_rate
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from vibe_sinter.analysis.tabulating import measurements_of
-from vibe_sinter.figures import FigureSpec, draw_figures, style
-from vibe_sinter.figures.files import build_figures
+from vibe_sinter.figures import style
+from vibe_sinter.figures.files import build_figures, write_figure
 from vibe_sinter.figures.panels import default_figures
 from vibe_sinter.figures.qubit_table import qubits_table
+from vibe_sinter.figures.spec import FigureSpec
 from vibe_sinter.plugin.registry import DECODERS
+
+
+def draw_figures(specs, points, folder):
+    return [path for spec in specs for path in write_figure(spec, points, folder)]
 
 
 def build(kind, rows=(), **keys):

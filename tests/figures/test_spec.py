@@ -5,7 +5,8 @@ import pytest
 import sinter
 
 from vibe_sinter.collection.config.experiment import bundled_experiments, load_experiment
-from vibe_sinter.figures import FigureSpec, parse_figures
+from vibe_sinter.figures.panels import parse_figures
+from vibe_sinter.figures.spec import FigureSpec
 
 RATES = {"kind": "rates", "name": "a"}
 LATTICE = {"kind": "lattice", "name": "a", "families": "superdense", "distances": 5}
@@ -109,5 +110,5 @@ def test_bundled_experiments_have_valid_figures_with_distinct_names():
 
 
 def test_checking_figures_does_not_load_the_drawing_code():
-    code = "import sys, vibe_sinter.figures; sys.exit('matplotlib.figure' in sys.modules)"
+    code = "import sys, vibe_sinter.figures.panels; sys.exit('matplotlib.figure' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

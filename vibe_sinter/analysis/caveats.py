@@ -74,6 +74,15 @@ def warn_of(note: str, points: Sequence[Measurement], most: int = _MOST_NAMED) -
         _log.warning("%s%s: %s.", "; ".join(map(describe, points[:most])), more, note)
 
 
+def check_used(verb: str, points: int, used: int, needs: str) -> None:
+    """Refuses to go on with no points, and warns of those that are left out."""
+    if not used:
+        why = f"no point has {needs}" if points else "the results have no rows with any shots"
+        raise ValueError(f"There is nothing to {verb}: {why}.")
+    if used < points:
+        _log.warning("Points left out for want of %s: %d.", needs, points - used)
+
+
 def is_lost(point: Measurement) -> bool:
     best = point.estimate.rate if point.estimate else point.errors / point.shots
     return best >= point.guess_rate

@@ -29,9 +29,6 @@ class Clusters:
         totals = zip(self.sizes, itertools.accumulate(self.sizes.values()), strict=True)
         return next(size for size, total in totals if total >= share * self.calls)
 
-    def calls_above(self, size: int) -> int:
-        return sum(calls for other, calls in self.sizes.items() if other > size)
-
 
 def clusters_of(point: Measurement) -> Clusters | None:
     """None unless the point was sampled with `count_clusters` and LSD ran at least once."""

@@ -87,13 +87,9 @@ def rows_in(frame: pandas.DataFrame) -> list[Measurement]:
     known = [name for name in labels if name not in added]
     idle = [name for name in added if count_points(*known, name) == count_points(*known)]
     return [
-        measurement_of({column: cell for column, cell in row.items() if _is_filled(cell)})
+        measurement_of({k: v for k, v in row.items() if pandas.isna(v) is not True and v != ""})
         for row in frame.drop(columns=idle).to_dict("records")
     ]
-
-
-def _is_filled(cell: object) -> bool:
-    return pandas.isna(cell) is not True and cell != ""
 
 
 def write_csv(frame: pandas.DataFrame, file: TextIO) -> None:

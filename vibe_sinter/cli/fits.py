@@ -10,13 +10,13 @@ from vibe_sinter.analysis.scaling.rounds import Growth
 from vibe_sinter.analysis.scaling.trend import Trend, interval_text
 from vibe_sinter.cli import selection
 from vibe_sinter.cli.text_tables import say
-from vibe_sinter.figures import FigureSpec, draw_figures, names
+from vibe_sinter.figures import names
+from vibe_sinter.figures.spec import FigureSpec
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     selection.add_source_arguments(
         parser,
-        "*",
         "the results folder, all of which is read if no source is named. The figure goes to "
         "DIR/figures (default: out)",
     )
@@ -39,10 +39,12 @@ def run(arguments: argparse.Namespace) -> int:
 
         write_csv(trend_frame(trends), sys.stdout)
     if not arguments.no_figures:
+        from vibe_sinter.figures.files import write_figure
+
         name = selections[0].name if len(selections) == 1 else "combined"
         spec = FigureSpec(kind=kind, name=f"{name}-{kind}", per=arguments.per)
         fitted = list(dict.fromkeys(point for trend in trends for point in trend.points))
-        for path in draw_figures([spec], fitted, arguments.out / "figures"):
+        for path in write_figure(spec, fitted, arguments.out / "figures"):
             print(f"Figure: {path}", file=sys.stderr)
     return 0
 

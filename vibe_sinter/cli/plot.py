@@ -8,8 +8,8 @@ from vibe_sinter.analysis.footprint.curves import has_footprint, why_no_footprin
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.cli.selection import add_source_arguments, chosen_points, read_selections
 from vibe_sinter.cli.text_tables import say
-from vibe_sinter.figures import draw_figures, parse_figures
-from vibe_sinter.figures.panels import default_figures, why_nothing
+from vibe_sinter.figures.files import write_figure
+from vibe_sinter.figures.panels import default_figures, parse_figures, why_nothing
 from vibe_sinter.figures.qubit_table import QUBITS_NOTE, qubits_table
 from vibe_sinter.figures.spec import check_distinct_names
 
@@ -17,8 +17,8 @@ from vibe_sinter.figures.spec import check_distinct_names
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source_arguments(
         parser,
-        "+",
         "the results folder: experiments read it, and figures go to DIR/figures (default: out)",
+        count="+",
     )
     parser.add_argument(
         "--table", action="store_true", help="also print the qubits that each footprint calls for"
@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     for name, specs, points in jobs:
         for spec in specs:
-            say("\n".join(map(str, draw_figures([spec], points, arguments.out / "figures"))))
+            say("\n".join(map(str, write_figure(spec, points, arguments.out / "figures"))))
             if arguments.table and spec.kind == "footprint":
                 say(_table(spec.name, list(filter(spec.selects, points))))
         if arguments.table and not any(spec.kind == "footprint" for spec in specs):

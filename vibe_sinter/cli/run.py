@@ -13,7 +13,6 @@ from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.cli.studies import add_study_arguments, custom_decoders
 from vibe_sinter.cli.text_tables import points_table, say
 from vibe_sinter.collection.config.experiment import Experiment
-from vibe_sinter.figures import draw_figures
 from vibe_sinter.figures.panels import default_figures, why_nothing
 from vibe_sinter.figures.spec import parse_tables
 from vibe_sinter.storage.folder import Results, select_results
@@ -65,15 +64,17 @@ def run(arguments: argparse.Namespace) -> int:
 
 def draw_experiment(experiment: Experiment, results: Results, folder: Path) -> Iterator[Path]:
     """Its own figures, or default ones. Nobody asked for those, so their failure only warns."""
+    from vibe_sinter.figures.files import write_figure  # loads matplotlib
+
     points = read_points(results)
     for spec in parse_tables(experiment.figures, experiment.points):
-        yield from draw_figures([spec], points, folder)
+        yield from write_figure(spec, points, folder)
     if experiment.figures:
         return
     if not (defaults := default_figures(experiment.name, points)):
         _log.warning("%s", why_nothing(experiment.name, points))
     for spec in defaults:
         try:
-            yield from draw_figures([spec], points, folder)
+            yield from write_figure(spec, points, folder)
         except (ValueError, ArithmeticError, OSError) as error:
             _log.warning("Could not draw %s: %s", spec.name, error)

@@ -35,7 +35,7 @@ class Selection(NamedTuple):
     results: Results
 
 
-def add_source_arguments(parser: argparse.ArgumentParser, count: str, out_help: str) -> None:
+def add_source_arguments(parser: argparse.ArgumentParser, out_help: str, count: str = "*") -> None:
     parser.add_argument(
         "sources",
         nargs=count,

@@ -9,9 +9,7 @@ from vibe_sinter.cli.text_tables import points_table
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     selection.add_source_arguments(
-        parser,
-        "*",
-        "the results folder, all of which is shown if no source is named (default: out)",
+        parser, "the results folder, all of which is shown if no source is named (default: out)"
     )
     selection.add_format_argument(parser, "vibe_sinter.load_results")
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from vibe_sinter.figures.names import printable
-from vibe_sinter.figures.style import INK, Style, changed
+from vibe_sinter.figures.style import INK, Style
 from vibe_sinter.figures.ticks import number_log_axis
 
 _LETTER_INCHES = 0.068  # the mean width of a letter in a legend
@@ -20,6 +21,8 @@ _HANDLE_INCHES = 0.8
 _LINE_INCHES = 0.19
 _MOST_LINES_INSIDE = 8
 _MARGINS = (0.8, 1.2)  # inches around a panel, across and down
+
+Entries = Mapping[str, Style]
 
 
 def panel_grid(title: str, count: int, columns: int = 0) -> tuple[Figure, list[Axes]]:
@@ -71,7 +74,7 @@ def set_rate_axis(axes: Axes, rates: Sequence[float], unit: str = "round") -> No
     axes.grid(True, color="0.9", linewidth=0.6)
 
 
-def add_legend(figure: Figure, entries: Mapping[str, Style], note: str) -> None:
+def add_legend(figure: Figure, entries: Entries, note: str) -> None:
     """Puts the legend and a note below the panels, and makes the figure taller to fit them."""
     width = figure.get_figwidth()
     labels = [wrapped(label, width - _HANDLE_INCHES - 0.5) for label in entries]
@@ -80,23 +83,12 @@ def add_legend(figure: Figure, entries: Mapping[str, Style], note: str) -> None:
     lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
     figure.set_figheight(figure.get_figheight() + _LINE_INCHES * (lines + note.count("\n") + 1))
 
-    handles = _handles(entries)
-    legend = figure.legend(
-        handles or [Line2D([], [], linestyle="")],
-        [" "] * max(1, len(handles)),
-        loc="outside lower center",
-        ncols=columns,
-        columnspacing=1.2,
-        title=note,
-        title_fontsize=7.5,
-    )
+    place = {"loc": "outside lower center", "ncols": columns, "columnspacing": 1.2}
+    legend = _legend(figure, entries, labels, title=note, title_fontsize=7.5, **place)
     legend.get_title().set(color="0.35", multialignment="center")
-    # Set afterwards, because some versions of matplotlib drop a label that starts with "_".
-    for text, label in zip(legend.get_texts(), labels, strict=False):
-        text.set_text(label)
 
 
-def add_key(axes: Axes, entries: Mapping[str, Style], *, may_widen: bool = False) -> None:
+def add_key(axes: Axes, entries: Entries, *, may_widen: bool = False) -> None:
     """The legend of an Axes that stands alone. A long one goes to its right."""
     if not entries:
         return
@@ -107,19 +99,20 @@ def add_key(axes: Axes, entries: Mapping[str, Style], *, may_widen: bool = False
         columns = min(len(labels), math.ceil(lines * _LINE_INCHES / inches_of(axes)[1]))
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
         place |= {"ncols": columns, "columnspacing": 1, "frameon": False}
-    legend = axes.legend(
-        _handles(entries), [" "] * len(labels), fontsize=8, handlelength=3.4, **place
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+    _legend(axes, entries, labels, fontsize=8, handlelength=3.4, **place)
     if place and may_widen and isinstance(figure := axes.figure, Figure):
         longest = max(len(line) for label in labels for line in label.splitlines())
         inches = columns * (longest * _LETTER_INCHES + _HANDLE_INCHES)
         figure.set_figwidth(figure.get_figwidth() + inches)
 
 
-def _handles(entries: Mapping[str, Style]) -> list[Line2D]:
-    return [Line2D([], [], **changed({"color": INK}, **style)) for style in entries.values()]
+def _legend(owner: Figure | Axes, entries: Entries, labels: list[str], **options: Any) -> Legend:
+    looks: list[Style] = [{"color": INK} | look for look in entries.values()] or [{"linestyle": ""}]
+    legend = owner.legend([Line2D([], [], **look) for look in looks], [" "] * len(looks), **options)
+    # Set afterwards, because some versions of matplotlib drop a label that starts with "_".
+    for text, label in zip(legend.get_texts(), labels, strict=False):
+        text.set_text(label)
+    return legend
 
 
 def _legend_columns(labels: Sequence[str], inches: float) -> int:

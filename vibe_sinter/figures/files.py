@@ -68,6 +68,7 @@ def _plot(spec: FigureSpec, panels: Panels, left_out: str) -> Figure:
 
 
 def write_figure(spec: FigureSpec, points: Sequence[Measurement], folder: Path) -> list[Path]:
+    """Writes it to `folder` as NAME.png and NAME.pdf, and returns those paths."""
     paths = []
     for page, figure in enumerate(build_figures(spec, points), start=1):
         png, pdf = io.BytesIO(), io.BytesIO()

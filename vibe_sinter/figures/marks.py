@@ -78,7 +78,7 @@ def draw_points(
     places, bounds = [], []
     for x, point in curve:
         low, best, high = point.rate(drawn.factor, per)
-        smaller = [] if point.has_rate else _smaller(point, beside)
+        smaller = (other for other in beside if not point.has_rate and _is_smaller(other, point))
         ceiling = min([lowest, *(other.rate(drawn.factor, per).best for other in smaller)])
         if point.has_rate:
             axes.plot([x, x], [low, high], color=colour, linewidth=0.9, alpha=0.6)
@@ -147,14 +147,9 @@ def draw_published(
     return name
 
 
-def _smaller(point: Measurement, others: Sequence[Measurement]) -> list[Measurement]:
-    return [
-        other
-        for other in others
-        if other.has_rate
-        and (other.series, other.p) == (point.series, point.p)
-        and (other.distance or 0) < (point.distance or 0)
-    ]
+def _is_smaller(other: Measurement, point: Measurement) -> bool:
+    is_alike = (other.series, other.p) == (point.series, point.p)
+    return other.has_rate and is_alike and (other.distance or 0) < (point.distance or 0)
 
 
 def _next_rate(places: Places) -> float:

@@ -144,11 +144,7 @@ def pages_of(spec: FigureSpec, panels: Panels) -> list[Panels]:
     size, items = max(row, PANELS_PER_FILE // row * row), list(panels.items())
     count = math.ceil(len(items) / size)
     if count > 1:
-        fate = (
-            f"{count} files"
-            if count <= MAX_FILES
-            else f"{MAX_FILES} files, and the rest is left out"
-        )
+        fate = f"{min(count, MAX_FILES)} files" + ", and the rest is left out" * (count > MAX_FILES)
         _log.warning(
             "The figure %s needs %d panels, so it fills %s. Filters would narrow it.",
             *(spec.name, len(items), fate),

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import importlib.metadata
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import sinter
@@ -11,10 +11,8 @@ import stim
 from numpy.typing import NDArray
 
 from vibe_sinter.arrays import Bits, Floats, Mask
-
-if TYPE_CHECKING:
-    from vibe_sinter.decoding.model import ErrorModel
-    from vibe_sinter.decoding.score import Score
+from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.decoding.score import Score
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +45,7 @@ class CompiledDecoder(sinter.CompiledDecoder):
         """As `answer`, but it may leave out the confidences and failure probabilities."""
         return self.answer(packed_events)
 
-    def score_for(self, model: "ErrorModel") -> "Score | None":
+    def score_for(self, model: ErrorModel) -> Score | None:
         """How near a shot of `model` is to failing, if this decoder can tell cheaply."""
         return None
 

@@ -9,7 +9,6 @@ from vibe_sinter.arrays import Bits
 from vibe_sinter.checks import check_choice
 from vibe_sinter.decoding.model import MAX_DETECTORS, ErrorModel
 from vibe_sinter.plugin.adapter import as_decoder
-from vibe_sinter.plugin.base import Decoder
 from vibe_sinter.plugin.problems import Problem, check_size
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
@@ -44,10 +43,9 @@ def make_estimator(
     """Builds the decoder for the model `assumed`, or else for the one that sinter would give it."""
     from vibe_sinter.rare.estimator import Estimator  # loads Numba
 
-    is_name = isinstance(decoder, str)
-    chosen: Decoder = (
-        DECODERS[check_choice("decoder", decoder, DECODERS)] if is_name else as_decoder(decoder)
-    )
+    if isinstance(decoder, str):
+        decoder = DECODERS[check_choice("decoder", decoder, DECODERS)]
+    chosen = as_decoder(decoder)
     dem, model = _models(circuit)
     compiled = chosen.compile_decoder_for_dem(dem=dem if assumed is None else assumed)
 

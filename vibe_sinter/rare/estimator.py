@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from vibe_sinter.arrays import Floats, Integers
 from vibe_sinter.decoding.model import ErrorModel
@@ -122,7 +123,7 @@ class Estimator:
         start = time.monotonic()
         seconds, end = min(seconds, limit), start + limit
         streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4))
-        for_counting, for_annealing, for_probing, for_pruning = streams
+        for_counting, *for_ends, for_pruning = streams
         nothing = Failures(_NO_SETS, np.zeros(0), np.zeros(0))
         run = Run(Replica(seed=seed, seconds=0.0, has_no_hot_end=not self._prober), *[nothing] * 2)
         if limit <= 0:
@@ -141,9 +142,7 @@ class Estimator:
                 allowed = _OVERRUN * max(seconds, pacing.REPLICA_SHARE * limit)
                 self.oracle.deadline = min(end, time.monotonic() + allowed)
                 with contextlib.suppress(OutOfTime):
-                    run = self._from_both_ends(
-                        run, self._prober, size, seconds, for_annealing, for_probing
-                    )
+                    run = self._from_both_ends(run, size, seconds, *for_ends)
             is_counting = not (run.replica.population or run.replica.probes)
         if is_counting:
             count = self._count(count, start + stint, math.inf, enough, for_counting)
@@ -165,7 +164,7 @@ class Estimator:
         return dataclasses.replace(run, replica=replica)
 
     def _count(
-        self, count: _Count, end: float, most_shots: float, enough: int, rng: np.random.Generator
+        self, count: _Count, end: float, most_shots: float, enough: int, rng: Generator
     ) -> _Count:
         """Adds plain shots until the time `end`, `most_shots`, or `enough` failures."""
         shots, failures, first = count
@@ -200,16 +199,11 @@ class Estimator:
         return pacing.affordable_population(wanted, self._seconds_per_set, seconds, left, earlier)
 
     def _from_both_ends(
-        self,
-        run: Run,
-        prober: Prober,
-        size: int,
-        seconds: float,
-        for_annealing: np.random.Generator,
-        for_probing: np.random.Generator,
+        self, run: Run, size: int, seconds: float, for_annealing: Generator, for_probing: Generator
     ) -> Run:
         """Anneals or splits, and probes. Raises `OutOfTime` only if the first does not finish."""
-        start = time.monotonic()
+        assert self._prober is not None
+        start, prober = time.monotonic(), self._prober
         replica, annealed = run.replica, run.annealed
         if self._plan is None:
             replica = dataclasses.replace(replica, has_no_hot_end=True)
@@ -249,7 +243,7 @@ class Estimator:
         return Run(dataclasses.replace(replica, probes=probes, found=found), annealed, probed)
 
     def _probe(
-        self, prober: Prober, size: int, seconds: float, rng: np.random.Generator
+        self, prober: Prober, size: int, seconds: float, rng: Generator
     ) -> tuple[int, FaultSets]:
         """The number of probes, and those that failed."""
         end = time.monotonic() + seconds
@@ -273,7 +267,7 @@ class Estimator:
             yield ROUND * min(rounds, max(1, int(most / ROUND)))
             rounds = min(2 * rounds, _BATCH_SHOTS)
 
-    def _witness(self, sets: FaultSets, rng: np.random.Generator) -> tuple[int, ...] | None:
+    def _witness(self, sets: FaultSets, rng: Generator) -> tuple[int, ...] | None:
         """The smallest failing set that pruning the few smallest gives."""
         smallest = [sets.columns(index) for index in np.argsort(sets.sizes(), kind="stable")[:3]]
         self.oracle.expect_slow_shots()

@@ -1,6 +1,7 @@
 """The record of one independent run. It is stored, so its meaning is fixed for each version."""
 
 import dataclasses
+import json
 import sys
 from typing import Any, NamedTuple
 
@@ -70,7 +71,7 @@ class Replica:
         record: dict[str, Any] = {"version": self.version}
         for field in dataclasses.fields(self):
             if (value := getattr(self, field.name)) != field.default:
-                record[field.name] = _as_lists(value)
+                record[field.name] = json.loads(json.dumps(value))  # tuples become lists
         return record
 
     @classmethod
@@ -120,10 +121,6 @@ class Replica:
 def _found(probes: int, decade: object, failures: object, weight: object, squares: object) -> Found:
     sums = _amount("a weight", weight), _amount("a sum of squares", squares)
     return Found(_decade(decade), check_integer("failing probes", failures, 1, probes), *sums)
-
-
-def _as_lists(value: object) -> object:
-    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value
 
 
 def _count(what: str, value: object) -> int:

@@ -8,7 +8,6 @@ says which fail, so the estimate is unbiased whatever the score. A poor score on
 import dataclasses
 import math
 import time
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +30,8 @@ _SHUFFLE_PERIOD = 4
 _PILOT_SHOTS = 128
 _PILOT_CHAINS = 8
 
+_Scored = tuple[Population, Floats, FaultSets]  # with each set's score and operator
+
 
 @dataclasses.dataclass(frozen=True)
 class Ladder:
@@ -38,12 +39,6 @@ class Ladder:
 
     levels: tuple[float, ...]
     seconds_per_set: float = 0.0
-
-
-class _Scored(NamedTuple):
-    population: Population
-    scores: Floats
-    operators: FaultSets
 
 
 def make_ladder(oracle: Oracle, rng: np.random.Generator) -> Ladder:
@@ -64,7 +59,7 @@ def split(oracle: Oracle, ladder: Ladder, size: int, rng: np.random.Generator) -
     for level in ladder.levels:
         population = population.reweighted(np.exp(_tilt(scores, level) - _tilt(scores, above)))
         chosen = population.chosen(size, rng)
-        starts = _Scored(population.evened(chosen), scores[chosen], operators.take(chosen))
+        starts = population.evened(chosen), scores[chosen], operators.take(chosen)
         population, scores, operators = _walk(oracle, starts, level, rng)
         above = level
 
@@ -109,6 +104,5 @@ def _walk(oracle: Oracle, starts: _Scored, level: float, rng: np.random.Generato
         np.repeat(population.founders, _MOVES),
         population.noise,
     )
-    return _Scored(
-        walked, np.concatenate(all_scores)[by_chain], FaultSets.stack(all_operators).take(by_chain)
-    )
+    scores, operators = np.concatenate(all_scores), FaultSets.stack(all_operators)
+    return walked, scores[by_chain], operators.take(by_chain)

@@ -73,15 +73,8 @@ def tidy_lines(path: Path, text: str, points: Iterable[Identity]) -> Iterator[st
 
 
 def format_line(point: Identity, replica: Replica, library: str | None) -> str:
-    values = (
-        replica.version,
-        point.strong_id,
-        point.decoder,
-        point.metadata,
-        library,
-        replica.to_json(),
-    )
-    fields = dict(zip(_KEYS, values, strict=True))
+    identity = point.strong_id, point.decoder, point.metadata
+    fields = dict(zip(_KEYS, (replica.version, *identity, library, replica.to_json()), strict=True))
     return json.dumps(fields, separators=(",", ":"), allow_nan=False) + "\n"
 
 

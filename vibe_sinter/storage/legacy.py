@@ -104,12 +104,11 @@ def _id_with(point: Identity, settings: Mapping[str, Any]) -> str:
 def _warn_of_mending(heirs: list[Identity], stored: Mapping[str, Any]) -> None:
     point = heirs[0]
     if point.former_settings is not None:
+        unrecorded = point.metadata["settings"].keys() - stored.get("settings", {}).keys()
         _log.warning(
             "Stored results of %s do not record its %s. %s",
             point.decoder,
-            ", ".join(
-                sorted(point.metadata["settings"].keys() - stored.get("settings", {}).keys())
-            ),
+            ", ".join(sorted(unrecorded)),
             "They are taken to be this decoder's. If it has changed since, use another folder."
             if len(heirs) == 1
             else "They could be from any of its variants here, so they count for none. To keep "

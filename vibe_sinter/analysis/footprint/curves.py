@@ -171,9 +171,8 @@ def best_circuits(curves: Sequence[Curve]) -> list[Curve]:
     code is one code, and every other circuit counts as the other.
     """
     kept = []
-    for rivals in grouped(
-        curves, lambda c: (c.first.variant, is_surface_code(c.first.family))
-    ).values():
+    by_code = grouped(curves, lambda c: (c.first.variant, is_surface_code(c.first.family)))
+    for rivals in by_code.values():
         best, deepest = smallest_footprint(rivals), min(rivals, key=_depth)
         if best and best.fit:
             rivals = [

@@ -1,8 +1,8 @@
 """The three fits by name, which is also that of their command and their kind of figure."""
 
-import logging
 from collections.abc import Sequence
 
+from vibe_sinter.analysis.caveats import check_used
 from vibe_sinter.analysis.curves import curves_of, sweeps_of_rounds
 from vibe_sinter.analysis.measurements import Measurement, finest_unit
 from vibe_sinter.analysis.scaling.rounds import Growth
@@ -17,8 +17,6 @@ NEEDS = {
     "rounds": "a memory circuit that was run for several numbers of rounds 'r'",
 }
 
-_log = logging.getLogger(__name__)
-
 
 def trends_of(kind: str, points: Sequence[Measurement], per: str = UNITS[0]) -> Sequence[Trend]:
     if kind == "rounds":
@@ -32,11 +30,8 @@ def trends_of(kind: str, points: Sequence[Measurement], per: str = UNITS[0]) -> 
 
 def required_trends(kind: str, points: Sequence[Measurement], per: str) -> Sequence[Trend]:
     """At least one. Warns of the points that belong to none, except for lone numbers of rounds."""
-    if not points:
-        raise ValueError("There is nothing to fit: the results have no rows with any shots.")
-    if not (trends := trends_of(kind, points, per)):
-        raise ValueError(f"There is nothing to fit: no point has {NEEDS[kind]}.")
-    placed = {point for trend in trends for point in trend.points}
-    if kind != "rounds" and (lacking := len(points) - len(placed)):
-        _log.warning("Points left out for want of %s: %d.", NEEDS[kind], lacking)
+    trends = trends_of(kind, points, per)
+    if not (kind == "rounds" and trends):
+        placed = {point for trend in trends for point in trend.points}
+        check_used("fit", len(points), len(placed), NEEDS[kind])
     return trends

@@ -9,7 +9,6 @@ import pkgutil
 import queue
 import time
 import uuid
-from collections.abc import Container
 from typing import Any
 
 import cloudpickle
@@ -111,7 +110,7 @@ class DaskPool:
     def close(self) -> None:
         if self._client.status == "running":
             with contextlib.suppress(*_CLOSING):
-                self._health.free_decoders(busy=self._futures)
+                self._health.run(list({*self._health.ready} - {*self._futures}), free_decoder)
         with contextlib.suppress(OSError):  # the scheduler may be gone
             self._client.close(timeout=CONNECT_SECONDS)
 
@@ -174,7 +173,7 @@ class _Health:
         self.ready = sorted(name for name in sound if states[name] == "running")
         paused = [name for name in sound if states[name] == "paused"]
         # Dask cannot spill a compiled decoder, so the worker would stay paused for ever.
-        freed = self._run(paused, free_decoder)
+        freed = self.run(paused, free_decoder)
         self.holding = {*self.ready, *(name for name in paused if freed.get(name) is False)}
 
         troubles = {name: fault for name, fault in self._faults.items() if fault}
@@ -190,9 +189,6 @@ class _Health:
             name, trouble = troubles.popitem()
             raise ValueError(f"No Dask worker can take work. Of the one at {name}: {trouble}")
 
-    def free_decoders(self, busy: Container[str]) -> None:
-        self._run([name for name in self.ready if name not in busy], free_decoder)
-
     def _states(self) -> dict[str, str]:
         try:
             about = self._client.scheduler_info(n_workers=-1)
@@ -203,7 +199,7 @@ class _Health:
     def _examine(self, names: list[str]) -> dict[str, str | None]:
         """Calls only the standard library, which a worker has whatever else it lacks."""
         faults: dict[str, str | None] = {}
-        for name, answer in self._run(names, pkgutil.resolve_name, _SOURCE).items():
+        for name, answer in self.run(names, pkgutil.resolve_name, _SOURCE).items():
             if answer == version.SOURCE:
                 faults[name] = None
             elif isinstance(answer, ImportError) and answer.name != version.__name__:
@@ -215,7 +211,7 @@ class _Health:
                 )
         return faults
 
-    def _run(self, names: list[str], function: Any, *arguments: object) -> dict[str, Any]:
+    def run(self, names: list[str], function: Any, *arguments: object) -> dict[str, Any]:
         if not names:
             return {}
         return dict(self._client.run(function, *arguments, workers=names, on_error="return"))

@@ -1,7 +1,5 @@
 """Chromobius, the Möbius matching decoder of Gidney and Jones (arXiv:2312.08813)."""
 
-import dataclasses
-
 import numpy as np
 import stim
 from numpy.typing import NDArray
@@ -17,7 +15,6 @@ from vibe_sinter.plugin.baselines.requirements import (
 )
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class ChromobiusDecoder(Decoder):
     """Needs colour annotations, and errors that split into basic colour code errors."""
 

@@ -5,7 +5,6 @@ may choose is a virtual node of a second graph, beside the detectors of colour c
 mechanism is one edge. The colour whose second matching is lightest gives the answer.
 """
 
-import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -35,7 +34,6 @@ _BATCH_CELLS = 1 << 22  # shots times mechanisms: the matchings pass unpacked ar
 _MAX_UNMATCHABLE = 0.125
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class ConcatMwpmDecoder(Decoder):
     """Needs colour annotations. Decodes each observable on the detectors of its own basis."""
 

@@ -38,14 +38,12 @@ class LdpcDecoder(Decoder):
         return _CompiledLdpc(self, dem)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class BpLsdDecoder(LdpcDecoder):
     """One serial min-sum BP, then LSD-0 if it has not converged."""
 
     reports_clusters = True
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class BpOsdDecoder(LdpcDecoder):
     """One serial min-sum BP, then OSD-0 if it has not converged."""
 

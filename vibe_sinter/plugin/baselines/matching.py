@@ -1,6 +1,5 @@
 """PyMatching, plain and correlated, with the answers of sinter's built-in decoders."""
 
-import dataclasses
 import re
 
 import stim
@@ -13,7 +12,6 @@ from vibe_sinter.plugin.baselines.requirements import MAX_MATCHED_DETECTORS, che
 _THREE_DETECTORS = re.compile(r"(?:D\d+ (?:L\d+ )*){2}D\d+")
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class MatchingDecoder(Decoder):
     """Needs a model that is decomposed into edges."""
 
@@ -24,7 +22,6 @@ class MatchingDecoder(Decoder):
         return _CompiledMatching(dem, correlated=isinstance(self, CorrelatedMatchingDecoder))
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class CorrelatedMatchingDecoder(MatchingDecoder):
     """Matches twice, the second time with weights that follow from the first answer."""
 

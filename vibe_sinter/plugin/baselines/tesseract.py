@@ -1,7 +1,5 @@
 """Tesseract, a search for the likeliest error: slow, and close to optimal."""
 
-import dataclasses
-
 import stim
 
 from vibe_sinter.arrays import Bits
@@ -12,7 +10,6 @@ from vibe_sinter.plugin.baselines.requirements import unlikely_errors
 _PRESET = "tesseract-short-beam-sparsify-color-code-like"
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class TesseractDecoder(Decoder):
     """Tesseract's own short-beam preset for colour codes. Needs the `tesseract` extra."""
 
