@@ -106,7 +106,7 @@ def test_files_saved_on_windows(decode, tmp_path, encoding):
         ("r8", b"\x0c", "wrong width: r8 shot 0"),
         ("r8", b"shot D1\n", "text, not r8"),
         ("ptb64", bytes(89), "take 88 bytes, and 1 are left"),
-        ("dets", b"shot D10\nshot D1", "Line 2 of the dets events has no line end"),
+        ("hits", b"10\n1", "Line 2 of the hits events has no line end"),
         ("dets", b"shot D11\n", "wrong width: it names D11"),
         ("dets", b"shot M1\n", "neither a detector nor"),
         ("dets", b"shot D-1\n", "not an index"),
@@ -117,6 +117,19 @@ def test_files_saved_on_windows(decode, tmp_path, encoding):
 def test_bad_events_are_named(decode, capsys, file_format, events, message):
     assert decode(f"--in_format {file_format}", events) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("end", [b"", b"\n"])
+def test_a_dets_file_with_no_last_line_end_is_read_with_a_warning(decode, capsys, tmp_path, end):
+    assert decode("--in_format dets --out_format dets", b"shot D10\nshot D1" + end) == 0
+    assert (tmp_path / "predictions").read_text() == "shot L10\nshot L1\n"
+    assert ("cut off" in capsys.readouterr().err) == (not end)
+
+
+def test_a_stray_blank_line_in_hits_is_named_as_a_cause(decode, capsys, tmp_path):
+    (flips := tmp_path / "flips").write_text("1\n\n")
+    assert decode(f"--in_format dets --obs_in {flips} --obs_in_format hits", b"shot D1\n") == 2
+    assert "each blank line is a shot" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -153,9 +153,12 @@ def _batches(
                 )
         if truth and len(flips) != len(bits):
             shorter = "observables" if len(flips) < len(bits) else "events"
+            has_hits = "hits" in (arguments.in_format, arguments.obs_in_format)
             raise ValueError(
                 "The events and --obs_in have different numbers of shots: "
                 f"the {shorter} end after {done + min(len(flips), len(bits))}."
+                + " In a hits file, each blank line is a shot."
+                * has_hits
             )
         if not truth:
             flips = bits[:, detectors:]

@@ -154,7 +154,8 @@ def _parse_01(line: str, shape: ShotShape) -> bytes:
 
 
 def _parse_dets(line: str, shape: ShotShape) -> bytes:
-    _check_ended(line)
+    if not line.endswith("\n"):  # as Stim allows, though D1 may be what is left of D12
+        _log.warning(f"the last line of the dets {shape.contents} has no end. Was it cut off?")
     first, *words = line.split()
     if first != "shot":
         raise ValueError(f"starts with {first[:20]!r}, not 'shot'. Is the format another one?")
@@ -171,15 +172,10 @@ def _parse_dets(line: str, shape: ShotShape) -> bytes:
 
 
 def _parse_hits(line: str, shape: ShotShape) -> bytes:
-    _check_ended(line)
+    if not line.endswith("\n"):  # which Stim refuses too
+        raise ValueError("has no line end, so it may be cut off. If it is whole, add one.")
     words = [word.strip() for word in line.split(",")] if line.strip() else []
     return _row([_index(word, word, shape.bits, "bits in a shot") for word in words], shape)
-
-
-def _check_ended(line: str) -> None:
-    """In a sparse format only the line end tells D1 from what is left of D12."""
-    if not line.endswith("\n"):
-        raise ValueError("has no line end, so it may be cut off. If it is whole, add one.")
 
 
 def _index(word: str, digits: str, count: int, what: str) -> int:
