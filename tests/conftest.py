@@ -16,7 +16,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # By default, a tenth of the time goes on looking for garbage among the libraries' objects.
 gc.set_threshold(50_000)
 
-# One file compiles the decoders, which takes a minute, while tests that need none keep the other
+# One file compiles the decoders, while tests that need none keep the other
 # processes busy. The long files come next, and the many short ones even out the end.
 FIRST = "tests/decoding/test_both_decoders.py"
 MEANWHILE = (

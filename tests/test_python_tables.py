@@ -55,7 +55,7 @@ def test_a_table_reads_back_whole_even_through_csv_and_overlaps_count_once(mixed
 def test_estimates_have_no_made_up_shots_and_unreliable_ones_no_rate(mixed):
     sound, unsound = mixed.query("method == 'estimated'").to_dict("records")
     assert (sound["shots"], sound["reliable"], unsound["reliable"]) == (0, True, False)
-    assert sound["rate_per_round"] == pytest.approx(true_rate(433))
+    assert sound["rate_per_round"] == pytest.approx(true_rate(433), abs=0, rel=1e-6)
     assert math.isnan(unsound["rate_per_shot"]) and "collapsed" in unsound["note"]
     assert unsound["rate_per_shot_high"] == pytest.approx(30 * shot_rate(21))
 

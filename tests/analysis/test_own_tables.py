@@ -98,6 +98,13 @@ def test_a_label_that_looks_like_one_of_our_columns_stays_the_users(tmp_path):
     pandas.testing.assert_frame_equal(load_results(tmp_path / "table.csv"), table)
 
 
+@pytest.mark.parametrize("shots", ["1,351,970", "1.351.970", "1\xa0351\xa0970", "1'351'970"])
+def test_thousands_that_cannot_be_decimals_are_read(tmp_path, shots):
+    (tmp_path / "table.csv").write_text(f"decoder;shots;failures\nmine;{shots};1 200", "utf-8")
+    table = load_results(tmp_path / "table.csv")
+    assert table[["shots", "failures"]].values.tolist() == [[1_351_970, 1200]]
+
+
 def test_labels_that_are_one_number_stay_two(tmp_path):
     load_results([stats(version="1.1"), stats(version="1.10")]).to_csv(tmp_path / "table.csv")
     assert load_results(tmp_path / "table.csv").version.tolist() == ["1.1", "1.10"]
@@ -112,7 +119,7 @@ def test_labels_that_are_one_number_stay_two(tmp_path):
         ("9;x;1000;1", "4 cells under 8 columns"),
         ('9;x;1000;17;"coun', "cut short"),
         ("9;x;10;17;counted;;;", "do not fit in its shots"),
-        ("9;x;0;0;estimated;0,00;0,00;0,00", "Were they rounded"),
+        ("9;x;0;0;estimated;0,00;0,00;0,00", "as if rounded"),
         ("9;x;0;0;estimated;2%;1%;3%", "rate_per_shot is '2%'"),
         ("9;x;0;0;guessed;0,2;0,1;0,3", "its method is 'guessed'"),
     ],

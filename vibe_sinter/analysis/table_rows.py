@@ -100,7 +100,7 @@ def measurement_of(row: Mapping[str, Any]) -> Measurement:
         return dataclasses.replace(point, estimate=_estimate(row, point))
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise ValueError(f"Cannot read the row {row}: {cause}.") from None
+        raise ValueError(f"Cannot read a row, because {cause}. It is {row}.") from None
 
 
 def _labels(row: Mapping[str, Any]) -> dict[str, Any]:
@@ -131,7 +131,7 @@ def _estimate(row: Mapping[str, Any], counted: Measurement) -> FailureRate | Non
     is_reliable = row.get("reliable", "rate_per_shot" in row)
     rate = row["rate_per_shot"] if is_reliable else low
     if not (0 <= low <= rate <= high <= 1 and (low if is_reliable else high)):
-        raise ValueError("its rate per shot and interval do not fit together. Were they rounded?")
+        raise ValueError("its rate per shot and interval do not fit together, as if rounded")
     if is_reliable:
         found = FailureRate(rate=rate, low=low, high=high)
         return dataclasses.replace(found, method=SUM_OF_COUNTS) if is_sum_of_counts else found

@@ -195,6 +195,8 @@ def parse_count(name: str, text: str, delimiter: str) -> int:
         raise ValueError(
             f"{name} is {text!r}, which may be thousands or a decimal. Remove the separator."
         )
+    if re.fullmatch(r"[1-9][0-9]{0,2}([.,'\s])[0-9]{3}(\1[0-9]{3}){0,4}", text):
+        return int(re.sub("[^0-9]", "", text))
     number = parse_number(name, text, delimiter)
     if number > _MAX_COUNT or number != math.floor(number):
         raise ValueError(f"{name} is {text!r}. Expected a whole number up to {_MAX_COUNT:.0e}.")

@@ -215,6 +215,10 @@ def lattice(family: str, distance: int) -> Lattice:
     `.qubits` holds the (x, y) of each data qubit, as in the circuit's QUBIT_COORDS. Each of
     `.faces` has a `.colour` (0, 1, 2 for red, green, blue) and its `.qubits` in order around it.
     The middle-out lattices are brick walls, and some of their boundary faces have two qubits.
+
+    Examples:
+        >>> [len(face.qubits) for face in lattice("superdense", 3).faces]
+        [4, 4, 4]
     """
     layout = _family(family).lattice
     if layout is None:
