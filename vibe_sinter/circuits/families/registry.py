@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import stim
 
@@ -20,12 +20,13 @@ from vibe_sinter.circuits.families import (
     superdense,
     superdense_surgery,
     surface,
+    surface_surgery,
     tri_optimal,
     xyz,
 )
 from vibe_sinter.circuits.geometry import Lattice
 from vibe_sinter.circuits.logic.patch import Patch
-from vibe_sinter.circuits.logic.surgery import Floor
+from vibe_sinter.circuits.logic.surgery import Surgery
 from vibe_sinter.circuits.noise.channels import add_noise
 from vibe_sinter.circuits.noise.models import NOISE_MODELS, Noise, NoiseModel, check_noise
 
@@ -47,8 +48,7 @@ class Family:
         min_rounds: the fewest rounds that it allows.
         distance_step: from one of its distances to the next. The first is 3.
         patch: distance to its round of checks, if it can run logical circuits.
-        floor: (distance, patches, those merged with the next) to their places and seams, if it can
-            run lattice surgery.
+        surgery: how its patches are merged, if they can be.
         build_for_cz: replaces `build` where the circuit for CZ gates has other layers, or its
             detectors in another order. Users' stored shots and results depend on both.
     """
@@ -61,7 +61,7 @@ class Family:
     min_rounds: int = 1
     distance_step: int = 2
     patch: Callable[[int], Patch] | None = None
-    floor: Callable[[int, int, Iterable[int]], Floor] | None = None
+    surgery: Surgery | None = None
     build_for_cz: Callable[[int, int, str], stim.Circuit] | None = None
 
     def has_distance(self, distance: int) -> bool:
@@ -89,7 +89,7 @@ FAMILIES = {
         paired_layout.count_qubits,
         paired_layout.lattice,
         patch=superdense.patch,
-        floor=superdense_surgery.floor,
+        surgery=superdense_surgery.SURGERY,
     ),
     "midout": Family(
         "Middle-out 6.6.6",
@@ -128,7 +128,14 @@ FAMILIES = {
         shutty_488.lattice,
         distance_step=4,
     ),
-    "surface": Family("Surface code", surface.build, surface.count_qubits, None),
+    "surface": Family(
+        "Surface code",
+        surface.build,
+        surface.count_qubits,
+        None,
+        patch=surface.patch,
+        surgery=surface_surgery.SURGERY,
+    ),
 }
 
 

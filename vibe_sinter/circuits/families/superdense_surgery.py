@@ -10,15 +10,14 @@ from collections.abc import Iterable
 
 from vibe_sinter.circuits.families.paired_layout import lattice, paired_faces
 from vibe_sinter.circuits.flows import OTHER_BASIS
-from vibe_sinter.circuits.geometry import CxLayer, Position
-from vibe_sinter.circuits.logic.surgery import Bridge, Floor, Placement, Seam, SeamFace
+from vibe_sinter.circuits.geometry import CxLayer, Face, Position, bottom_row
+from vibe_sinter.circuits.logic.surgery import Bridge, Floor, Placement, Seam, SeamFace, Surgery
 
 _LAYERS = 8  # the first and the last make and unmake the Bell pairs
 _MIDDLE_LAYER = {"Z": 2, "X": 5}  # of the three that collect a check
 
 
 def floor(distance: int, patches: int, merged: Iterable[int]) -> Floor:
-    """`merged` has the patches that are at some time merged with the next."""
     top = (3 * distance - 1) // 2
     places = [
         Placement(index * (distance + 1), top * (index % 2), is_flipped=bool(index % 2))
@@ -93,4 +92,31 @@ def _seam(distance: int, places: list[Placement]) -> Seam:
         seam_faces.append(
             SeamFace(colour, dict(zip("XZ", pair, strict=True)), (left, right), beside)
         )
-    return Seam(seam_faces, bridges, layers, by_products)
+    between = [
+        _faces_between(distance, [qubit for face in seam_faces for qubit in face.data[which]])
+        for which in (0, 1)
+    ]
+    return Seam(seam_faces, layers, dict.fromkeys("XZ", between), bridges, by_products)
+
+
+def _faces_between(distance: int, side: Iterable[Position]) -> list[Face]:
+    """The faces whose product is the logical row times another side of the triangle."""
+    code = lattice(distance)
+    (corner,) = set(side).intersection(bottom_row(code.qubits))
+    (colour,) = (face.colour for face in code.faces if corner in face.qubits)
+    return [face for face in code.faces if face.colour != colour]
+
+
+def _count_detectors(distance: int, rounds: int) -> int:
+    """A seam's face has a flag and a check, which starts random. A bridge makes two checks one."""
+    return (2 * rounds - 1) * (distance + 1) // 2 - (rounds + 1) * (distance // 2)
+
+
+# A seam has two ancillas for each of (d + 1) / 2 faces, and a bridge between each two faces.
+SURGERY = Surgery(
+    floor,
+    count_qubits=lambda distance: (3 * distance + 1) // 2,
+    count_detectors=_count_detectors,
+    splitting_rounds=1,
+    has_both_bases=True,
+)

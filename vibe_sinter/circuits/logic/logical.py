@@ -1,4 +1,4 @@
-"""Logical circuits on colour code patches, with transversal gates and lattice surgery."""
+"""Logical circuits on colour code or surface code patches, with transversal gates and lattice surgery."""
 
 import dataclasses
 
@@ -12,14 +12,16 @@ from vibe_sinter.circuits.families.registry import (
     count_qubits,
     resolve_rounds,
 )
-from vibe_sinter.circuits.logic.program import Program, read_program
+from vibe_sinter.circuits.layers import check_circuit
+from vibe_sinter.circuits.logic.allowed import check_instructions
+from vibe_sinter.circuits.logic.program import LogicalLayer, Program, read_program
 from vibe_sinter.circuits.logic.register import Register
-from vibe_sinter.circuits.logic.surgery import Merge, count_seam_qubits
+from vibe_sinter.circuits.logic.surgery import Merge
 from vibe_sinter.circuits.noise.channels import add_noise
 from vibe_sinter.circuits.noise.models import Noise
 
 _PATCHES = {name: family.patch for name, family in FAMILIES.items() if family.patch}
-_FLOORS = {name: family.floor for name, family in FAMILIES.items() if family.floor}
+_SURGERIES = {name: family.surgery for name, family in FAMILIES.items() if family.surgery}
 
 MAX_QUBIT_LAYERS = 250_000  # physical qubits times logical layers
 
@@ -52,10 +54,10 @@ def logical_circuit(
     noise: Noise | None = None,
     p: float | None = None,
 ) -> stim.Circuit:
-    """The physical circuit that runs a logical one: a patch for each qubit, in a row.
+    """The physical circuit that runs a logical one: a patch for each qubit.
 
     Gates are transversal. MXX and MZZ are lattice surgery: the two patches are merged for `rounds`
-    rounds, and split in one more.
+    rounds. Colour code patches take one more round to split.
 
     Every independent deterministic parity of the logical measurements is an observable. Any that
     `circuit` declares keep their indices. The rest follow in the order of their last measurements.
@@ -64,7 +66,9 @@ def logical_circuit(
         circuit: has only R, RX, M, MX, MR, MRX, CX, CZ, one-qubit Cliffords, and MXX and MZZ on
             qubits whose indices differ by 1. A layer ends at TICK; gates that share a qubit with
             no TICK between them are packed into layers.
-        family: "superdense", or "off_the_hook" for a circuit without MXX and MZZ.
+        family: "superdense", "off_the_hook" or "surface". "off_the_hook" has no MXX and MZZ.
+            The gates of "surface" are CX and the Paulis, and two of its patches can have MXX or
+            MZZ but not both.
         distance: the code distance, odd, from 3.
         rounds: rounds of checks after each layer, or a multiple of the distance such as "2d";
             by default, "d".
@@ -86,7 +90,7 @@ def logical_circuit(
     )
     patch, seams = _PATCHES[family](int(distance)), plan.program.seams
     floor = (
-        _FLOORS[family](int(distance), plan.patches, seams)
+        _SURGERIES[family].floor(int(distance), plan.patches, seams)
         if seams
         else patch.in_a_row(plan.patches)
     )
@@ -135,32 +139,37 @@ def plan_logical_circuit(
     """Raises the ValueError that `logical_circuit` would, without building anything."""
     check_choice("family for logical circuits", family, _PATCHES)
     check_memory_arguments(family, distance=distance, rounds=rounds, noise=noise, p=p)
-    patch_qubits, layer_rounds = count_qubits(family, distance), resolve_rounds(rounds, distance)
-    program = read_program(circuit, max_cells=MAX_QUBIT_LAYERS // patch_qubits)
-    if program.seams and family not in _FLOORS:
-        raise ValueError(
-            f"{family} has no lattice surgery, which MXX and MZZ need. "
-            f"Allowed: {', '.join(_FLOORS)}."
-        )
-    layers, distance = program.layers, int(distance)
-    # A round has two detectors a face, and a readout one. After a collapse, one check is random.
-    total = per_face = 0
-    for layer in layers:
-        its_rounds = layer_rounds * bool(layer.live) + bool(layer.merges)
+    distance, layer_rounds = int(distance), resolve_rounds(rounds, distance)
+    patch = _PATCHES[family](distance)
+    check_instructions(check_circuit(circuit), family, is_self_dual=patch.is_self_dual)
+    program = read_program(circuit, max_cells=MAX_QUBIT_LAYERS // count_qubits(family, distance))
+    # A round has a detector for each check, and a readout for half. A collapse makes half random.
+    total = halves = on_seams = 0
+    for layer in program.layers:
+        its_rounds = count_layer_rounds(layer, family, layer_rounds)
         measured = {readout.qubits[0] for readout in layer.readouts}
         collapsed = (measured | layer.resets.keys()).intersection(layer.live)
         total += its_rounds
-        per_face += 2 * its_rounds * len(layer.live) + len(measured) - len(collapsed)
+        halves += 2 * its_rounds * len(layer.live) + len(measured) - len(collapsed)
+        for _ in layer.merges:
+            on_seams += _SURGERIES[family].count_detectors(distance, layer_rounds)
     check_integer("rounds over all layers", total, 1, MAX_ROUNDS)
-    # A seam's face has a flag and a check, which starts random. A bridge makes two checks one.
-    per_merge = (2 * layer_rounds - 1) * (distance + 1) // 2 - (layer_rounds + 1) * (distance // 2)
     return LogicalPlan(
-        qubits=patch_qubits * program.qubits + count_seam_qubits(distance) * len(program.seams),
+        qubits=count_program_qubits(program, family, distance),
         patches=program.qubits,
-        gate_layers=sum(layer.has_gate_time or bool(layer.merges) for layer in layers),
+        gate_layers=sum(layer.has_gate_time or bool(layer.merges) for layer in program.layers),
         rounds=total,
-        detectors=per_face * 3 * (distance**2 - 1) // 8
-        + per_merge * sum(len(layer.merges) for layer in layers),
+        detectors=halves * len(patch.checks) // 2 + on_seams,
         observables=program.observables,
         program=program,
     )
+
+
+def count_program_qubits(program: Program, family: str, distance: int) -> int:
+    seams = sum(_SURGERIES[family].count_qubits(distance) for _ in program.seams)
+    return program.qubits * count_qubits(family, distance) + seams
+
+
+def count_layer_rounds(layer: LogicalLayer, family: str, rounds: int) -> int:
+    splitting = _SURGERIES[family].splitting_rounds if layer.merges else 0
+    return rounds + splitting if layer.live else 0

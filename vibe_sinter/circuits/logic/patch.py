@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from vibe_sinter.circuits.geometry import CxLayer, Face, Position, bottom_row
 from vibe_sinter.circuits.logic.surgery import Floor, Placement
@@ -29,42 +29,51 @@ class Step:
 
 @dataclasses.dataclass(frozen=True)
 class Patch:
-    """A triangular 6.6.6 code whose logical X and Z both lie on the row y = 0.
+    """A CSS code whose logical Z lies on the row y = 0.
 
     Attributes:
         steps: a round, which reads every check once.
         by_products: for a data qubit, the ancillas whose result of 1 leaves an X on it at the end
             of a round.
+        logical_x: its qubits, unless it lies on that row too.
     """
 
     steps: Sequence[Step]
     by_products: Mapping[Position, Sequence[Position]] = dataclasses.field(default_factory=dict)
+    logical_x: Sequence[Position] = ()
 
     @functools.cached_property
     def checks(self) -> list[Check]:
         return [check for step in self.steps for check in step.checks]
 
     @functools.cached_property
-    def faces(self) -> list[Face]:
-        return [check.face for check in self.checks if check.basis == "Z"]
+    def faces(self) -> dict[str, list[Face]]:
+        """Those that have a check of each basis."""
+        return {basis: [c.face for c in self.checks if c.basis == basis] for basis in "XZ"}
+
+    @property
+    def is_self_dual(self) -> bool:
+        """Whether each face has both checks, which makes every Clifford gate transversal."""
+        return self.faces["X"] == self.faces["Z"]
 
     @functools.cached_property
     def data(self) -> list[Position]:
-        return sorted({qubit for face in self.faces for qubit in face.qubits})
+        return sorted({qubit for check in self.checks for qubit in check.face.qubits})
 
     @functools.cached_property
     def qubits(self) -> list[Position]:
         return sorted({*self.data, *(check.ancilla for check in self.checks)})
 
     @functools.cached_property
-    def logical(self) -> list[Position]:
-        return bottom_row(self.data)
+    def logicals(self) -> dict[str, Sequence[Position]]:
+        row = bottom_row(self.data)
+        return {"X": self.logical_x or row, "Z": row}
 
     @functools.cached_property
     def main_sublattice(self) -> set[Position]:
         """Every other data qubit around each face, including the ends of the logical row."""
-        is_main = {self.logical[0]: True}
-        faces = [face.qubits for face in self.faces]
+        is_main = {self.logicals["Z"][0]: True}
+        faces = [face.qubits for face in self.faces["Z"]]
         while len(is_main) < len(self.data):
             for face in faces:
                 known = next((i for i, qubit in enumerate(face) if qubit in is_main), None)
@@ -72,12 +81,6 @@ class Patch:
                     even = is_main[face[known]] ^ bool(known % 2)
                     is_main |= {qubit: even ^ bool(i % 2) for i, qubit in enumerate(face)}
         return {qubit for qubit, main in is_main.items() if main}
-
-    def faces_between(self, side: Iterable[Position]) -> list[Face]:
-        """The faces whose product is the logical row times another side of the triangle."""
-        (corner,) = set(side).intersection(self.logical)
-        (colour,) = (face.colour for face in self.faces if corner in face.qubits)
-        return [face for face in self.faces if face.colour != colour]
 
     def in_a_row(self, count: int) -> Floor:
         """`count` patches side by side along x, with no seams."""

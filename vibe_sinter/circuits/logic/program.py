@@ -3,27 +3,20 @@
 import dataclasses
 import functools
 import itertools
+import math
 import operator
 from collections.abc import Iterator
 
 import stim
 
 from vibe_sinter.circuits.flows import eliminate, set_bits
-from vibe_sinter.circuits.layers import check_circuit, layers_of, numbered_operations, where
+from vibe_sinter.circuits.layers import layers_of
 from vibe_sinter.circuits.logic import cliffords
-from vibe_sinter.circuits.operations import (
-    ANNOTATIONS,
-    Block,
-    Layer,
-    Loop,
-    Operation,
-    operations_in,
-)
+from vibe_sinter.circuits.operations import Block, Layer, Loop, operations_in
 
-_RESETS = {"R": "Z", "RX": "X", "MR": "Z", "MRX": "X"}
-_MEASUREMENTS = {"M": "Z", "MX": "X", "MR": "Z", "MRX": "X", "MZZ": "Z", "MXX": "X"}
-_GATES = {*cliffords.ONE_QUBIT_GATES, "CX", "CZ"}
-_ALLOWED = {*_RESETS, *_MEASUREMENTS, *_GATES, *ANNOTATIONS} - {"MPAD"}
+RESETS = {"R": "Z", "RX": "X", "MR": "Z", "MRX": "X"}
+MEASUREMENTS = {"M": "Z", "MX": "X", "MR": "Z", "MRX": "X", "MZZ": "Z", "MXX": "X"}
+GATES = {*cliffords.ONE_QUBIT_GATES, "CX", "CZ"}
 
 MAX_OBSERVABLES = 1024
 
@@ -84,14 +77,17 @@ class Program:
     layers: list[LogicalLayer]
 
     @property
-    def seams(self) -> list[int]:
-        """The qubits that are at some time merged with the next."""
-        return sorted({merge.qubits[0] for layer in self.layers for merge in layer.merges})
+    def seams(self) -> dict[int, set[str]]:
+        """The qubits that are at some time merged with the next, and in which bases."""
+        seams: dict[int, set[str]] = {}
+        for merge in (merge for layer in self.layers for merge in layer.merges):
+            seams.setdefault(merge.qubits[0], set()).add(merge.basis)
+        return seams
 
 
-def read_program(circuit: stim.Circuit, *, max_cells: int) -> Program:
-    """Raises ValueError for what cannot be run, or if qubits times layers passes `max_cells`."""
-    _check_gates(check_circuit(circuit))
+def read_program(circuit: stim.Circuit, *, max_cells: float = math.inf) -> Program:
+    """Takes allowed instructions only. Qubits times layers may be at most `max_cells`."""
+    _check_observable_count(circuit.num_observables)
     blocks = layers_of(circuit.without_tags())
     used = sorted({qubit for operation in operations_in(blocks) for qubit in operation.qubits})
     if max(len(used), 1) * (depth := _depth(blocks)) > max_cells:
@@ -111,34 +107,9 @@ def read_program(circuit: stim.Circuit, *, max_cells: int) -> Program:
     return Program(len(used), len(parities), layers)
 
 
-def _check_gates(circuit: stim.Circuit) -> None:
-    for line, operation in numbered_operations(circuit):
-        if operation.is_noise or (operation.name in _MEASUREMENTS and operation.arguments):
-            reason = "it must have no noise. Pass circuit.without_noise()"
-        elif operation.name not in _ALLOWED:
-            reason = (
-                f"{operation.name} is not allowed. "
-                "Allowed: R, RX, M, MX, MR, MRX, MXX, MZZ, CX, CZ and one-qubit Cliffords"
-            )
-        elif operation.is_feedback:
-            reason = "feedback is not allowed. Leave it out: the observables take its results in"
-        elif operation.name == "OBSERVABLE_INCLUDE" and operation.qubits:
-            reason = "an observable must be made of measurement results"
-        elif distant := _distant_pair(operation):
-            reason = (
-                f"patches {distant[0]} and {distant[1]} are not neighbours. Patches lie in a row, "
-                "and lattice surgery joins two whose indices differ by 1"
-            )
-        else:
-            continue
-        raise ValueError(f"In the logical circuit at {where(line, operation)}: {reason}.")
-    if circuit.num_observables > MAX_OBSERVABLES:
+def _check_observable_count(count: int) -> None:
+    if count > MAX_OBSERVABLES:
         raise ValueError(f"A logical circuit may have at most {MAX_OBSERVABLES:,} observables.")
-
-
-def _distant_pair(operation: Operation) -> list[int] | None:
-    pairs = (part.qubits for part in operation.parts() if operation.name in ("MXX", "MZZ"))
-    return next((pair for pair in pairs if abs(pair[0] - pair[1]) != 1), None)
 
 
 def _depth(blocks: list[Block]) -> int:
@@ -167,16 +138,16 @@ def _read_layers(
         layers.append(layer := LogicalLayer())
         for part in (part for operation in operations for part in operation.parts()):
             qubits = tuple(numbers[qubit] for qubit in part.qubits)
-            if part.name in _GATES:
+            if part.name in GATES:
                 layer.gates.append((part.name, qubits))
-            if part.name in _MEASUREMENTS:
+            if part.name in MEASUREMENTS:
                 inverted = "".join(part.targets).count("!") == 1
                 layer.measurements.append(
-                    Measurement(tuple(sorted(qubits)), _MEASUREMENTS[part.name], inverted)
+                    Measurement(tuple(sorted(qubits)), MEASUREMENTS[part.name], inverted)
                 )
                 results += 1
-            if part.name in _RESETS:
-                layer.resets[qubits[0]] = _RESETS[part.name]
+            if part.name in RESETS:
+                layer.resets[qubits[0]] = RESETS[part.name]
             if part.name == "OBSERVABLE_INCLUDE":
                 index = int(part.arguments[0])
                 declared += [0] * (index + 1 - len(declared))
@@ -227,8 +198,7 @@ def _observables(layers: list[LogicalLayer], qubits: int, declared: list[int]) -
     for parity in declared:
         eliminate(spanned, parity, 0)
     parities = declared + [parity for parity in found if eliminate(spanned, parity, 0)[0]]
-    if len(parities) > MAX_OBSERVABLES:
-        raise ValueError(f"A logical circuit may have at most {MAX_OBSERVABLES:,} observables.")
+    _check_observable_count(len(parities))
     deterministic = {parity.bit_length(): (parity, 0) for parity in found}
     for index, parity in enumerate(declared):
         if eliminate(deterministic, parity, 0)[0]:

@@ -37,7 +37,7 @@ class Register:
     def reset(self, index: int, basis: str) -> None:
         self._end_round()
         self._builder.reset(basis, self._at[index](self._patch.data))
-        self._expected[index] = {(basis, face): set() for face in self._patch.faces}
+        self._expected[index] = {(basis, face): set() for face in self._patch.faces[basis]}
 
     def measure(
         self,
@@ -60,7 +60,7 @@ class Register:
                 (position,) = self._at[index]([check.ancilla])
                 builder.detector(results, position, basis, check.face.colour, time=time)
         self._expected[index] = readings
-        self._include(builder.latest(self._at[index](self._patch.logical)), observables)
+        self._include(builder.latest(self._at[index](self._patch.logicals[basis])), observables)
 
     def apply(self, gates: Iterable[Gate]) -> None:
         """One layer of transversal Cliffords."""
@@ -75,11 +75,13 @@ class Register:
                 self._builder.gate(name, self._at[indices[0]](q for q in data if q in main))
                 others = self._at[indices[0]](q for q in data if q not in main)
                 self._builder.gate(cliffords.conjugate(name), others)
-            for face in self._patch.faces:
-                slots = [(self._expected[i], (basis, face)) for i in indices for basis in "XZ"]
-                before = [expected[key] for expected, key in slots]
-                for (expected, key), terms in zip(slots, cliffords.sources(name), strict=True):
-                    expected[key] = _total(before[term] for term in terms)
+            slots = [(index, basis) for index in indices for basis in "XZ"]
+            before = {index: dict(self._expected[index]) for index in indices}
+            for (index, basis), terms in zip(slots, cliffords.sources(name), strict=True):
+                sources = [slots[term] for term in terms]
+                for face in self._patch.faces[basis]:
+                    parities = (before[i][its_basis, face] for i, its_basis in sources)
+                    self._expected[index][basis, face] = _total(parities)
         self._builder.tick()
 
     def run_rounds(
@@ -90,7 +92,7 @@ class Register:
         observed: Observed,
         merges: Sequence[Merge] = (),
     ) -> None:
-        """Runs the patches' checks. If any are merged, one more round follows to split them.
+        """Runs the patches' checks. If bridges merge any, one more round follows to split them.
 
         `observed` gives, for a patch and a basis, the observables that hold that logical operator.
         """
@@ -98,6 +100,8 @@ class Register:
         seam_values: dict[Position, set[int]] = {}  # as `_expected`, by a seam face's ancilla
 
         def write_round(index: int) -> None:
+            for merge in merges if index == 0 else ():
+                builder.reset(OTHER_BASIS[merge.basis], merge.seam.data)
             self._write_round(indices, observed, joined=merges, active=merges)
             for merge in merges:
                 self._write_seam_detectors(merge, seam_values)
@@ -116,7 +120,9 @@ class Register:
         move_logicals()
         self._end_round()
         builder.write_rounds(rounds, write_round)
-        if merges:
+        for merge in merges:
+            self._read_out_seam(merge, observed)
+        if any(merge.seam.bridges for merge in merges):
             builder.end_round()
             self._write_round(indices, observed, joined=merges, active=())
         move_logicals()
@@ -148,11 +154,11 @@ class Register:
             results = before ^ _total(own[key] for own, key in slots)
             self._builder.detector(results, bridge.qubit, basis, bridge.faces[0].colour)
 
-        logical_z: dict[int, Sequence[Position]] = dict.fromkeys(indices, self._patch.logical)
+        logical_z = dict.fromkeys(indices, self._patch.logicals["Z"])
         for merge in joined:
             logical_z.update(merge.by_patch(merge.seam.sides) if merge.basis == "X" else ())
         for index in indices if self._patch.by_products else []:
-            for face in self._patch.faces:
+            for face in self._patch.faces["Z"]:
                 self._expected[index]["Z", face] ^= self._by_products(index, face.qubits)
             self._include(self._by_products(index, logical_z[index]), observed[index, "Z"])
 
@@ -201,7 +207,7 @@ class Register:
         """
         builder, basis, other = self._builder, merge.basis, OTHER_BASIS[merge.basis]
         for face in merge.seam.faces:
-            check, flag = face.ancillas[basis], face.ancillas[other]
+            check, flag = face.ancillas[basis], face.ancillas.get(other)
             result, flips = builder.latest([check]), builder.latest(face.bridges)
             if basis == "X":
                 before, after = result ^ flips, result
@@ -212,14 +218,24 @@ class Register:
             if check in values:
                 builder.detector(before ^ values[check], check, basis, face.colour)
             values[check] = after
-            builder.detector(builder.latest([flag]), flag, other, face.colour)
+            if flag is not None:
+                builder.detector(builder.latest([flag]), flag, other, face.colour)
+
+    def _read_out_seam(self, merge: Merge, observed: Observed) -> None:
+        """Measures its data beside the last round's ancillas, and takes it out of the checks."""
+        builder, seam, other = self._builder, merge.seam, OTHER_BASIS[merge.basis]
+        builder.measure(other, seam.data)
+        for index, faces in merge.by_patch(seam.widened):
+            for face, qubits in faces.items():
+                self._expected[index][other, face] ^= builder.latest(qubits)
+        self._include(builder.latest(seam.data[:1]), observed[merge.left, other])
 
     def _row_to_seam(self, merge: Merge, basis: str) -> set[int]:
-        """The results by which the two logical operators on the seam differ from those on y = 0."""
+        """The results by which the two logical operators of a merge differ from the usual ones."""
         return _total(
             self._expected[index][basis, face]
-            for index, side in merge.by_patch(merge.seam.sides)
-            for face in self._patch.faces_between(side)
+            for index, faces in merge.by_patch(merge.seam.faces_between[basis])
+            for face in faces
         )
 
     def _by_products(self, index: int, qubits: Iterable[Position]) -> set[int]:

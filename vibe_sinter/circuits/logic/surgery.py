@@ -1,13 +1,14 @@
 """Where patches lie, and the seams across which lattice surgery merges them.
 
 To measure XX, the gap between two neighbours is filled with new X checks, whose product is the
-joint X. Those anticommute with the Z checks of the half faces along the seam, so each half face is
-joined with the one opposite: both take in a bridge qubit in |+>, which leaves only their product
-to be read. For ZZ, exchange X and Z.
+joint X. Those anticommute with the Z checks of the half faces along the seam, which must change.
+In the colour code each is joined with the one opposite: both take in a bridge qubit in |+>, which
+leaves only their product to be read. In the surface code each is widened onto a line of new data
+qubits, which start in |0> and are read out in Z at the end. For ZZ, exchange X and Z.
 """
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from vibe_sinter.circuits.geometry import CxLayer, Face, Position
@@ -41,7 +42,7 @@ class SeamFace:
 
     Attributes:
         ancillas: by the basis in which each is reset and measured. The merge's basis reads the
-            check, and the other is a flag.
+            check, and the other, if it has one, is a flag.
         data: its qubits in the left patch and in the right, each in that patch's own positions.
         bridges: the bridge qubits beside it, whose results complete its check.
     """
@@ -49,7 +50,7 @@ class SeamFace:
     colour: int
     ancillas: Mapping[str, Position]
     data: tuple[Sequence[Position], Sequence[Position]]
-    bridges: Sequence[Position]
+    bridges: Sequence[Position] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,18 +59,26 @@ class Seam:
 
     Attributes:
         layers: for each basis of merge, the gates that join each of the round's CX layers.
+        faces_between: for each basis and each of the two patches, the faces whose product turns
+            its logical operator into the one that the merge measures or keeps.
         by_products: for a bridge qubit, the ancillas whose result of 1 flips its Z result.
+        data: the qubits that hold a state all through the merge. The first is in line with the
+            logical operators that cross the seam.
+        widened: for each of the two patches, the faces that take in some of `data`, and which.
     """
 
     faces: Sequence[SeamFace]
-    bridges: Sequence[Bridge]
     layers: Mapping[str, Sequence[CxLayer]]
-    by_products: Mapping[Position, Sequence[Position]]
+    faces_between: Mapping[str, Sequence[Sequence[Face]]]
+    bridges: Sequence[Bridge] = ()
+    by_products: Mapping[Position, Sequence[Position]] = dataclasses.field(default_factory=dict)
+    data: Sequence[Position] = ()
+    widened: Sequence[Mapping[Face, Sequence[Position]]] = ()
 
     @property
     def qubits(self) -> list[Position]:
         ancillas = (ancilla for face in self.faces for ancilla in face.ancillas.values())
-        return [*ancillas, *(bridge.qubit for bridge in self.bridges)]
+        return [*ancillas, *(bridge.qubit for bridge in self.bridges), *self.data]
 
     @property
     def sides(self) -> list[list[Position]]:
@@ -100,6 +109,21 @@ class Floor:
     seams: Mapping[int, Seam] = dataclasses.field(default_factory=dict)
 
 
-def count_seam_qubits(distance: int) -> int:
-    """Two ancillas for each of (d + 1) / 2 faces, and a bridge between each two faces."""
-    return (3 * distance + 1) // 2
+@dataclasses.dataclass(frozen=True)
+class Surgery:
+    """How a family merges its patches.
+
+    Attributes:
+        floor: from the distance, the number of patches, and the bases in which each patch is ever
+            merged with the next.
+        count_qubits: distance to the qubits of a seam.
+        count_detectors: (distance, rounds) to the detectors that a merge adds to the patches' own.
+        splitting_rounds: the rounds that follow a merge's own. Bridges need one.
+        has_both_bases: whether one seam can measure both XX and ZZ.
+    """
+
+    floor: Callable[[int, int, Mapping[int, Collection[str]]], Floor]
+    count_qubits: Callable[[int], int]
+    count_detectors: Callable[[int, int], int]
+    splitting_rounds: int
+    has_both_bases: bool
