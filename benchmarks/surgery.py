@@ -1,4 +1,4 @@
-"""Lattice surgery on superdense patches: its distance, its failures, and the CX that it makes.
+"""Lattice surgery on superdense and surface code patches: its distance, and its decoders.
 
 "MXX on Z" prepares two patches in Z, merges them to measure XX, and reads them out in Z.
 """
@@ -13,10 +13,10 @@ import numpy as np
 import stim
 from cases import STORE, Case, duration, failed_shots, print_table, run_sections, sized
 from distances import circuit_distance
-from logic import PROGRAMS, LogicCase, physical
+from logic import LogicCase, physical
 from matplotlib.figure import Figure
 
-from vibe_sinter.circuits import lattice, plan_logical_circuit
+from vibe_sinter.circuits import lattice
 from vibe_sinter.circuits.families import superdense_surgery
 from vibe_sinter.circuits.flows import OTHER_BASIS
 from vibe_sinter.circuits.geometry import Position
@@ -24,27 +24,31 @@ from vibe_sinter.circuits.geometry import Position
 MERGES = sized(["MXX on X", "MXX on Z", "MZZ on X", "MZZ on Z"], ["MXX on X"])
 SHOTS = sized({3: 20_000, 5: 20_000, 7: 50_000}, {3: 1})
 TESSERACT_SHOTS = sized({3: 5000, 5: 2500}, {3: 1})
+MATCHING_SHOTS = sized({3: 5000, 5: 5000, 7: 7500}, {3: 1})
 PICTURE = sized(Path(__file__).parents[1] / "docs", STORE) / "merged-patch.png"
+_OURS = ["`vibelsd-plus`", "Only theirs : only ours"]
 COLOURS = ["#E8836F", "#7CC48D", "#7FA8E0"]
 
 
 def distance() -> None:
     """Observable 0 is the joint result where that is deterministic. The rest are the patches'."""
 
-    def row(d: int, merge: str, left: int) -> list[object]:
+    def row(family: str, d: int, merge: str, left: int) -> list[object]:
         def searcher(basis: str) -> Callable[[int], int]:
             pair = f"{left} {left + 1}"
             logical = stim.Circuit(
                 f"R{basis} {'0 ' * left}{pair}\nM{merge * 2} {pair}\nM{basis} {pair}"
             )
-            circuit = physical(logical, Case("superdense", d, "uniform"))
+            circuit = physical(logical, Case(family, d, "uniform"))
             return functools.partial(circuit_distance, circuit, basis, limit=d)
 
         same, other = searcher(merge), searcher(OTHER_BASIS[merge])
-        return [d, f"M{merge * 2} {left} {left + 1}", min(same(1), same(2), other(0)), same(0)]
+        found = min(same(1), same(2), other(0)), same(0)
+        return [f"`{family}`", d, f"M{merge * 2} {left} {left + 1}", *found]
 
-    plan = itertools.product(SHOTS, sized("XZ", "X"), sized((0, 1), (0,)))
-    header = ["d", "Merge", "Error on the patches", "Wrong joint result"]
+    families = sized(("surface", "superdense"), ("surface",))
+    plan = itertools.product(families, SHOTS, sized("XZ", "X"), sized((0, 1), (0,)))
+    header = ["Family", "d", "Merge", "Error on the patches", "Wrong joint result"]
     print_table(header, itertools.starmap(row, plan))
 
 
@@ -62,30 +66,31 @@ def accuracy() -> None:
 
     def row(d: int, shots: int) -> list[object]:
         cases = [LogicCase(distance=d, program=program) for program in MERGES]
-        theirs, ours = (
-            np.concatenate([failed_shots(case, name, shots) for case in cases])
-            for name in ("tesseract", "vibelsd-plus")
-        )
-        alone = f"{(theirs & ~ours).sum()} : {(ours & ~theirs).sum()}"
-        return [d, f"{len(ours):,}", theirs.sum(), ours.sum(), alone]
+        return [d, *_compared(cases, "tesseract", shots)]
 
-    header = ["d", "Shots", "`tesseract`", "`vibelsd-plus`", "Only theirs : only ours"]
+    header = ["d", "Shots", "`tesseract`", *_OURS]
     print_table(header, (row(*each) for each in TESSERACT_SHOTS.items()))
 
 
-def cx(shots: int = 20_000) -> None:
-    """A circuit holds two copies of its gate. Qubits and rounds are those of one gate."""
+def matching(p: float = 0.002) -> None:
+    """The surface code's merges and its CX, on the same shots. At this p, failures come cheaply."""
 
-    def row(d: int, program: str) -> list[object]:
-        plan = plan_logical_circuit(
-            stim.Circuit(PROGRAMS[program]), family="superdense", distance=d
-        )
-        count = failed_shots(LogicCase(distance=d, program=program), "vibelsd-plus", shots).sum()
-        cost = plan.qubits // 2, plan.rounds - d  # the first d rounds prepare the patches
-        return [f"`{program}`", d, *cost, f"{count:,} / {shots:,}", f"{count / shots:.1e}"]
+    def row(name: str, d: int) -> list[object]:
+        cases = [LogicCase("surface", d, p=p, program=program) for program in groups[name]]
+        return [name, d, *_compared(cases, "pymatching-correlated", MATCHING_SHOTS[d])]
 
-    rows = (row(d, program) for d in SHOTS for program in ("cx_surgery", "cx_transversal"))
-    print_table(["Circuit", "d", "Qubits", "Rounds", "Failures / shots", "Error"], rows)
+    groups = {"merges": MERGES, "`cx_surgery`": ["cx_surgery"]}
+    header = ["Circuits", "d", "Shots", "`pymatching-correlated`", *_OURS]
+    print_table(header, (row(name, d) for name in groups for d in MATCHING_SHOTS))
+
+
+def _compared(cases: list[LogicCase], other: str, shots: int) -> list[object]:
+    theirs, ours = (
+        np.concatenate([failed_shots(case, name, shots) for case in cases])
+        for name in (other, "vibelsd-plus")
+    )
+    alone = f"{(theirs & ~ours).sum()} : {(ours & ~theirs).sum()}"
+    return [f"{len(ours):,}", theirs.sum(), ours.sum(), alone]
 
 
 def generating() -> None:
@@ -136,4 +141,4 @@ def picture(d: int = 5) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, distance, failures, accuracy, cx, generating, picture)
+    run_sections(__doc__, distance, failures, accuracy, matching, generating, picture)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 import stim
+from logical_oracle import deterministic_parities
 
 from vibe_sinter.circuits import logical_circuit, memory_circuit, plan_logical_circuit
 from vibe_sinter.circuits.logic.cliffords import ONE_QUBIT_GATES
@@ -38,26 +39,15 @@ def random_logical_circuit(rng):
     return stim.Circuit("\n".join(lines))
 
 
-def deterministic_parities(circuit):
-    """From Stim's samples: each result that earlier random ones determine, and the constant."""
-    samples = circuit.compile_sampler(seed=1).sample(200)
-    random, parities = [], []
-    for result in range(circuit.num_measurements):
-        subsets = (s for n in range(len(random) + 1) for s in itertools.combinations(random, n))
-        values = (samples[:, [*subset, result]].sum(axis=1) % 2 for subset in subsets)
-        constant = next((int(value[0]) for value in values if (value == value[0]).all()), None)
-        random += [result] * (constant is None)
-        parities += [constant] * (constant is not None)
-    return parities
-
-
 @pytest.mark.parametrize("family", FAMILIES)
 def test_random_circuits_give_stims_results_with_their_signs(family):
     rng, signs = np.random.default_rng(FAMILIES.index(family)), []
-    for _ in range(70):
-        logical = random_logical_circuit(rng)
-        distance, rounds = rng.choice([3, 3, 5, 7]), rng.choice([1, 1, 2, 5])
-        noise = rng.choice([None, "uniform", "si1000"]) if distance == 3 else None
+    # What depends on the distance is each gate's sign, and the next tests have every gate.
+    sizes = (
+        [(3, None)] * 55 + [(3, "uniform"), (3, "si1000")] * 4 + [(5, None)] * 5 + [(7, None)] * 2
+    )
+    for distance, noise in sizes:
+        logical, rounds = random_logical_circuit(rng), rng.choice([1, 1, 2, 5])
         options = {"distance": distance, "rounds": rounds, "noise": noise, "p": 0}
         if not (expected := deterministic_parities(logical)):
             with pytest.raises(ValueError, match="Nothing in the logical circuit is deterministic"):
@@ -72,6 +62,19 @@ def test_random_circuits_give_stims_results_with_their_signs(family):
         assert (plan.qubits, plan.detectors) == (physical.num_qubits, physical.num_detectors)
         signs += expected
     assert min(signs.count(0), signs.count(1)) > 5
+
+
+@pytest.mark.parametrize("distance", [5, 7])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_gate_keeps_its_sign_on_larger_patches(family, distance):
+    # On half of a Bell pair, a gate shows what it does to both X and Z.
+    gates = stim.Circuit("\n".join(f"{name} 0" for name in ONE_QUBIT_GATES))
+    undo = gates.to_tableau().inverse().to_circuit()
+    logical = stim.Circuit(f"RX 0 1\nCZ 0 1\n{gates}\n{undo}\nH 1\nCX 0 1\nMX 0\nM 1")
+    physical = logical_circuit(logical, family=family, distance=distance, rounds=1)
+    physical.detector_error_model()
+    detectors, observables = physical.reference_detector_and_observable_signs()
+    assert (detectors.any(), observables.tolist()) == (False, [0, 0])
 
 
 @pytest.mark.parametrize("distance", [3, 5, 7, 9])
@@ -125,7 +128,7 @@ def test_declared_observables_keep_their_indices():
         ("REPEAT 1000000000000 {\nH 0\n}\nM 0", {}, "too large"),
         ("REPEAT 2000 {\nM 0\n}", {}, "at most 1,024 observables"),
         ("H 0 0 0 0\nM 0", {"rounds": 10**6}, "rounds over all layers"),
-        ("M 0", {"family": "midout"}, "Allowed: superdense, off_the_hook"),
+        ("M 0", {"family": "midout"}, "Allowed: superdense, off_the_hook, surface"),
         ("M 0", {"distance": 4}, "odd"),
         ("M 0", {"rounds": 0}, "from 1 to"),
         ("M 0", {"p": 0.1}, "needs a noise model"),
@@ -145,15 +148,22 @@ def fewest_undetected_faults(circuit):
     keys = np.append(keys, 1 << np.arange(shift))
     flips = scipy.sparse.vstack([model.check_matrix, model.observables_matrix]).tocsc()
     singles = np.bitwise_xor.reduceat(keys[flips.indices], flips.indptr[:-1])
-    first, second = np.triu_indices(len(singles), 1)
-    sets = [np.zeros(1, dtype=int), np.sort(singles), np.sort(singles[first] ^ singles[second])]
-    for count in range(1, 5):
-        some, others = sets[count // 2], sets[count - count // 2]
-        for observables in range(1, 1 << shift):
-            wanted = some ^ observables
-            if (others[np.searchsorted(others, wanted) % len(others)] == wanted).any():
-                return count
-    return 5
+    singles = np.unique(singles)
+
+    def differ_only_in_observables(some, others):
+        wanted = (some[:, None] ^ np.arange(1, 1 << shift)).ravel()
+        return (others[np.searchsorted(others, wanted) % len(others)] == wanted).any()
+
+    if differ_only_in_observables(np.zeros(1, dtype=int), singles):
+        return 1
+    if differ_only_in_observables(singles, singles):
+        return 2
+    pairs = np.concatenate([singles[:index] ^ fault for index, fault in enumerate(singles)])
+    pairs.sort()
+    if differ_only_in_observables(singles, pairs):
+        return 3
+    steps = pairs[1:] ^ pairs[:-1]  # pairs with the same detectors are neighbours
+    return 4 if ((steps > 0) & (steps < 1 << shift)).any() else 5
 
 
 # Superdense at d = 3 and 5, then off-the-hook, as docs/logic.md has them.

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 from vibe_sinter.circuits.families.paired_layout import lattice, paired_faces
 from vibe_sinter.circuits.flows import OTHER_BASIS
-from vibe_sinter.circuits.geometry import CxLayer, Face, Position, bottom_row
+from vibe_sinter.circuits.geometry import CxLayer, Position
 from vibe_sinter.circuits.logic.surgery import Bridge, Floor, Placement, Seam, SeamFace, Surgery
 
 _LAYERS = 8  # the first and the last make and unmake the Bell pairs
@@ -92,19 +92,7 @@ def _seam(distance: int, places: list[Placement]) -> Seam:
         seam_faces.append(
             SeamFace(colour, dict(zip("XZ", pair, strict=True)), (left, right), beside)
         )
-    between = [
-        _faces_between(distance, [qubit for face in seam_faces for qubit in face.data[which]])
-        for which in (0, 1)
-    ]
-    return Seam(seam_faces, layers, dict.fromkeys("XZ", between), bridges, by_products)
-
-
-def _faces_between(distance: int, side: Iterable[Position]) -> list[Face]:
-    """The faces whose product is the logical row times another side of the triangle."""
-    code = lattice(distance)
-    (corner,) = set(side).intersection(bottom_row(code.qubits))
-    (colour,) = (face.colour for face in code.faces if corner in face.qubits)
-    return [face for face in code.faces if face.colour != colour]
+    return Seam(seam_faces, layers, bridges, by_products)
 
 
 def _count_detectors(distance: int, rounds: int) -> int:

@@ -6,18 +6,17 @@ XX, and above if they measure ZZ. Two merged patches are one long patch with the
 which keeps its hook errors harmless.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from vibe_sinter.circuits.families import surface
-from vibe_sinter.circuits.flows import OTHER_BASIS
-from vibe_sinter.circuits.geometry import Position
+from vibe_sinter.circuits.geometry import Face, Position
 from vibe_sinter.circuits.logic.surgery import Floor, Placement, Seam, SeamFace, Surgery
 
 
-def floor(distance: int, patches: int, merged: Mapping[int, Collection[str]]) -> Floor:
+def floor(distance: int, patches: int, merged: Mapping[int, Sequence[str]]) -> Floor:
     places, seams = [Placement(0)], {}
     for index in range(patches - 1):
-        (basis,) = merged.get(index, "X")
+        basis = merged.get(index, "X")[0]
         (corner,) = places[-1]([_step(distance, basis)])
         if index in merged:
             seams[index] = _seam(distance, basis, places[-1])
@@ -47,7 +46,7 @@ def _seam(distance: int, basis: str, place: Placement) -> Seam:
         return first, [(x - dx, y - dy) for x, y in qubits if max(x, y) > distance]
 
     faces = []
-    widened: tuple[dict, dict] = {}, {}
+    widened: list[dict[Face, list[Position]]] = [{}, {}]
     for each in touching:
         if each.basis == basis:
             (ancilla,) = place([each.ancilla])
@@ -60,18 +59,10 @@ def _seam(distance: int, basis: str, place: Placement) -> Seam:
     # A widened check has its patch's gates already.
     new = on_line | {each.ancilla for each in touching if each.basis == basis}
     layers = [
-        [(*place([a]), *place([b])) for a, b in layer if a in new or b in new]
+        place.gates([pair for pair in layer if new.intersection(pair)])
         for layer in surface.cx_layers(touching)
     ]
-    # The first patch has its logical operator on the far side, and the second on the seam.
-    between = [each.face for each in own.values() if each.basis == basis]
-    return Seam(
-        faces,
-        layers={basis: layers},
-        faces_between={basis: (between, []), OTHER_BASIS[basis]: ([], [])},
-        data=place(line),
-        widened=widened,
-    )
+    return Seam(faces, {basis: layers}, data=place(line), widened=widened)
 
 
 # A seam has d data qubits and d + 1 new checks, whose first results are random.

@@ -1,1 +1,1 @@
-"""Logical circuits on colour code patches."""
+"""Logical circuits on patches of colour code or surface code."""

@@ -1,6 +1,7 @@
-"""Logical circuits on colour code or surface code patches, with transversal gates and lattice surgery."""
+"""Logical circuits on patches of a code, with transversal gates and lattice surgery."""
 
 import dataclasses
+import functools
 
 import stim
 
@@ -14,13 +15,15 @@ from vibe_sinter.circuits.families.registry import (
 )
 from vibe_sinter.circuits.layers import check_circuit
 from vibe_sinter.circuits.logic.allowed import check_instructions
-from vibe_sinter.circuits.logic.program import LogicalLayer, Program, read_program
+from vibe_sinter.circuits.logic.program import Program, read_program
 from vibe_sinter.circuits.logic.register import Register
 from vibe_sinter.circuits.logic.surgery import Merge
 from vibe_sinter.circuits.noise.channels import add_noise
 from vibe_sinter.circuits.noise.models import Noise
 
-_PATCHES = {name: family.patch for name, family in FAMILIES.items() if family.patch}
+_PATCHES = {
+    name: functools.lru_cache(8)(family.patch) for name, family in FAMILIES.items() if family.patch
+}
 _SURGERIES = {name: family.surgery for name, family in FAMILIES.items() if family.surgery}
 
 MAX_QUBIT_LAYERS = 250_000  # physical qubits times logical layers
@@ -84,6 +87,9 @@ def logical_circuit(
     >>> physical = logical_circuit(bell, family="off_the_hook", distance=3, rounds=1)
     >>> physical.num_qubits, physical.num_observables
     (20, 1)
+    >>> merge = stim.Circuit("R 0 1\\nMZZ 0 1")
+    >>> logical_circuit(merge, family="surface", distance=3).num_qubits  # two patches and a seam
+    41
     """
     plan = plan_logical_circuit(
         circuit, family=family, distance=distance, rounds=rounds, noise=noise, p=p
@@ -94,6 +100,10 @@ def logical_circuit(
         if seams
         else patch.in_a_row(plan.patches)
     )
+    # Repeated merges make many observables wait side by side, and each would take in every round's
+    # by-products. Other circuits keep the usual operators, which users' stored shots depend on.
+    if any(len(bases) > 1 for bases in seams.values()):
+        patch = patch.with_steady_logicals()
     register = Register(patch, floor)
     for layer in plan.program.layers:
         for each in layer.readouts:
@@ -140,22 +150,26 @@ def plan_logical_circuit(
     check_choice("family for logical circuits", family, _PATCHES)
     check_memory_arguments(family, distance=distance, rounds=rounds, noise=noise, p=p)
     distance, layer_rounds = int(distance), resolve_rounds(rounds, distance)
-    patch = _PATCHES[family](distance)
+    patch, patch_qubits = _PATCHES[family](distance), count_qubits(family, distance)
     check_instructions(check_circuit(circuit), family, is_self_dual=patch.is_self_dual)
-    program = read_program(circuit, max_cells=MAX_QUBIT_LAYERS // count_qubits(family, distance))
+    program = read_program(circuit, max_cells=MAX_QUBIT_LAYERS // patch_qubits)
     # A round has a detector for each check, and a readout for half. A collapse makes half random.
     total = halves = on_seams = 0
     for layer in program.layers:
-        its_rounds = count_layer_rounds(layer, family, layer_rounds)
+        its_rounds = layer_rounds * bool(layer.live)
+        if layer.merges:
+            its_rounds += _SURGERIES[family].splitting_rounds
+            on_seams += len(layer.merges) * _SURGERIES[family].count_detectors(
+                distance, layer_rounds
+            )
         measured = {readout.qubits[0] for readout in layer.readouts}
         collapsed = (measured | layer.resets.keys()).intersection(layer.live)
         total += its_rounds
         halves += 2 * its_rounds * len(layer.live) + len(measured) - len(collapsed)
-        for _ in layer.merges:
-            on_seams += _SURGERIES[family].count_detectors(distance, layer_rounds)
     check_integer("rounds over all layers", total, 1, MAX_ROUNDS)
+    seam_qubits = sum(_SURGERIES[family].count_qubits(distance) for _ in program.seams)
     return LogicalPlan(
-        qubits=count_program_qubits(program, family, distance),
+        qubits=program.qubits * patch_qubits + seam_qubits,
         patches=program.qubits,
         gate_layers=sum(layer.has_gate_time or bool(layer.merges) for layer in program.layers),
         rounds=total,
@@ -163,13 +177,3 @@ def plan_logical_circuit(
         observables=program.observables,
         program=program,
     )
-
-
-def count_program_qubits(program: Program, family: str, distance: int) -> int:
-    seams = sum(_SURGERIES[family].count_qubits(distance) for _ in program.seams)
-    return program.qubits * count_qubits(family, distance) + seams
-
-
-def count_layer_rounds(layer: LogicalLayer, family: str, rounds: int) -> int:
-    splitting = _SURGERIES[family].splitting_rounds if layer.merges else 0
-    return rounds + splitting if layer.live else 0

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import itertools
-import math
 import operator
 from collections.abc import Iterator
 
@@ -77,15 +76,15 @@ class Program:
     layers: list[LogicalLayer]
 
     @property
-    def seams(self) -> dict[int, set[str]]:
-        """The qubits that are at some time merged with the next, and in which bases."""
-        seams: dict[int, set[str]] = {}
+    def seams(self) -> dict[int, list[str]]:
+        """The qubits that are at some time merged with the next, and the basis of each merge."""
+        seams: dict[int, list[str]] = {}
         for merge in (merge for layer in self.layers for merge in layer.merges):
-            seams.setdefault(merge.qubits[0], set()).add(merge.basis)
+            seams.setdefault(merge.qubits[0], []).append(merge.basis)
         return seams
 
 
-def read_program(circuit: stim.Circuit, *, max_cells: float = math.inf) -> Program:
+def read_program(circuit: stim.Circuit, *, max_cells: int) -> Program:
     """Takes allowed instructions only. Qubits times layers may be at most `max_cells`."""
     _check_observable_count(circuit.num_observables)
     blocks = layers_of(circuit.without_tags())

@@ -1,7 +1,6 @@
 """Patches side by side: transversal operations, merges, rounds of checks, and their detectors."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeVar
 
 import stim
 
@@ -9,12 +8,11 @@ from vibe_sinter.circuits.builder import Builder
 from vibe_sinter.circuits.flows import OTHER_BASIS
 from vibe_sinter.circuits.geometry import Face, Position
 from vibe_sinter.circuits.logic import cliffords
-from vibe_sinter.circuits.logic.patch import Patch, Step
+from vibe_sinter.circuits.logic.patch import Patch, Step, total
 from vibe_sinter.circuits.logic.surgery import Floor, Merge
 
 Gate = tuple[str, tuple[int, ...]]  # a name, and the patches that it acts on
 Observed = Mapping[tuple[int, str], Sequence[int]]
-T = TypeVar("T")
 
 
 class Register:
@@ -28,6 +26,7 @@ class Register:
     def __init__(self, patch: Patch, floor: Floor) -> None:
         self._patch = patch
         self._at = floor.placements
+        self._steps = [[step.placed(place) for place in self._at] for step in patch.steps]
         qubits = [qubit for place in self._at for qubit in place(patch.qubits)]
         self._builder = Builder(qubits + [q for seam in floor.seams.values() for q in seam.qubits])
         # For each patch, what a check must read next, as a parity of results. Absent if random.
@@ -81,7 +80,7 @@ class Register:
                 sources = [slots[term] for term in terms]
                 for face in self._patch.faces[basis]:
                     parities = (before[i][its_basis, face] for i, its_basis in sources)
-                    self._expected[index][basis, face] = _total(parities)
+                    self._expected[index][basis, face] = total(parities)
         self._builder.tick()
 
     def run_rounds(
@@ -98,6 +97,7 @@ class Register:
         """
         builder = self._builder
         seam_values: dict[Position, set[int]] = {}  # as `_expected`, by a seam face's ancilla
+        bridged = [merge for merge in merges if merge.seam.bridges]
 
         def write_round(index: int) -> None:
             for merge in merges if index == 0 else ():
@@ -110,19 +110,19 @@ class Register:
                     self._include(builder.latest(checks), merge.observables)
 
         def move_logicals() -> None:
-            """Only along the seam does the other basis's joint operator commute with its checks."""
-            for merge in merges:
+            """Only along a bridged seam does the other basis's joint operator commute with it."""
+            for merge in bridged:
                 other = OTHER_BASIS[merge.basis]
-                self._include(self._row_to_seam(merge, other), observed[merge.left, other])
+                self._include(self._moved_to_seam(merge, other), observed[merge.left, other])
 
         for merge in merges:
-            self._include(self._row_to_seam(merge, merge.basis), merge.observables)
+            self._include(self._moved_to_seam(merge, merge.basis), merge.observables)
         move_logicals()
         self._end_round()
         builder.write_rounds(rounds, write_round)
         for merge in merges:
             self._read_out_seam(merge, observed)
-        if any(merge.seam.bridges for merge in merges):
+        if bridged:
             builder.end_round()
             self._write_round(indices, observed, joined=merges, active=())
         move_logicals()
@@ -145,30 +145,28 @@ class Register:
             basis = OTHER_BASIS[merge.basis]
             for bridge in merge.seam.bridges:
                 slots = [(self._expected[i], (basis, f)) for i, f in merge.by_patch(bridge.faces)]
-                products.append((bridge, basis, slots, _total(own.pop(key) for own, key in slots)))
-        for step in self._patch.steps:
-            if step is not self._patch.steps[0]:
+                products.append((bridge, basis, slots, total(own.pop(key) for own, key in slots)))
+        for steps in self._steps:
+            if steps is not self._steps[0]:
                 self._builder.tick()
-            self._write_step(indices, step, active)
+            self._write_step({index: steps[index] for index in indices}, active)
         for bridge, basis, slots, before in products:
-            results = before ^ _total(own[key] for own, key in slots)
+            results = before ^ total(own[key] for own, key in slots)
             self._builder.detector(results, bridge.qubit, basis, bridge.faces[0].colour)
 
         logical_z = dict.fromkeys(indices, self._patch.logicals["Z"])
         for merge in joined:
             logical_z.update(merge.by_patch(merge.seam.sides) if merge.basis == "X" else ())
         for index in indices if self._patch.by_products else []:
-            for face in self._patch.faces["Z"]:
-                self._expected[index]["Z", face] ^= self._by_products(index, face.qubits)
+            for face, ancillas in self._patch.face_flippers.items():
+                self._expected[index]["Z", face] ^= self._builder.latest(self._at[index](ancillas))
             self._include(self._by_products(index, logical_z[index]), observed[index, "Z"])
 
-    def _write_step(self, indices: Sequence[int], step: Step, merges: Sequence[Merge]) -> None:
+    def _write_step(self, steps: Mapping[int, Step], merges: Sequence[Merge]) -> None:
+        """`steps` has the same step of each patch that runs."""
         builder = self._builder
-
-        def everywhere(qubits: list[Position]) -> list[Position]:
-            return [qubit for index in indices for qubit in self._at[index](qubits)]
-
-        ancillas = {b: everywhere([c.ancilla for c in step.checks if c.basis == b]) for b in "XZ"}
+        checks = [check for step in steps.values() for check in step.checks]
+        ancillas = {basis: [c.ancilla for c in checks if c.basis == basis] for basis in "XZ"}
         inverted: dict[str, list[Position]] = {"X": [], "Z": []}
         for merge in merges:
             ancillas[merge.basis] += [bridge.qubit for bridge in merge.seam.bridges]
@@ -182,21 +180,18 @@ class Register:
         for basis in "XZ":
             builder.reset(basis, ancillas[basis] + inverted[basis])
         builder.tick()
-        for time, layer in enumerate(step.layers):
-            builder.gate("CX", everywhere([qubit for pair in layer for qubit in pair]))
+        for time, layers in enumerate(zip(*(step.layers for step in steps.values()), strict=True)):
+            builder.gate("CX", [qubit for layer in layers for pair in layer for qubit in pair])
             builder.cx_layer(pair for m in merges for pair in m.seam.layers[m.basis][time])
         for basis in "XZ":
             builder.measure(basis, ancillas[basis])
             builder.measure(basis, inverted[basis], inverted=True)
-        for index in indices:
+        for index, step in steps.items():
             expected = self._expected[index]
             for check in step.checks:
-                (ancilla,) = self._at[index]([check.ancilla])
-                key, result = (check.basis, check.face), builder.latest([ancilla])
-                if key in expected:
-                    builder.detector(
-                        result ^ expected[key], ancilla, check.basis, check.face.colour
-                    )
+                key, result = (check.basis, check.face), builder.latest([check.ancilla])
+                if (before := expected.get(key)) is not None:
+                    builder.detector(result ^ before, check.ancilla, check.basis, check.face.colour)
                 expected[key] = result
 
     def _write_seam_detectors(self, merge: Merge, values: dict[Position, set[int]]) -> None:
@@ -212,7 +207,7 @@ class Register:
             if basis == "X":
                 before, after = result ^ flips, result
             else:
-                flips ^= _total(self._by_products(*each) for each in merge.by_patch(face.data))
+                flips ^= total(self._by_products(*each) for each in merge.by_patch(face.data))
                 flips ^= builder.latest(a for b in face.bridges for a in merge.seam.by_products[b])
                 before, after = result, result ^ flips
             if check in values:
@@ -230,31 +225,23 @@ class Register:
                 self._expected[index][other, face] ^= builder.latest(qubits)
         self._include(builder.latest(seam.data[:1]), observed[merge.left, other])
 
-    def _row_to_seam(self, merge: Merge, basis: str) -> set[int]:
-        """The results by which the two logical operators of a merge differ from the usual ones."""
-        return _total(
+    def _moved_to_seam(self, merge: Merge, basis: str) -> set[int]:
+        """The results by which the two logical operators on the seam differ from the usual ones."""
+        return total(
             self._expected[index][basis, face]
-            for index, faces in merge.by_patch(merge.seam.faces_between[basis])
-            for face in faces
+            for index, side in merge.by_patch(merge.seam.sides)
+            for face in self._patch.faces_between(basis, side)
         )
 
     def _by_products(self, index: int, qubits: Iterable[Position]) -> set[int]:
         """The latest results whose by-products flip the Z parity of `qubits`."""
-        ancillas = _total(set(self._patch.by_products.get(qubit, ())) for qubit in qubits)
-        return self._builder.latest(self._at[index](ancillas))
+        return self._builder.latest(self._at[index](self._patch.flippers(qubits)))
 
     def _include(self, results: set[int], observables: Iterable[int]) -> None:
-        for observable in observables:
+        for observable in observables if results else ():
             self._builder.include_in_observable(results, observable)
 
     def _end_round(self) -> None:
         if self._is_measuring:
             self._builder.end_round()
             self._is_measuring = False
-
-
-def _total(parities: Iterable[set[T]]) -> set[T]:
-    total: set[T] = set()
-    for parity in parities:
-        total ^= parity
-    return total

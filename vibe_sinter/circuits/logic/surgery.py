@@ -8,7 +8,7 @@ qubits, which start in |0> and are read out in Z at the end. For ZZ, exchange X 
 """
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from vibe_sinter.circuits.geometry import CxLayer, Face, Position
@@ -26,6 +26,10 @@ class Placement:
 
     def __call__(self, qubits: Iterable[Position]) -> list[Position]:
         return [(self.x + x, self.y - y if self.is_flipped else self.y + y) for x, y in qubits]
+
+    def gates(self, layer: CxLayer) -> CxLayer:
+        qubits = self(qubit for pair in layer for qubit in pair)
+        return list(zip(qubits[::2], qubits[1::2], strict=True))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,8 +63,6 @@ class Seam:
 
     Attributes:
         layers: for each basis of merge, the gates that join each of the round's CX layers.
-        faces_between: for each basis and each of the two patches, the faces whose product turns
-            its logical operator into the one that the merge measures or keeps.
         by_products: for a bridge qubit, the ancillas whose result of 1 flips its Z result.
         data: the qubits that hold a state all through the merge. The first is in line with the
             logical operators that cross the seam.
@@ -69,7 +71,6 @@ class Seam:
 
     faces: Sequence[SeamFace]
     layers: Mapping[str, Sequence[CxLayer]]
-    faces_between: Mapping[str, Sequence[Sequence[Face]]]
     bridges: Sequence[Bridge] = ()
     by_products: Mapping[Position, Sequence[Position]] = dataclasses.field(default_factory=dict)
     data: Sequence[Position] = ()
@@ -114,15 +115,14 @@ class Surgery:
     """How a family merges its patches.
 
     Attributes:
-        floor: from the distance, the number of patches, and the bases in which each patch is ever
-            merged with the next.
+        floor: from the distance, the number of patches, and `Program.seams`.
         count_qubits: distance to the qubits of a seam.
         count_detectors: (distance, rounds) to the detectors that a merge adds to the patches' own.
         splitting_rounds: the rounds that follow a merge's own. Bridges need one.
         has_both_bases: whether one seam can measure both XX and ZZ.
     """
 
-    floor: Callable[[int, int, Mapping[int, Collection[str]]], Floor]
+    floor: Callable[[int, int, Mapping[int, Sequence[str]]], Floor]
     count_qubits: Callable[[int], int]
     count_detectors: Callable[[int, int], int]
     splitting_rounds: int
