@@ -1,4 +1,4 @@
-"""Lattice surgery on superdense and surface code patches: its distance, and its decoders.
+"""Lattice surgery on superdense and surface code patches: its distance, failures and decoders.
 
 "MXX on Z" prepares two patches in Z, merges them to measure XX, and reads them out in Z.
 """
@@ -6,7 +6,7 @@
 import functools
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,12 @@ from vibe_sinter.circuits.geometry import Position
 MERGES = sized(["MXX on X", "MXX on Z", "MZZ on X", "MZZ on Z"], ["MXX on X"])
 SHOTS = sized({3: 20_000, 5: 20_000, 7: 50_000}, {3: 1})
 TESSERACT_SHOTS = sized({3: 5000, 5: 2500}, {3: 1})
-MATCHING_SHOTS = sized({3: 5000, 5: 5000, 7: 7500}, {3: 1})
+# The surface code's circuits, the strongest peer that can decode them, and each one's shots by d.
+SURFACE = [
+    ("merges", MERGES, "pymatching-correlated", {3: 5000, 5: 5000, 7: 7500}),
+    ("`cx_surgery`", ["cx_surgery"], "pymatching-correlated", {3: 5000, 5: 5000, 7: 7500}),
+    ("`cx_transversal`", ["cx_transversal"], "tesseract", {3: 5000}),
+]
 PICTURE = sized(Path(__file__).parents[1] / "docs", STORE) / "merged-patch.png"
 _OURS = ["`vibelsd-plus`", "Only theirs : only ours"]
 COLOURS = ["#E8836F", "#7CC48D", "#7FA8E0"]
@@ -72,16 +77,16 @@ def accuracy() -> None:
     print_table(header, (row(*each) for each in TESSERACT_SHOTS.items()))
 
 
-def matching(p: float = 0.002) -> None:
-    """The surface code's merges and its CX, on the same shots. At this p, failures come cheaply."""
+def surface(p: float = 0.002) -> None:
+    """Failures on the same shots of the surface code, at a p that makes them cheap to count."""
 
-    def row(name: str, d: int) -> list[object]:
-        cases = [LogicCase("surface", d, p=p, program=program) for program in groups[name]]
-        return [name, d, *_compared(cases, "pymatching-correlated", MATCHING_SHOTS[d])]
+    def rows() -> Iterator[list[object]]:
+        for name, programs, peer, shots in SURFACE:
+            for d in sized(list(shots), [3]):
+                cases = [LogicCase("surface", d, p=p, program=program) for program in programs]
+                yield [name, d, f"`{peer}`", *_compared(cases, peer, shots[d])]
 
-    groups = {"merges": MERGES, "`cx_surgery`": ["cx_surgery"]}
-    header = ["Circuits", "d", "Shots", "`pymatching-correlated`", *_OURS]
-    print_table(header, (row(name, d) for name in groups for d in MATCHING_SHOTS))
+    print_table(["Circuits", "d", "Peer", "Shots", "Peer's failures", *_OURS], rows())
 
 
 def _compared(cases: list[LogicCase], other: str, shots: int) -> list[object]:
@@ -141,4 +146,4 @@ def picture(d: int = 5) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, distance, failures, accuracy, matching, generating, picture)
+    run_sections(__doc__, distance, failures, accuracy, surface, generating, picture)
