@@ -140,7 +140,7 @@ def test_a_second_plot_on_the_same_axes_keeps_the_first_in_view(ax):
         (lambda frame: load_results(frame, keys={"rate": "p"}), "Unknown key to fill"),
         (lambda frame: plot_rates(frame[:0]), "no rows"),
         (lambda frame: plot_rates(frame, x="q"), "Unknown x"),
-        (lambda frame: plot_rates(frame, per="layer"), "needs layers of gates"),
+        (lambda frame: plot_rates(frame, per="layer"), "no point has layers of gates"),
         (lambda frame: plot_rates(frame, [1]), "one matplotlib Axes"),
         (lambda frame: plot_rates(frame.drop(columns="shots")), "no column shots"),
         (lambda frame: plot_rates(frame.assign(failures=10**15)), "do not fit in its shots"),

@@ -13,7 +13,7 @@ from vibe_sinter import messages
 from vibe_sinter.analysis.caveats import check_used, warn_of_assumptions
 from vibe_sinter.analysis.footprint.curves import footprint_curves, has_footprint, why_no_footprint
 from vibe_sinter.analysis.loading import Source, read_points
-from vibe_sinter.analysis.measurements import Measurement, finest_unit
+from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, RATE_FACTOR
 from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.checks import check_choice, check_number
@@ -23,6 +23,8 @@ from vibe_sinter.figures.panels import NEEDS
 from vibe_sinter.figures.style import Style
 
 _UNITS = {"shot": "shots", "round": "rounds 'r'", "layer": "layers of gates"}
+_UNITS["gate"] = NEEDS["gates"]
+_XS = {"p": NEEDS["rates"], "d": "a distance 'd'", "qubit_rounds": NEEDS["gates"]}
 
 _log = logging.getLogger(__name__)
 
@@ -47,8 +49,9 @@ def plot_rates(
     Args:
         results: any rows of a table from `load_results`, or anything that it reads.
         ax: where to draw; by default, on a new pyplot figure.
-        x: "p" or "d". By default "p", unless the distances differ and p does not.
-        per: "shot", "round" or "layer"; by default, the last of those that every point has.
+        x: "p", "d", or for gates "qubit_rounds". By default "p", unless only the distances differ.
+        per: "shot", "round", "layer" or "gate". By default it is "gate" against qubit-rounds, and
+            otherwise the last of the other three that every point has.
 
     Raises:
         ValueError: no point has the labels that this needs.
@@ -64,10 +67,9 @@ def plot_rates(
         if x is None:
             alike = len({point.p for point in points}) == 1
             x = "d" if alike and len({point.distance for point in points}) > 1 else "p"
-        by_distance = check_choice("x", x, ("p", "d")) == "d"
-        needs = "a distance 'd'" if by_distance else NEEDS["rates"]
-        points = _having(points, lambda p: p.distance if by_distance else p.p, needs)
-        unit = finest_unit(points) if per is None else check_choice("per", per, _UNITS)
+        along = check_choice("x", x, _XS)
+        points = _having(points, lambda point: rates.x_of(point, along), _XS[along])
+        unit = rates.unit_for(points, x) if per is None else check_choice("per", per, _UNITS)
         points = _having(points, lambda point: point.pieces(unit), _UNITS[unit])
         with _panel(ax, points, RATE_FACTOR) as drawn:
             rates.draw_curves(drawn, points, x, unit)
@@ -108,8 +110,8 @@ def plot_footprint(results: Source, ax: Axes | None = None, *, target: float | N
         return drawn.axes
 
 
-def plot_lambda(results: Source, ax: Axes | None = None) -> Axes:
-    """Draws the rate per round against distance, with the line and Λ of `lambda_table`.
+def plot_lambda(results: Source, ax: Axes | None = None, *, per: str = "round") -> Axes:
+    """Draws the rate `per` "round" or "gate" against distance, with the fit of `lambda_table`.
 
     Examples:
         >>> import pandas
@@ -117,7 +119,7 @@ def plot_lambda(results: Source, ax: Axes | None = None) -> Axes:
         >>> plot_lambda(rows.assign(decoder="mine", shots=10**6)).texts[0].get_text()
         'Λ is 4.00 (3.43 to 4.67)'
     """
-    return _plot_trends("lambda", results, ax)
+    return _plot_trends("lambda", results, ax, check_choice("per", per, kinds.LAMBDA_UNITS))
 
 
 def plot_threshold(results: Source, ax: Axes | None = None, *, per: str = "shot") -> Axes:

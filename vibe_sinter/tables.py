@@ -1,29 +1,27 @@
 """Results as pandas tables."""
 
 import logging
-import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import pandas
 
 from vibe_sinter import messages
 from vibe_sinter.analysis.bases import summed
-from vibe_sinter.analysis.caveats import broken_assumptions, caveats
-from vibe_sinter.analysis.footprint.curves import TARGETS, Curve, why_no_footprint
+from vibe_sinter.analysis.caveats import broken_assumptions, caveats, check_used
+from vibe_sinter.analysis.footprint.curves import TARGETS, Curve, has_footprint, why_no_footprint
+from vibe_sinter.analysis.footprint.gates import gate_curves, gate_need, has_gate
 from vibe_sinter.analysis.frames import frame_of, shared_labels, table_of
 from vibe_sinter.analysis.loading import Source, bundled_results, read_points
 from vibe_sinter.analysis.rates import Interval
-from vibe_sinter.analysis.scaling.kinds import UNITS, required_trends
+from vibe_sinter.analysis.scaling.kinds import LAMBDA_UNITS, NEEDS_GATE, UNITS, required_trends
 from vibe_sinter.analysis.scaling.rounds import Growth
-from vibe_sinter.analysis.scaling.trend import Trend
+from vibe_sinter.analysis.scaling.suppression import Suppression
+from vibe_sinter.analysis.scaling.trend import UNKNOWN, Trend
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.figures.qubit_table import fitted_to, sorted_curves
 from vibe_sinter.storage.table_csv import Cells
 
-_NEED_COLUMNS = (
-    *("decoder", "target", "qubits", "qubits_low", "qubits_high", "source"),
-    *("code_distance", "code_qubits", "fit", "note"),
-)
+_CODE_COLUMNS = ("code_distance", "code_qubits", "code_rounds")
 
 _log = logging.getLogger(__name__)
 
@@ -47,8 +45,9 @@ def load_results(
     Returns:
         The metadata keys, `decoder`, `shots`, `failures`, `discards`, `rate_per_shot`,
         `rate_per_round`, `seconds_per_shot`, `method` ("counted" or "estimated"), `reliable`,
-        `library`, `note` and `sample_marks`. Logical circuits add `rate_per_layer`. Each rate has a
-        95% interval, in columns that end in `_low` and `_high`, and is NaN where it is unknown.
+        `library`, `note` and `sample_marks`. Logical circuits add `rate_per_layer`, and those that
+        repeat one gate add `rate_per_gate`, `qubits_per_gate` and `rounds_per_gate`. Each rate has
+        a 95% interval, in columns that end in `_low` and `_high`, and is NaN where it is unknown.
 
     Raises:
         ValueError: a file is missing or damaged, or two hold the same samples.
@@ -88,22 +87,25 @@ def sum_bases(results: Source) -> pandas.DataFrame:
 
 
 def footprint_table(
-    results: Source, *, targets: float | Iterable[float] = TARGETS
+    results: Source, *, targets: float | Iterable[float] = TARGETS, per: str | None = None
 ) -> pandas.DataFrame:
     """The qubits that each curve needs: a row for each curve and target.
 
     Args:
         results: any rows of a table from `load_results`, or anything that it reads.
-        targets: failure rates per round.
+        targets: failure rates.
+        per: "round" for memories, or "gate" for logical circuits that repeat one gate. By default,
+            the first of those that the results have.
 
     Returns:
         The metadata that a curve's points share, `decoder`, `target`, `qubits` with `qubits_low`
         and `qubits_high` (99.8%), their `source` ("measured", "extrapolated" or "at most"), the
         smallest real code with that many (`code_distance`, `code_qubits`), what the `fit` rests on
         or why there is none, and a `note`. Numbers that the points don't support are missing.
+        A gate also has `qubit_rounds` with its interval, and its real code's `code_rounds`.
 
     Raises:
-        ValueError: no point has qubits `q` and rounds `r`.
+        ValueError: no point has qubits `q` and rounds `r`, or none is a gate.
 
     Examples:
         >>> rows = {"decoder": "mine", "r": 1, "q": [9, 25], "shots": 10**6, "failures": [999, 10]}
@@ -117,44 +119,59 @@ def footprint_table(
     rates = [check_number("A target", target, 1e-100, 0.5) for target in wanted]
     with messages.shown():
         points = read_points(results)
-        curves, reason = sorted_curves(points), why_no_footprint(points)
-        if not curves:
-            raise ValueError(f"There is no footprint: {reason}.")
-        if reason:
-            _log.warning("No line is fitted: %s.", reason)
-    labels, needs = [], []
+        gates = sum(map(has_gate, points))
+        if per is None:
+            per = "gate" if gates and not any(map(has_footprint, points)) else "round"
+        if check_choice("per", per, LAMBDA_UNITS) == "gate":
+            check_used("fit", len(points), gates, NEEDS_GATE)
+            curves = gate_curves(points)
+        else:
+            curves, reason = sorted_curves(points), why_no_footprint(points)
+            if not curves:
+                raise ValueError(f"There is no footprint: {reason}.")
+            if reason:
+                _log.warning("No line is fitted: %s.", reason)
+    needs = [_need_cells(curve, target) for curve in curves for target in rates]
+    labels, columns = [], _need_cells(curves[0], 0.5).keys()
     for curve in curves:
-        shared = shared_labels(curve.points, ("d", "r", "q", "circuit"), _NEED_COLUMNS)
+        shared = shared_labels(curve.points, ("d", "r", "q", "circuit"), columns)
         labels += [{"rounds": curve.first.round_rule} | shared] * len(rates)
-        needs += [_need_cells(curve, target) for target in rates]
-    table = table_of(labels, needs, _NEED_COLUMNS)
-    return table.astype({"code_distance": "Int64", "code_qubits": "Int64"})
+    table = table_of(labels, needs, columns)
+    return table.astype({column: "Int64" for column in table if column in _CODE_COLUMNS})
 
 
 def _need_cells(curve: Curve, target: float) -> Cells:
-    need = curve.need(target)
-    low, best, high = need.qubits if need else [math.nan] * 3
+    need, of_gate = curve.need(target), {}
+    if curve.first.gate:
+        need, qubit_rounds, rounds = gate_need(curve, target)
+        of_gate = {"code_rounds": rounds, **_interval_cells("qubit_rounds", qubit_rounds)}
     own = (note for point in curve.points for note in caveats(point))
     notes = dict.fromkeys([*broken_assumptions(curve.points), *own])
-    cells = (
-        *(curve.first.variant.decoder, target, float(best), float(low), float(high)),
-        *(need[1:] if need else ("", None, None)),
-        fitted_to(curve),
-        "; ".join(filter(None, [curve.distance_class, *notes])),
-    )
-    return dict(zip(_NEED_COLUMNS, cells, strict=True))
+    return {
+        "decoder": curve.first.decoder,
+        "target": target,
+        **_interval_cells("qubits", Interval(*map(float, need.qubits)) if need else UNKNOWN),
+        "source": need.source if need else "",
+        "code_distance": need and need.distance,
+        "code_qubits": need and need.code_qubits,
+        **of_gate,
+        "fit": fitted_to(curve),
+        "note": "; ".join(filter(None, [curve.distance_class, *notes])),
+    }
 
 
-def lambda_table(results: Source) -> pandas.DataFrame:
+def lambda_table(results: Source, *, per: str = "round") -> pandas.DataFrame:
     """Λ, the factor by which the rate per round falls from d to d + 2: a row for each curve and p.
 
     Args:
         results: any rows of a table from `load_results`, or anything that it reads.
+        per: "gate" fits the error of one gate. Otherwise a logical circuit's rates are per layer.
 
     Returns:
         The metadata that a curve's points share, `decoder`, `lambda` with `lambda_low` and
         `lambda_high` (95%), what the rates are `per`, whether the `steps_agree` from each distance
-        to the next, those `steps`, what the `fit` rests on, and a `note`.
+        to the next, those `steps`, what the `fit` rests on, and a `note`. The fitted rate is
+        `prefactor` / `lambda` ** ((d + 1) / 2).
 
     Raises:
         ValueError: no point has a distance `d`.
@@ -165,7 +182,7 @@ def lambda_table(results: Source) -> pandas.DataFrame:
            lambda  lambda_low  lambda_high
         0     4.0         3.4          4.7
     """
-    return _trend_table("lambda", results)
+    return _trend_table("lambda", results, check_choice("per", per, LAMBDA_UNITS))
 
 
 def threshold_table(results: Source, *, per: str = "shot") -> pandas.DataFrame:
@@ -234,6 +251,8 @@ def _trend_cells(trend: Trend) -> Cells:
         cells |= _interval_cells("preparation_and_readout", trend.preparation_and_readout)
     else:
         cells["per"] = trend.per
+    if isinstance(trend, Suppression):
+        cells |= _interval_cells("prefactor", trend.prefactor)
     return cells | {
         "steps_agree": trend.steps_agree,
         "steps": "; ".join(trend.step_texts),

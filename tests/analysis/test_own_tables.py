@@ -273,5 +273,5 @@ def test_released_tables_open_whole(name):
     read, written = load_results(path), pandas.read_csv(path)
     columns = ["decoder", "shots", "failures", "method", "rate_per_shot", "rate_per_shot_high"]
     if "table2" in name:
-        columns += ["rate_per_round", "sample_marks", "other_counts", "share_of_x"]
+        columns += ["rate_per_round", "sample_marks", "other_counts", "share_of_x", "rate_per_gate"]
     pandas.testing.assert_frame_equal(read[columns], written[columns], rtol=1e-9, atol=0)

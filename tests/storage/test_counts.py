@@ -88,7 +88,7 @@ FAULTY = {
     "lacks sinter's column discards": TEXT.replace("discards", "other"),
     "column shots twice": TEXT.replace("custom_counts", "shots"),
     "line 2: shots is '100.000', which may be thousands": TEXT.replace("100000", "100.000"),
-    "line 2: shots is '1,000,000'": TEXT.replace("100000", '"1,000,000"'),
+    "line 2: shots is '1,000,00'": TEXT.replace("100000", '"1,000,00"'),
     "line 2: errors is '1.5'": TEXT.replace(" 12,", " 1.5,"),
     "line 2: errors is '-1'": TEXT.replace(" 12,", " -1,"),
     "line 2: shots is '1e99'": TEXT.replace("100000", "1e99"),

@@ -21,8 +21,8 @@ from vibe_sinter.storage.table_csv import (
 def frame_of(points: Sequence[Measurement]) -> pandas.DataFrame:
     labels = [label_cells(point.metadata) for point in points]
     results = [result_cells(point) for point in points]
-    has_layers = any(point.layers for point in points)
-    columns = [column for column in RESULT_COLUMNS if has_layers or "layer" not in column]
+    absent = [per for per in ("layer", "gate") if not any(point.pieces(per) for point in points)]
+    columns = [column for column in RESULT_COLUMNS if not {*absent} & {*column.split("_")}]
     columns += sorted({c for row in results for c in row} - {*columns}, key=lambda c: (len(c), c))
     frame = table_of(labels, results, columns)
     frame = frame.astype({column: float for column in RATE_COLUMNS if column in columns})

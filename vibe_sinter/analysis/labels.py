@@ -15,6 +15,7 @@ from vibe_sinter.analysis.measurements import (
     text_of,
 )
 from vibe_sinter.circuits import FAMILIES
+from vibe_sinter.circuits.logic.gate_cost import GATE_LABELS, gate_cost
 from vibe_sinter.storage.identity import (
     DECODER_MODEL,
     NOISE_STRENGTHS,
@@ -26,6 +27,7 @@ from vibe_sinter.storage.legacy import predates_observables
 
 _LARGEST_LABEL = 10**9
 _WHOLE_LABELS = {"d": 1, "r": 1, "q": 1, "observables": 0, "layers": 0, "layer_rounds": 0}  # least
+_WHOLE_LABELS |= dict.fromkeys(GATE_LABELS, 1)
 
 
 def with_short_names(metadata: Any) -> dict[str, Any]:
@@ -71,6 +73,7 @@ def with_labels(row: Measurement) -> Measurement:
         p=p,
         qubits=whole["q"],
         observables=whole["observables"],
+        gate=gate_cost({**labels, **{key: whole[key] for key in whole if key in labels}}),
         odd_keys=tuple(odd),
         other_keys=tuple(sorted(other)),
     )

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from vibe_sinter.analysis import rates
 from vibe_sinter.analysis.rates import RATE_FACTOR, SIGMAS_95, Interval
 from vibe_sinter.circuits import count_qubits
+from vibe_sinter.circuits.logic.gate_cost import GateCost
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.failure_rate import Doubt, FailureRate
 
@@ -58,6 +59,7 @@ class Measurement:
         stated_rates: the rate columns of the table that it was read from.
         family: the label `c`, marked where a user's circuit has the name of one of ours.
         observables: None if unknown, and then taken to be one.
+        gate: for a logical circuit that repeats one gate, what that takes.
         odd_keys: metadata whose values make no sense, and so count as missing.
         other_keys: the metadata in `variant.other`.
         twin: what sets it apart, if another point has the same labels.
@@ -89,6 +91,7 @@ class Measurement:
     p: float | None = None
     qubits: int | None = None
     observables: int | None = None
+    gate: GateCost | None = dataclasses.field(default=None, compare=False)
     odd_keys: tuple[str, ...] = ()
     other_keys: tuple[str, ...] = ()
     twin: str = ""
@@ -151,7 +154,7 @@ class Measurement:
         return failures, failures / best
 
     def rate(self, factor: float | None = RATE_FACTOR, per: str = "round") -> Interval:
-        """Per "shot", "round" or "layer". Where those are unknown, it is per shot."""
+        """Per "shot", "round", "layer" or "gate". Where those are unknown, it is per shot."""
         return Interval(*(self.spread_over(per, end) for end in self.shot_rate(factor)))
 
     def spread_over(self, per: str, shot_rate: float) -> float:
@@ -159,7 +162,8 @@ class Measurement:
         return sum(rates.per_round(shot_rate * part, pieces, observables) for part in self._shares)
 
     def pieces(self, per: str) -> int | None:
-        return {"shot": 1, "round": self.rounds, "layer": self.layers or None}[per]
+        gates = self.gate.in_sequence if self.gate else None
+        return {"shot": 1, "round": self.rounds, "layer": self.layers or None, "gate": gates}[per]
 
 
 def finest_unit(points: Sequence[Measurement]) -> str:

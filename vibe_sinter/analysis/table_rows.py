@@ -17,6 +17,7 @@ from vibe_sinter.storage.table_csv import (
     BY_OBSERVABLE,
     CUSTOM_COUNTS,
     MARKS,
+    PIECES,
     RATE_COLUMNS,
     X_SHARE,
     is_result,
@@ -45,6 +46,8 @@ def result_cells(point: Measurement) -> dict[str, Any]:
     shown = {f"failed_observable={index}" for index in by_observable}
     if others := {k: int(point.counts[k]) for k in provenance.unmarked(point.counts) - shown}:
         cells[CUSTOM_COUNTS] = json.dumps(others, sort_keys=True)
+    if point.gate:
+        cells |= {"qubits_per_gate": point.gate.qubits, "rounds_per_gate": point.gate.rounds}
     if point.x_share is not None:
         cells[X_SHARE] = point.x_share
     return cells | {f"{BY_OBSERVABLE}{index}": count for index, count in by_observable.items()}
@@ -52,7 +55,7 @@ def result_cells(point: Measurement) -> dict[str, Any]:
 
 def _rate_cells(point: Measurement) -> dict[str, float]:
     cells: dict[str, float] = {}
-    for per in filter(point.pieces, ("shot", "round", "layer")):
+    for per in filter(point.pieces, PIECES):
         low, best, high = point.rate(None, per)
         name = f"rate_per_{per}"
         cells |= {name: math.nan if point.doubt else best, f"{name}_low": low, f"{name}_high": high}

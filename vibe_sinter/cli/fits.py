@@ -5,8 +5,9 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 
-from vibe_sinter.analysis.scaling.kinds import UNITS, required_trends
+from vibe_sinter.analysis.scaling.kinds import LAMBDA_UNITS, UNITS, required_trends
 from vibe_sinter.analysis.scaling.rounds import Growth
+from vibe_sinter.analysis.scaling.suppression import Suppression
 from vibe_sinter.analysis.scaling.trend import Trend, interval_text
 from vibe_sinter.cli import selection
 from vibe_sinter.cli.text_tables import say
@@ -23,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(per=UNITS[0])
     if parser.prog.endswith("threshold"):
         parser.add_argument("--per", choices=UNITS, help="the rates that cross (default: shot)")
+    if parser.prog.endswith("lambda"):
+        parser.add_argument("--per", choices=LAMBDA_UNITS, help="gate fits the error of one gate")
     selection.add_format_argument(parser, "the table in Python")
     parser.add_argument("--no-figures", action="store_true", help="do not draw the figure")
 
@@ -64,5 +67,8 @@ def _findings(trend: Trend) -> Iterator[str]:
     yield trend.summary + unit + support
     if isinstance(trend, Growth) and not math.isnan((ends := trend.preparation_and_readout).best):
         yield f"preparation and readout add {interval_text(ends)}"
+    if isinstance(trend, Suppression) and trend.fitted:
+        law = f"{trend.prefactor.best:.3g} / {trend.value.best:.4g}^((d + 1) / 2)"
+        yield f"the fitted rate is {law}"
     if len(trend.steps) > 1:
         yield from trend.step_texts

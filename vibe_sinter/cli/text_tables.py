@@ -26,7 +26,9 @@ def format_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
     """With numbered notes below it, for the points that need any."""
     points = sorted(points, key=lambda point: (point.series, point.distance or 0))
-    units = [per for per in ("round", "layer") if any(point.pieces(per) for point in points)]
+    units = [
+        per for per in ("round", "layer", "gate") if any(point.pieces(per) for point in points)
+    ]
     if intervals or not all(point.rounds for point in points):
         units.insert(0, "shot")
     others_differ = len({point.variant.other for point in points}) > 1
@@ -40,8 +42,10 @@ def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
         marks = [f"[{notes.setdefault(note, len(notes) + 1)}]" for note in _notes(point)]
         counts = [f"{point.shots:,}", f"{point.errors:,}"] if point.shots else ["-", "-"]
         rates = [_rate_cell(point, per, intervals) for per in units]
-        lines.append([*labels, *counts, *rates, "".join(marks)])
-    headings = [*POINT_HEADINGS, "shots", "failures", *(f"rate per {per}" for per in units), ""]
+        size = [f"{point.gate.qubits:,}", f"{point.gate.rounds:,}"] if point.gate else ["-", "-"]
+        lines.append([*labels, *counts, *rates, *size * ("gate" in units), "".join(marks)])
+    headings = [*POINT_HEADINGS, "shots", "failures", *(f"rate per {per}" for per in units)]
+    headings += [*["qubits per gate", "rounds per gate"] * ("gate" in units), ""]
     below = [f"[{number}] {printable(note)}" for note, number in notes.items()]
     if intervals:
         below.append("Intervals are 95%.")

@@ -165,7 +165,7 @@ def _note_caveats(drawn: Drawn, point: Measurement, per: str) -> None:
         drawn.notes.append(_sentence(DISCARDS))
     if len(point.libraries) > 1:
         drawn.notes.append(f"Some points mix {' and '.join(sorted(point.libraries))}.")
-    if (point.observables or 1) > 1 and per != "shot":
+    if (point.observables or 1) > 1 and (point.pieces(per) or 1) > 1:
         drawn.notes.append("Several observables are taken to fail independently.")
 
 

@@ -26,6 +26,7 @@ NEEDS = {
     "rates": "a 'p' above zero",
     "footprint": "a memory circuit with qubits 'q' and rounds 'r'",
     "logic": "a logical circuit with a layer of gates",
+    "gates": kinds.NEEDS_GATE,
     "clusters": "LSD calls counted with count_clusters = true",
     **kinds.NEEDS,
 }
@@ -71,6 +72,8 @@ def panel_of(kind: str, point: Measurement) -> Panel | None:
         return panel._replace(p=p)
     if kind == "logic" and point.logic and point.layers and point.distance:
         return panel._replace(family=family, p=p)
+    if kind == "gates" and point.gate:
+        return panel._replace(logic=point.logic, p=p)
     if kind == "lambda" and point.distance:
         return panel._replace(logic=point.logic, p=p)
     if kind == "threshold" and point.distance and p:
@@ -178,7 +181,7 @@ def parse_figures(
 
 
 def default_figures(name: str, points: Sequence[Measurement]) -> list[FigureSpec]:
-    """NAME-rates, NAME-footprint, NAME-logic and NAME-clusters, as far as the points allow."""
+    """NAME-rates, NAME-footprint and so on, as far as the points allow."""
     no_footprint = why_no_footprint(points)
     if no_footprint and len({point.qubits for point in points if not point.logic}) > 1:
         _log.warning("%s has no footprint figure: %s.", name, no_footprint)
@@ -186,6 +189,7 @@ def default_figures(name: str, points: Sequence[Measurement]) -> list[FigureSpec
         "rates": any(p.p and not panel_of("logic", p) for p in points),
         "footprint": not no_footprint,
         "logic": any(panel_of("logic", point) for point in points),
+        "gates": any(panel_of("gates", point) for point in points),
         "clusters": any(panel_of("clusters", point) for point in points),
     }
     return [FigureSpec(kind=kind, name=f"{name}-{kind}") for kind in supported if supported[kind]]

@@ -1,4 +1,4 @@
-"""Logical error rates against p, or for logical gates, against the distance."""
+"""Logical error rates against p, or for logical gates, against the distance or qubit-rounds."""
 
 from collections.abc import Sequence
 
@@ -13,10 +13,18 @@ from vibe_sinter.figures.marks import Drawn
 from vibe_sinter.figures.panels import Panels, published_in
 from vibe_sinter.figures.spec import FigureSpec
 
+X_OF_KIND = {"rates": "p", "logic": "d", "gates": "qubit_rounds"}
+
+
+def x_of(point: Measurement, x: str) -> float:
+    """Zero if it is unknown."""
+    qubit_rounds = point.gate.qubits * point.gate.rounds if point.gate else 0
+    return {"p": point.p, "d": point.distance, "qubit_rounds": qubit_rounds}[x] or 0
+
 
 def draw(spec: FigureSpec, panels: Panels, contents: Sequence[Drawn]) -> None:
-    x = "d" if spec.kind == "logic" else "p"
-    units = [finest_unit(own) if own else "round" for own in panels.values()]
+    x = X_OF_KIND[spec.kind]
+    units = [unit_for(own, x) if own else "round" for own in panels.values()]
     for drawn, (panel, own), unit in zip(contents, panels.items(), units, strict=True):
         draw_curves(drawn, own, x, unit)
         if all(point.rounds and not point.layers for point in own):
@@ -25,6 +33,10 @@ def draw(spec: FigureSpec, panels: Panels, contents: Sequence[Drawn]) -> None:
     rates = [rate for drawn in contents for rate in drawn.rates]
     for drawn, unit in zip(contents, units, strict=True):
         finish(drawn, rates, x, unit)
+
+
+def unit_for(points: Sequence[Measurement], x: str) -> str:
+    return "gate" if x == "qubit_rounds" else finest_unit(points)
 
 
 def draw_curves(drawn: Drawn, points: Sequence[Measurement], x: str, per: str) -> None:
@@ -36,9 +48,10 @@ def draw_curves(drawn: Drawn, points: Sequence[Measurement], x: str, per: str) -
             for curve in curves_of(points, across_p=x == "p")
             for line in grouped(curve, lambda p: (x == "p" and p.distance, p.twin)).values()
         ),
-        key=lambda curve: (0 if x == "d" else curve[0].distance or 0, names.order(curve[0])),
+        key=lambda curve: (x == "p" and (curve[0].distance or 0), names.order(curve[0])),
     )
-    traits = [names.traits(own[0], variants) | {x: "", "twin": own[0].twin} for own in curves]
+    along = {"p" if x == "p" else "d": ""}
+    traits = [names.traits(own[0], variants) | along | {"twin": own[0].twin} for own in curves]
     varying = names.varying(traits)
     named = [key for key in ("d", "logic", "p") if key in varying][:1] or varying
     if not has_room(axes, {names.joined(*(own[key] for key in named)) for own in traits}):
@@ -62,7 +75,7 @@ def draw_curves(drawn: Drawn, points: Sequence[Measurement], x: str, per: str) -
         look = look | ({} if keyed else {"linestyle": "-"}) | looks[label]
         if label in in_legend:
             look = drawn.legend[label] = in_legend[label]
-        at = [((p.distance if x == "d" else p.p) or 0, p) for p in curve]
+        at = [(x_of(point, x), point) for point in curve]
         at.sort(key=lambda pair: pair[0], reverse=x == "p")
         places = marks.draw_points(drawn, at, look, per, points)
         measured = [(place, *p.rate(drawn.factor, per)) for place, p in at if marks.is_firm(p)]
@@ -90,9 +103,11 @@ def finish(drawn: Drawn, rates: Sequence[float], x: str, per: str) -> None:
     else:
         span = high / low
         axes.set_xscale("log")
-        axes.set_xlim(low / max(1.2, span**0.27), high * max(1.2, span**0.14))  # names go left
-        ticks.number_log_axis(axes.xaxis, ".3g")
-    axes.set_xlabel("Code distance d" if x == "d" else names.p_label(high))
+        left, right = (0.27, 0.14) if x == "p" else (0.05, 0.2)  # names go by the lowest rates
+        axes.set_xlim(low / max(1.2, span**left), high * max(1.2, span**right))
+        ticks.number_log_axis(axes.xaxis, ".3g" if x == "p" else ",.10g")
+    labels = {"d": "Code distance d", "qubit_rounds": "Qubits times rounds of one gate"}
+    axes.set_xlabel(labels.get(x) or names.p_label(high))
     write_names(axes, drawn.names)
 
 

@@ -30,6 +30,7 @@ _KIND_KEYS = {
     "rates": (*_FILTERS, "published", "side_by_side", "compare"),
     "footprint": (*_FILTERS, "published", "side_by_side", "compare", "best_circuit", "target"),
     "logic": (*_FILTERS, "compare"),
+    "gates": (*_FILTERS, "compare"),
     "lambda": _FILTERS,
     "threshold": (*_FILTERS, "per"),
     "rounds": _FILTERS,

@@ -17,12 +17,11 @@ MARKS = "sample_marks"
 CUSTOM_COUNTS = "other_counts"
 X_SHARE = "share_of_x"
 BY_OBSERVABLE = "failures_of_observable_"
-RATE_COLUMNS = [
-    f"rate_per_{per}{end}" for per in ("shot", "round", "layer") for end in ("", "_low", "_high")
-]
+PIECES = ("shot", "round", "layer", "gate")  # what a rate can be per
+RATE_COLUMNS = [f"rate_per_{per}{end}" for per in PIECES for end in ("", "_low", "_high")]
 RESULT_COLUMNS = (
-    *("decoder", "shots", "failures", "discards", *RATE_COLUMNS),
-    *("seconds_per_shot", "method", "reliable", "library", "note", MARKS),
+    *("decoder", "shots", "failures", "discards", *RATE_COLUMNS, "qubits_per_gate"),
+    *("rounds_per_gate", "seconds_per_shot", "method", "reliable", "library", "note", MARKS),
 )
 NEEDED = ("decoder", "shots", "failures")
 _COUNTS = ("shots", "failures", "discards")

@@ -109,8 +109,11 @@ def has_footprint(point: Measurement) -> bool:
 
 def footprint_curves(points: Iterable[Measurement]) -> list[Curve]:
     """Logical circuits, and points without qubits or rounds, belong to no curve."""
-    curves = []
-    sized = curves_of(filter(has_footprint, points))
+    return fitted_curves(filter(has_footprint, points))
+
+
+def fitted_curves(points: Iterable[Measurement]) -> list[Curve]:
+    curves, sized = [], curves_of(points)
     for alike in (own for curve in sized for own in grouped(curve, _class_of).values()):
         alike.sort(key=lambda point: point.qubits or 0)
         try:

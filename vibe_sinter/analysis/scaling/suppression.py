@@ -11,7 +11,7 @@ from vibe_sinter.analysis.curves import distance_class, distance_step, zigzags
 from vibe_sinter.analysis.measurements import Measurement, grouped
 from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.scaling.likelihood import fit_model, shot_rates, weighted_least_squares
-from vibe_sinter.analysis.scaling.trend import Fitted, Trend, Unsupported
+from vibe_sinter.analysis.scaling.trend import UNKNOWN, Fitted, Trend, Unsupported
 from vibe_sinter.arrays import Floats
 
 _LARGEST_LOG = 700
@@ -33,7 +33,7 @@ class Suppression(Trend):
             raise self._too_few(points, failing)
         classes = sorted(set(map(distance_class, failing)))
         points = [point for point in points if distance_class(point) in classes]
-        middle = float(np.mean([self.size_of(point) for point in failing]))
+        middle = self._middle(points)
 
         def terms(own: Sequence[Measurement]) -> Floats:
             """What log Λ and the level of each class are multiplied by."""
@@ -49,6 +49,21 @@ class Suppression(Trend):
         ends = fit.interval(slope, np.eye(len(start))[0])
         value = Interval(*(math.exp(min(end, _LARGEST_LOG)) for end in ends))
         return Fitted(value, fit, points, lambda d: np.exp(level + slope * (middle - d) / 2))
+
+    def _middle(self, points: Sequence[Measurement]) -> float:
+        return float(np.mean(self.sizes(points)))
+
+    @property
+    def prefactor(self) -> Interval:
+        """A in the law A / Λ^((d + 1) / 2). Of several classes of distance, it is the worst's."""
+        if not self.fitted:
+            return UNKNOWN
+        fit = self.fitted.fit
+        gradient = np.eye(len(fit.parameters))[1 + np.argmax(fit.parameters[1:])]
+        gradient[0] = (self._middle(self.fitted.points) + 1) / 2
+        ends = fit.interval(float(gradient @ fit.parameters), gradient)
+        value = Interval(*(math.exp(min(end, _LARGEST_LOG)) for end in ends))
+        return UNKNOWN._replace(best=value.best) if self.fitted.rejected else value
 
     def _too_few(self, points: Sequence[Measurement], failing: list[Measurement]) -> Unsupported:
         """A larger code that never failed still shows that Λ is at least so much."""

@@ -206,7 +206,7 @@ class Trend:
         # Some caveats are only about the rate per round.
         unit: dict[str, Any] = {"rounds": None} if self.per == "shot" else {}
         own = [note for p in self.usable for note in caveats(dataclasses.replace(p, **unit))]
-        if self.per != "shot" and any((point.observables or 1) > 1 for point in self.usable):
+        if any((p.observables or 1) > 1 and p.pieces(self.per) != 1 for p in self.usable):
             own.append("several observables are taken to fail independently")
         return list(
             dict.fromkeys([*self.verdict, *broken_assumptions(self.points), *left_out, *own])

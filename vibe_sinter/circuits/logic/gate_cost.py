@@ -14,6 +14,7 @@ _IN_SEQUENCE = {
     "a1b21a46c1ccc1db": 10,  # CX
 }
 _SIDE_BY_SIDE = 2  # on X eigenstates and on Z eigenstates
+GATE_LABELS = ("gates_side_by_side", "gates_in_sequence")  # with which users describe their own
 
 
 class GateCost(NamedTuple):
@@ -34,10 +35,14 @@ class GateCost(NamedTuple):
 
 
 def gate_cost(labels: Mapping[str, Any]) -> GateCost | None:
-    """From a row's `circuit`, `q`, `r` and `layer_rounds`. None for any other circuit."""
+    """From a row's sizes, and its digest or `GATE_LABELS`. None if any of those is missing."""
     digest, _, _revision = str(labels.get("circuit")).partition("-")
-    in_sequence = _IN_SEQUENCE.get(digest)
-    if in_sequence is None or not {"q", "r", "layer_rounds"} <= labels.keys():
+    if labels.keys() & GATE_LABELS:
+        beside, in_sequence = (labels.get(key, 1) for key in GATE_LABELS)
+    else:
+        beside, in_sequence = _SIDE_BY_SIDE, _IN_SEQUENCE.get(digest, 0)
+    if not (beside and in_sequence and all(map(labels.get, ("q", "r", "layer_rounds")))):
         return None
     rounds = labels["r"] - labels["layer_rounds"]  # the first layer prepares the patches
-    return GateCost(_SIDE_BY_SIDE, in_sequence, labels["q"] // _SIDE_BY_SIDE, rounds // in_sequence)
+    cost = GateCost(beside, in_sequence, labels["q"] // beside, rounds // in_sequence)
+    return cost if min(cost) > 0 else None
