@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vibe_sinter.analysis.footprint.fit import fit_footprint
-    from vibe_sinter.circuits import add_noise, lattice, logical_circuit, memory_circuit
+    from vibe_sinter.chips.budget import error_budget
+    from vibe_sinter.chips.drawing import plot_chip
+    from vibe_sinter.chips.learning import learn_noise
+    from vibe_sinter.circuits import (
+        add_noise,
+        lattice,
+        load_device,
+        logical_circuit,
+        memory_circuit,
+    )
     from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
     from vibe_sinter.decoding.vibelsd import VibeLSD
     from vibe_sinter.estimating import estimate_failure_rate
@@ -40,14 +49,18 @@ _HOMES = {
     "VibeLSDPlus": "decoding.plus.decoder",
     "VibeLSDPlusDecoder": "plugin.vibelsd",
     "add_noise": "circuits",
+    "error_budget": "chips.budget",
     "estimate_failure_rate": "estimating",
     "fit_footprint": "analysis.footprint.fit",
     "footprint_table": "tables",
     "lambda_table": "tables",
     "lattice": "circuits",
+    "learn_noise": "chips.learning",
+    "load_device": "circuits",
     "load_results": "tables",
     "logical_circuit": "circuits",
     "memory_circuit": "circuits",
+    "plot_chip": "chips.drawing",
     "plot_footprint": "plotting",
     "plot_lambda": "plotting",
     "plot_rates": "plotting",
@@ -68,14 +81,18 @@ __all__ = [
     "VibeLSDPlus",
     "VibeLSDPlusDecoder",
     "add_noise",
+    "error_budget",
     "estimate_failure_rate",
     "fit_footprint",
     "footprint_table",
     "lambda_table",
     "lattice",
+    "learn_noise",
+    "load_device",
     "load_results",
     "logical_circuit",
     "memory_circuit",
+    "plot_chip",
     "plot_footprint",
     "plot_lambda",
     "plot_rates",

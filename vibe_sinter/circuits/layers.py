@@ -48,6 +48,12 @@ def gate_qubits(circuit: stim.Circuit) -> set[int]:
     }
 
 
+def qubit_names(circuit: stim.Circuit) -> dict[int, str]:
+    """A chip's own names for the qubits, which are kept in the tags of QUBIT_COORDS."""
+    named = (item for item in circuit if item.name == "QUBIT_COORDS" and item.tag)
+    return {target.value: item.tag for item in named for target in item.targets_copy()}
+
+
 def layers_of(circuit: stim.Circuit) -> list[Block]:
     """A layer ends at TICK. A stretch that uses a qubit twice is packed into several."""
     return _blocks(_with_whole_layers_in_loops(circuit))

@@ -6,7 +6,7 @@ Targets stay as Stim's text, which it prints and parses far faster than it appen
 import dataclasses
 import functools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import stim
 
@@ -75,6 +75,13 @@ class Operation:
         width = 2 if gate_data(self.name).is_two_qubit_gate else 1
         return [self.on(self.targets[i : i + width]) for i in range(0, len(self.targets), width)]
 
+    def moved(self, places: Mapping[int, int]) -> "Operation":
+        """The same operation on other qubits."""
+        if not self.qubits:
+            return self
+        targets = _QUBIT.sub(lambda qubit: str(places[int(qubit[0])]), " ".join(self.targets))
+        return self.on(targets.split())
+
     def __str__(self) -> str:
         arguments = f"({', '.join(map(repr, self.arguments))})" if self.arguments else ""
         return " ".join([f"{self.name}{self.tag}{arguments}", *self.targets])
@@ -96,6 +103,25 @@ def operations_in(blocks: list[Block]) -> Iterator[Operation]:
     """Every operation as written: the body of a loop comes once."""
     for block in blocks:
         yield from operations_in(block.body) if isinstance(block, Loop) else block
+
+
+def with_layers(blocks: list[Block], change: Callable[[Layer], Layer]) -> list[Block]:
+    """The same loops, with each layer changed."""
+    return [
+        Loop(block.count, with_layers(block.body, change))
+        if isinstance(block, Loop)
+        else change(block)
+        for block in blocks
+    ]
+
+
+def counted_layers(blocks: list[Block], times: int = 1) -> Iterator[tuple[Layer, int]]:
+    """Each layer as written, with the number of times that it runs."""
+    for block in blocks:
+        if isinstance(block, Loop):
+            yield from counted_layers(block.body, times * block.count)
+        else:
+            yield block, times
 
 
 def as_circuit(blocks: list[Block]) -> stim.Circuit:

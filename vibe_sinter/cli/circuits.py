@@ -15,18 +15,19 @@ from vibe_sinter.circuits import (
     NoiseModel,
     check_memory_arguments,
     count_qubits,
+    is_device_file,
     memory_circuit,
     resolve_rounds,
 )
 from vibe_sinter.collection.config.experiment import MAX_MEGABYTES, parse_toml
-from vibe_sinter.collection.config.noise_labels import checked_scale, unique_name
+from vibe_sinter.collection.config.noise_labels import checked_scale, read_noise, unique_name
 from vibe_sinter.collection.config.toml_values import located
 from vibe_sinter.text_files import read_text
 
 _NO_NOISE = "none"
-_NOISE_HELP = (
+NOISE_HELP = (
     f"{', '.join([*NOISE_MODELS, _NO_NOISE])}, a table such as "
-    "'{two_qubit = 0.002, measure = 0.01}', or a .toml file of such keys"
+    "'{two_qubit = 0.002, measure = 0.01}', a .toml file of such keys, or a calibration file"
 )
 _DEFAULT_DISTANCES = [3, 5, 7, 9, 11, 13]
 _DEFAULT_P = [0.0001, 0.0005, 0.001, 0.002, 0.003, 0.004]
@@ -34,7 +35,7 @@ _DEFAULT_P = [0.0001, 0.0005, 0.001, 0.002, 0.003, 0.004]
 _GRID_FLAGS: list[tuple[str, type, str, list[Any], str]] = [
     ("--rounds", str, "R", ["d"], "a number, or a multiple of the distance such as 4d"),
     ("--bases", str, "B", ["X"], "X or Z"),
-    ("--noise", str, "MODEL", ["uniform", "si1000"], _NOISE_HELP),
+    ("--noise", str, "MODEL", ["uniform", "si1000"], NOISE_HELP),
 ]
 
 
@@ -116,7 +117,7 @@ def _noises(word: str, ps: list[float] | None) -> Iterator[tuple[str, Any, float
     if word == _NO_NOISE:
         yield f"noise={word},p=0", None, 0
         return
-    noise = _read_noise(word)
+    noise = parse_noise(word)
     # The digest keeps two models apart, whatever becomes of their names here.
     name = re.sub(r"[^\w-]", "_", unique_name(NoiseModel.of(noise)), flags=re.ASCII)
     default: Sequence[float | None] = _DEFAULT_P if isinstance(noise, str) else (None,)
@@ -125,15 +126,19 @@ def _noises(word: str, ps: list[float] | None) -> Iterator[tuple[str, Any, float
         yield f"noise={name}" + ("" if p is None else f",p={p}"), noise, p
 
 
-def _read_noise(word: str) -> Any:
+def parse_noise(word: str) -> Any:
+    """The value of `noise` that a word after --noise stands for."""
+    if is_device_file(word):
+        return read_noise(word, Path())
     if word.lower().endswith(".toml"):
         text = read_text(Path(word), MAX_MEGABYTES)
         with located(word):
-            return parse_toml(text)
+            return read_noise(parse_toml(text), Path(word).parent)
     if not word.lstrip().startswith("{"):
         return check_choice("noise model", word, [*NOISE_MODELS, _NO_NOISE])
     try:
-        return json.loads(word)
+        table = json.loads(word)
     except (ValueError, RecursionError):
         with located("--noise"):
-            return parse_toml(f"noise = {word}")["noise"]
+            table = parse_toml(f"noise = {word}")["noise"]
+    return read_noise(table, Path())

@@ -27,6 +27,8 @@ COMMANDS = {
     "estimate": "measure one circuit's failure rate, however small",
     "circuits": "write circuit files for `sinter collect`",
     "decode": "predict observable flips from a file of detection events",
+    "learn": "fit the noise of each qubit and coupler to a file of detection events",
+    "budget": "say how much each kind of noise, qubit or coupler adds to the failure rate",
 }
 
 _log = logging.getLogger(__name__)

@@ -63,6 +63,7 @@ class Point(Identity):
             None for a family's memory circuit.
         detectors: how many the circuit has, where that is known without building it.
         is_model: whether `circuit_text` is a detector error model.
+        noise: the noise dict in full, where `metadata` may have only a digest of it.
         decode_with: a noise model or the text of an error model, to give to the decoder.
     """
 
@@ -71,6 +72,7 @@ class Point(Identity):
     circuit_text: str | None = dataclasses.field(default=None, repr=False)
     detectors: int | None = None
     is_model: bool = False
+    noise: dict[str, Any] | None = dataclasses.field(default=None, repr=False)
     decode_with: AssumedNoise | str | None = dataclasses.field(default=None, repr=False)
 
 
@@ -100,16 +102,16 @@ def _family_circuit(family: str, arguments: str) -> stim.Circuit:
     return circuits.memory_circuit(family, **json.loads(arguments))
 
 
-def noise_of(labels: Mapping[str, Any]) -> dict[str, Any]:
+def noise_of(labels: Mapping[str, Any], in_full: dict[str, Any] | None = None) -> dict[str, Any]:
     """The arguments `noise` and `p` that these labels stand for."""
-    strengths = labels.get(NOISE_STRENGTHS)
+    strengths = in_full or labels.get(NOISE_STRENGTHS)
     noise = strengths if isinstance(strengths, dict) else labels.get("noise")
     return {"noise": noise, "p": labels.get("p")}
 
 
 def circuit_of(point: Point) -> Problem:
     """What its shots come from."""
-    labels, noise = point.metadata, noise_of(point.metadata)
+    labels, noise = point.metadata, noise_of(point.metadata, point.noise)
     if point.circuit_text is None:
         size = {"distance": labels["d"], "rounds": labels["r"], "basis": labels["b"]}
         return _family_circuit(labels["c"], json.dumps(size | noise))
@@ -134,8 +136,9 @@ def other_model_of(point: Point, sampled: Problem) -> stim.DetectorErrorModel | 
     if isinstance(point.decode_with, str):
         model = stim.DetectorErrorModel(point.decode_with)
     else:
-        # The gates are those that ran, whichever the noise model would choose.
+        # The gates and qubits are those that ran, whichever the noise model would choose.
         noise, p = point.decode_with.strengths | {"gates": "native"}, point.decode_with.p
+        noise |= {"place": "as_written"} if "layout" in noise else {}
         model = error_model_of(circuits.add_noise(sampled.without_noise(), noise=noise, p=p))
     check_fits(model, error_model_of(sampled))
     return model

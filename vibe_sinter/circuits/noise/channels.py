@@ -2,21 +2,37 @@
 
 import collections
 import dataclasses
+import itertools
+import logging
+from collections.abc import Iterable, Mapping
 
 import stim
 
 from vibe_sinter.circuits.layers import check_circuit, layers_of, numbered_operations, where
-from vibe_sinter.circuits.noise.models import IDLING, UNBIASED, Noise, NoiseModel, check_noise
+from vibe_sinter.circuits.noise.layout import Layout
+from vibe_sinter.circuits.noise.models import (
+    IDLING,
+    STRENGTHS,
+    UNBIASED,
+    Noise,
+    NoiseModel,
+    check_noise,
+)
+from vibe_sinter.circuits.noise.placement import Uses, place_on_chip
 from vibe_sinter.circuits.noise.transpile import transpiled
+from vibe_sinter.circuits.noise.uneven import Uneven, Value, described, in_order, value_on
 from vibe_sinter.circuits.operations import (
     Block,
     Layer,
-    Loop,
     Operation,
     as_circuit,
+    counted_layers,
     gate_data,
     operations_in,
+    with_layers,
 )
+
+_log = logging.getLogger(__name__)
 
 
 def add_noise(circuit: stim.Circuit, *, noise: Noise, p: float | None = None) -> stim.Circuit:
@@ -34,6 +50,8 @@ def add_noise(circuit: stim.Circuit, *, noise: Noise, p: float | None = None) ->
             strengths are "two_qubit", "one_qubit", "measure", "after_measure", "reset", "idle"
             and "idle_while_measuring", each 0 if missing. It may also have "gates" ("native", the
             default, or "cz"), "idle_bias" (Z over X and Y together, from 0.5) and "name".
+            In place of a number, a table gives values by qubit or coupler, and a "default".
+            With a chip from `load_device`, the circuit is moved onto that chip's qubits.
         p: multiplies the strengths. It runs from 0 to 0.75 for "uniform", and to 0.2 for the other
             presets. Without it, a dict's strengths are probabilities.
 
@@ -43,22 +61,82 @@ def add_noise(circuit: stim.Circuit, *, noise: Noise, p: float | None = None) ->
     >>> print(add_noise(stim.Circuit("CZ 0 1"), noise={"two_qubit": 0.003}))
     CZ 0 1
     DEPOLARIZE2(0.003) 0 1
+    >>> print(add_noise(stim.Circuit("M 0 1 2"), noise={"measure": {"default": 0.01, 2: 0.08}}))
+    M(0.01) 0 1
+    M(0.08) 2
     """
+    return noisy_circuit(circuit, noise, p, tagged=False)
+
+
+def noisy_circuit(
+    circuit: stim.Circuit, noise: Noise, p: float | None, *, tagged: bool
+) -> stim.Circuit:
+    """If `tagged`, each channel has its key for a tag."""
     model = NoiseModel.of(noise)
     probabilities = model.probabilities(check_noise(noise, p))
     blocks = layers_of(check_circuit(circuit))
     if any(map(_objection, operations_in(blocks))):
         line, operation = next(pair for pair in numbered_operations(circuit) if _objection(pair[1]))
         raise ValueError(f"Cannot add noise at {where(line, operation)}: {_objection(operation)}")
-    qubits = {qubit for op in operations_in(blocks) if op.takes_time for qubit in op.qubits}
-    device = _Device(qubits, probabilities, model.idle_bias)
-    if model.gates == "native":
-        return as_circuit(device.noisy(blocks))
-    coordinates = [
-        Operation("QUBIT_COORDS", (str(qubit),), tuple(position))
-        for qubit, position in sorted(circuit.get_final_qubit_coordinates().items())
-    ]
-    return as_circuit([coordinates]) + as_circuit(device.noisy(transpiled(blocks)))
+    names = {q: str(q) for op in operations_in(blocks) if op.takes_time for q in op.qubits}
+    coordinates: Layer = []
+    if model.gates == "cz":
+        blocks = transpiled(blocks)
+        coordinates = [
+            Operation("QUBIT_COORDS", (str(qubit),), tuple(position))
+            for qubit, position in sorted(circuit.get_final_qubit_coordinates().items())
+        ]
+    if chip := model.chip:
+        places = place_on_chip(circuit, _uses(blocks, names), dict(model.strengths), chip)
+        blocks = _moved(blocks, places, chip)
+        coordinates = _coordinates_on_chip(circuit, places, chip)
+        names = {chip.indices[name]: name for name in places.values()}
+    elif uneven := [value for value in probabilities.values() if isinstance(value, Uneven)]:
+        _warn_of_unused(uneven, _uses(blocks, names))
+    noisy = with_layers(blocks, _Pass(names, probabilities, model.idle_bias, tagged).noisy_layer)
+    return as_circuit([coordinates]) + as_circuit(noisy)
+
+
+def _uses(blocks: list[Block], names: dict[int, str]) -> Uses:
+    everything = _Pass(names, dict.fromkeys(STRENGTHS, 0.5), UNBIASED, tagged=True)
+    uses: collections.Counter[tuple[str, tuple[int, ...]]] = collections.Counter()
+    for layer, times in counted_layers(blocks):
+        for operation in everything.noisy_layer(layer):
+            if operation.arguments and gate_data(operation.name).is_noisy_gate:
+                for part in operation.parts():
+                    uses[operation.tag[1:-1], tuple(sorted(part.qubits))] += times
+    return {(key, part): times for (key, part), times in uses.items() if len(part) <= 2}
+
+
+def _warn_of_unused(values: list[Uneven], uses: Uses) -> None:
+    used = {in_order(map(str, part)) for _, part in uses}
+    used |= {(name,) for part in used for name in part}
+    if unused := sorted({part for value in values for part, _ in value.listed} - used):
+        more = f" and {len(unused) - 3} more" if len(unused) > 3 else ""
+        parts = ", ".join(map(described, unused[:3]))
+        _log.warning("The noise lists %s%s, which the circuit does not use.", parts, more)
+
+
+def _moved(blocks: list[Block], places: dict[int, str], chip: Layout) -> list[Block]:
+    """Qubits that only virtual operations name go beyond the chip's."""
+    indices = collections.defaultdict(
+        itertools.count(max(chip.indices.values(), default=0) + 1).__next__,
+        {qubit: chip.indices[name] for qubit, name in places.items()},
+    )
+    return with_layers(
+        blocks, lambda layer: [op.moved(indices) for op in layer if op.name != "QUBIT_COORDS"]
+    )
+
+
+def _coordinates_on_chip(circuit: stim.Circuit, places: dict[int, str], chip: Layout) -> Layer:
+    """The chip's, or else the circuit's own. A name that is not the qubit's index is its tag."""
+    own, positions = circuit.get_final_qubit_coordinates(), dict(chip.qubits)
+    layer = []
+    for index, name, qubit in sorted((chip.indices[n], n, q) for q, n in places.items()):
+        position = positions[name] or tuple(own.get(qubit, ()))
+        tag = "" if name == str(index) else f"[{name}]"
+        layer += [Operation("QUBIT_COORDS", (str(index),), position, tag)] * bool(position or tag)
+    return layer
 
 
 def _objection(operation: Operation) -> str | None:
@@ -75,64 +153,92 @@ def _objection(operation: Operation) -> str | None:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Device:
-    """`probabilities` has a key for each of the model's strengths that is not zero."""
+class _Pass:
+    """Puts noise on layers.
 
-    qubits: set[int]
-    probabilities: dict[str, float]
-    idle_bias: float
+    Attributes:
+        names: for each qubit that gates act on, what uneven values call it.
+        probabilities: for each of the model's strengths that is not zero.
+    """
 
-    def noisy(self, blocks: list[Block]) -> list[Block]:
-        return [
-            Loop(block.count, self.noisy(block.body))
-            if isinstance(block, Loop)
-            else self._noisy_layer(block)
-            for block in blocks
-        ]
+    names: dict[int, str]
+    probabilities: Mapping[str, Value]
+    idle_bias: Value
+    tagged: bool
 
-    def _noisy_layer(self, layer: Layer) -> Layer:
+    def noisy_layer(self, layer: Layer) -> Layer:
         """Noise ends the layer, unless something that takes no time would see a qubit first."""
         noisy: Layer = []
-        channels: dict[tuple[str, float], list[int]] = collections.defaultdict(list)
+        channels: dict[tuple[str, float, str], list[int]] = collections.defaultdict(list)
         gates = [operation for operation in layer if operation.takes_time and operation.targets]
-        idle = sorted(self.qubits.difference(*(gate.qubits for gate in gates)))
+        idle = sorted(set(self.names).difference(*(gate.qubits for gate in gates)))
         collapses = any(not gate_data(gate.name).is_unitary for gate in gates)
-        idling = [
-            self._idling(self.probabilities[key]).on(map(str, idle))
-            for key in (IDLING if collapses else IDLING[:1])
-            if idle and self.probabilities.get(key)
-        ]
+        idling = [op for key in IDLING[: 1 + collapses] for op in self._idling(key, idle)]
 
         def add_what_is_due() -> None:
-            for (channel, probability), qubits in sorted(channels.items()):
-                noisy.append(Operation(channel, tuple(map(str, qubits)), (probability,)))
+            for (channel, probability, tag), qubits in sorted(channels.items()):
+                noisy.append(Operation(channel, tuple(map(str, qubits)), (probability,), tag))
             noisy.extend(idling)
             channels.clear()
             idling.clear()
 
         has_begun = False
         for operation in layer:
-            if operation.takes_time and operation.targets:
-                has_begun, data = True, gate_data(operation.name)
-                for part in operation.parts() if data.takes_pauli_targets else [operation]:
-                    channel, key = _channel_after(part)
-                    if key in self.probabilities:
-                        channels[channel, self.probabilities[key]] += part.qubits
-                if data.produces_measurements and (flip := self.probabilities.get("measure")):
-                    operation = dataclasses.replace(operation, arguments=(flip,))
-            elif has_begun and operation.qubits and not operation.is_feedback:
-                add_what_is_due()
-            noisy.append(operation)
+            if not (operation.takes_time and operation.targets):
+                if has_begun and operation.qubits and not operation.is_feedback:
+                    add_what_is_due()
+                noisy.append(operation)
+                continue
+            has_begun, data = True, gate_data(operation.name)
+            for part in operation.parts() if data.takes_pauli_targets else [operation]:
+                channel, key = _channel_after(part)
+                if key in self.probabilities:
+                    width = 1 + (channel == "DEPOLARIZE2")
+                    for probability, qubits in self._by_probability(key, part.qubits, width):
+                        channels[channel, probability, self._tag(key)] += qubits
+            noisy += self._with_flips(operation) if data.produces_measurements else [operation]
         add_what_is_due()
         return noisy
 
-    def _idling(self, probability: float) -> Operation:
-        if self.idle_bias == UNBIASED:
-            return Operation("DEPOLARIZE1", arguments=(probability,))
-        x_or_y = probability / (1 + self.idle_bias)
-        return Operation(
-            "PAULI_CHANNEL_1", arguments=(x_or_y / 2, x_or_y / 2, probability - x_or_y)
-        )
+    def _tag(self, key: str) -> str:
+        return f"[{key}]" if self.tagged else ""
+
+    def _on(self, value: Value, qubits: Iterable[int]) -> float:
+        return value_on(value, (self.names[qubit] for qubit in qubits))
+
+    def _by_probability(
+        self, key: str, qubits: list[int], width: int
+    ) -> list[tuple[float, list[int]]]:
+        if not isinstance(value := self.probabilities[key], Uneven):
+            return [(value, qubits)]
+        parts = (qubits[at : at + width] for at in range(0, len(qubits), width))
+        return [(probability, part) for part in parts if (probability := self._on(value, part))]
+
+    def _with_flips(self, measurement: Operation) -> Layer:
+        value, tag = self.probabilities.get("measure", 0.0), self._tag("measure") or measurement.tag
+        return [
+            Operation(part.name, part.targets, (flip,), tag)
+            if (flip := self._on(value, part.qubits))
+            else part
+            for part in (measurement.parts() if isinstance(value, Uneven) else [measurement])
+        ]
+
+    def _idling(self, key: str, qubits: list[int]) -> Layer:
+        value = self.probabilities.get(key, 0.0)
+        is_even = not isinstance(value, Uneven) and not isinstance(self.idle_bias, Uneven)
+        layer = []
+        for part in [qubits] if is_even else [[qubit] for qubit in qubits]:
+            if part and (probability := self._on(value, part)):
+                channel, arguments = _idle_channel(probability, self._on(self.idle_bias, part))
+                layer.append(Operation(channel, tuple(map(str, part)), arguments, self._tag(key)))
+        return layer
+
+
+def _idle_channel(probability: float, bias: float) -> tuple[str, tuple[float, ...]]:
+    if bias == UNBIASED:
+        return "DEPOLARIZE1", (probability,)
+    x_or_y = probability / (1 + bias)
+    return "PAULI_CHANNEL_1", (x_or_y / 2, x_or_y / 2, probability - x_or_y)
 
 
 def _channel_after(operation: Operation) -> tuple[str, str]:

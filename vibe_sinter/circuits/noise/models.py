@@ -1,6 +1,7 @@
 """Noise models: the strengths of a device's errors, from a preset's name or a dict."""
 
 import dataclasses
+import functools
 import math
 import sys
 from collections.abc import Mapping
@@ -8,6 +9,8 @@ from fractions import Fraction
 from typing import Any
 
 from vibe_sinter.checks import check_choice, check_number
+from vibe_sinter.circuits.noise.layout import Layout
+from vibe_sinter.circuits.noise.uneven import Part, Uneven, Value, described, largest, read_value
 
 # Each strength, and its largest probability. Depolarising is complete at 3/4, or 15/16 for a pair.
 _LIMITS = {
@@ -19,7 +22,8 @@ _LIMITS = {
     "idle": 3 / 4,
     "idle_while_measuring": 3 / 4,
 }
-_KEYS = (*_LIMITS, "idle_bias", "gates", "name")
+STRENGTHS = tuple(_LIMITS)
+_KEYS = (*STRENGTHS, "idle_bias", "gates", "name", "layout", "place")
 _GATES = ("cz", "native")
 _MAX_NAME_LENGTH = 80
 _LARGEST = sys.float_info.max
@@ -55,12 +59,14 @@ class NoiseModel:
         gates: "cz" to transpile first, or "native" to keep the gates as written.
         idle_bias: the probability of Z on an idle qubit, over that of X or Y.
         name: the user's own, for figures.
+        chip: where circuits are put. With one, uneven values go by its names for the qubits.
     """
 
-    strengths: tuple[tuple[str, float], ...]
+    strengths: tuple[tuple[str, Value], ...]
     gates: str
-    idle_bias: float
+    idle_bias: Value
     name: str | None = dataclasses.field(compare=False)
+    chip: Layout | None
 
     @classmethod
     def of(cls, noise: object) -> "NoiseModel":
@@ -69,15 +75,22 @@ class NoiseModel:
             return cls.of(PRESETS[check_choice("noise model", noise, NOISE_MODELS)])
         for key in noise:
             check_choice("noise key", key, _KEYS)
-        strengths = {key: _checked_strength(key, noise.get(key, 0)) for key in _LIMITS}
-        bias = noise.get("idle_bias", UNBIASED)
-        is_infinite = isinstance(bias, str) and bias == "inf"  # JSON has no other way to say it
-        bias = check_number("idle_bias", math.inf if is_infinite else bias, UNBIASED, math.inf)
+        if "place" in noise and "layout" not in noise:
+            raise ValueError("The noise key 'place' needs a chip, such as load_device gives.")
+        chip = Layout.of(noise["layout"], noise.get("place", {})) if "layout" in noise else None
+
+        def read(key: str, missing: float) -> Value:
+            check = functools.partial(_checked_value, key, chip)
+            return read_value(key, noise.get(key, missing), check)
+
+        strengths = {key: value for key in STRENGTHS if largest(value := read(key, 0))}
+        bias = read("idle_bias", UNBIASED)
         model = cls(
-            tuple((key, value) for key, value in strengths.items() if value),
+            tuple(strengths.items()),
             check_choice("value of the noise key 'gates'", noise.get("gates", "native"), _GATES),
-            bias if any(strengths[key] for key in IDLING) else UNBIASED,
+            bias if strengths.keys() & IDLING else UNBIASED,
             _checked_name(noise.get("name")),
+            chip,
         )
         if model.name in PRESETS and model.name != model.preset:
             raise ValueError(
@@ -99,40 +112,69 @@ class NoiseModel:
         """
         form: dict[str, Any] = {"gates": self.gates, **dict(self.strengths)}
         if self.idle_bias != UNBIASED:
-            form["idle_bias"] = "inf" if math.isinf(self.idle_bias) else self.idle_bias
-        return form
+            form["idle_bias"] = self.idle_bias
+        form = {key: _as_json(value) for key, value in form.items()}
+        return form | (self.chip.canonical() if self.chip else {})
 
-    def probabilities(self, p: float | None) -> dict[str, float]:
+    def probabilities(self, p: float | None) -> dict[str, Value]:
         """Each strength times `p`, or as it stands if `p` is None."""
-        scale = Fraction(1 if p is None else p)
-        # Taking 0.1 as a decimal makes its product with p equal p / 10 to the last bit.
-        exact = {key: Fraction(repr(value)) * scale for key, value in self.strengths}
-        return {key: float(min(value, Fraction(_LARGEST))) for key, value in exact.items()}
+        scale = functools.partial(_scaled, p=p)
+        return {
+            key: value.mapped(scale) if isinstance(value, Uneven) else scale(value)
+            for key, value in self.strengths
+        }
+
+
+def _scaled(strength: float, p: float | None) -> float:
+    # Taking 0.1 as a decimal makes its product with p equal p / 10 to the last bit.
+    exact = Fraction(repr(strength)) * Fraction(1 if p is None else p)
+    return float(min(exact, Fraction(_LARGEST)))
+
+
+def _as_json(value: object) -> object:
+    if isinstance(value, Uneven):
+        return {part: _as_json(each) for part, each in value.canonical().items()}
+    return "inf" if value == math.inf else value
 
 
 def check_noise(noise: object, p: object) -> float | None:
     """Returns `p` as a float if it keeps every probability in range. A dict needs no `p`."""
     model = NoiseModel.of(noise)
     if isinstance(noise, str):
-        highest = min(_LIMITS[key] / value for key, value in model.strengths)
+        highest = min(_LIMITS[key] / largest(value) for key, value in model.strengths)
         return check_number(f"p for {noise} noise", p, 0, highest)
     scale = None if p is None else check_number("p", p, 0, _LARGEST)
-    for key, probability in model.probabilities(scale).items():
-        if probability > _LIMITS[key]:
+    for key, value in model.strengths:
+        if (probability := _scaled(largest(value), scale)) > _LIMITS[key]:
+            hint = " If it is a percentage, divide it by 100." if scale is None else ""
             how = "with no p to scale it" if scale is None else f"at p = {scale:g}"
             raise ValueError(
                 f"The noise strength {key!r} is a probability of {probability:g} {how}. "
-                f"It may be at most {_LIMITS[key]:g}."
+                f"It may be at most {_LIMITS[key]:g}.{hint}"
             )
     return scale
 
 
-def _checked_strength(key: str, value: object) -> float:
+def _checked_value(key: str, chip: Layout | None, part: Part, value: object) -> float:
+    where = f" on {described(part)}" if part else ""
+    if len(part) == 2 and key != "two_qubit":
+        raise ValueError(f"The noise key {key!r} takes values by qubit, and has one{where}.")
+    if part and chip:
+        chip.check_has(part)
+    elif not all(map(str.isdecimal, part)):
+        raise ValueError(
+            f"The noise key {key!r} has a value{where}. Name qubits by their indices in the "
+            "circuit, and the rest as 'default'."
+        )
+    if key == "idle_bias":
+        is_infinite = isinstance(value, str) and value == "inf"  # JSON has no other way to say it
+        least = 0 if part else UNBIASED  # a qubit whose T2 exceeds its T1 has less
+        return check_number(key + where, math.inf if is_infinite else value, least, math.inf)
     try:
         return check_number(key, value, 0, _LARGEST)
     except (ValueError, OverflowError):
         raise ValueError(
-            f"The noise strength {key!r} must be a finite number, 0 or more, not {value!r}."
+            f"The noise strength {key!r}{where} must be a finite number, 0 or more, not {value!r}."
         ) from None
 
 

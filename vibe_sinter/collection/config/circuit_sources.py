@@ -1,6 +1,7 @@
 """The circuits of one grid: families' memories, logical circuits, or the user's own."""
 
 import dataclasses
+import functools
 import itertools
 import os
 import re
@@ -15,7 +16,7 @@ from vibe_sinter import circuits
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.collection.config import circuit_files
 from vibe_sinter.collection.config.decoders import ChosenDecoder
-from vibe_sinter.collection.config.noise_labels import noise_labels
+from vibe_sinter.collection.config.noise_labels import noise_labels, read_noise
 from vibe_sinter.collection.config.toml_values import axis, check_whole, located
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS, AssumedNoise, Budget, Point, noise_of
 from vibe_sinter.storage.identity import DECODE_WITH, NOISE_STRENGTHS
@@ -23,6 +24,9 @@ from vibe_sinter.text_files import read_text
 
 _FAMILY_KEYS = ("families", "distances", "rounds", "bases", "logic")
 KEYS = (*_FAMILY_KEYS, "circuits", "noise", "p")
+
+Labelled = tuple[dict[str, Any], dict[str, Any] | None]
+"""Labels, with the noise dict that they stand for if it is no preset."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Source:
     detectors: int | None = None
     former_metadata: dict[str, Any] | None = None
     is_model: bool = False
+    noise: dict[str, Any] | None = None
     decode_with: AssumedNoise | str | None = None
 
     def point(self, decoder: ChosenDecoder, budget: Budget) -> Point:
@@ -58,45 +63,49 @@ def sources_of(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
     """Files are looked for in `folder`."""
     if "circuits" in grid:
         return _own_circuits(grid, folder)
-    return _logical_circuits(grid, folder) if "logic" in grid else _memories(grid)
+    return _logical_circuits(grid, folder) if "logic" in grid else _memories(grid, folder)
 
 
-def _family_labels(grid: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _family_labels(grid: dict[str, Any], folder: Path) -> Iterator[Labelled]:
     for family, basis, noises, distance, rule in itertools.product(
         axis(grid, "families", lambda name: check_choice("family", name, circuits.FAMILIES)),
         axis(grid, "bases", lambda name: check_choice("basis", name, ("X", "Z")), default="X"),
-        _noises(grid),
+        _noises(grid, folder),
         axis(grid, "distances", lambda value: check_whole("A distance", value, 1, 10**6)),
         axis(grid, "rounds", _rounds_rule, default="d"),
     ):
-        for noise in noises:
-            yield {"c": family, "d": distance, "r": rule(distance), "b": basis, **noise}
+        for labels, noise in noises:
+            yield {"c": family, "d": distance, "r": rule(distance), "b": basis, **labels}, noise
 
 
-def _noises(grid: dict[str, Any]) -> list[list[dict[str, Any]]]:
+def _noises(grid: dict[str, Any], folder: Path) -> list[list[Labelled]]:
     """For each noise model, its labels at each p. Only a preset needs a p."""
-    noises = axis(grid, "noise", _noise_model)
+    noises = axis(grid, "noise", lambda entry: _noise_model(read_noise(entry, folder)))
     ps: list[Any] = [None]
     if (has_preset := any(isinstance(noise, str) for noise in noises)) or "p" in grid:
         largest = 1 if has_preset else sys.float_info.max
         ps = axis(grid, "p", lambda p: check_number("p", p, 0, largest))
     with located("noise"):
-        return [[noise_labels(noise, p) for p in ps] for noise in noises]
+        return [[(noise_labels(noise, p), _in_full(noise)) for p in ps] for noise in noises]
+
+
+def _in_full(noise: object) -> dict[str, Any] | None:
+    return None if isinstance(noise, str) else circuits.NoiseModel.of(noise).canonical()
 
 
 def _place(labels: dict[str, Any]) -> str:
     return "{c} with distances = {d}, rounds = {r}".format(**labels)
 
 
-def _memories(grid: dict[str, Any]) -> Iterator[Source]:
-    for labels in _family_labels(grid):
+def _memories(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
+    for labels, noise in _family_labels(grid, folder):
         family, distance, rounds, basis, *_ = labels.values()
         with located(_place(labels)):
             circuits.check_memory_arguments(family, distance=distance, rounds=rounds, basis=basis)
         labels["q"] = circuits.count_qubits(family, distance)
         if family in CIRCUIT_REVISIONS:
             labels["circuit"] = CIRCUIT_REVISIONS[family]
-        yield Source(labels)
+        yield Source(labels, noise=noise)
 
 
 def _logical_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
@@ -112,11 +121,15 @@ def _logical_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
         with located(f"logic {name}"):
             text = _logical_text(entry, folder)
             circuit = circuit_files.parse_as(stim.Circuit, text)
-        for labels in _family_labels(grid):
+        for labels, noise in _family_labels(grid, folder):
             family, distance, rounds, *_ = labels.values()
             with located(f"logic {name} on {_place(labels)}"):
                 plan = circuits.plan_logical_circuit(
-                    circuit, family=family, distance=distance, rounds=rounds, **noise_of(labels)
+                    circuit,
+                    family=family,
+                    distance=distance,
+                    rounds=rounds,
+                    **noise_of(labels, noise),
                 )
             del labels["b"]
             revision = f"-{CIRCUIT_REVISIONS[family]}" if family in CIRCUIT_REVISIONS else ""
@@ -129,7 +142,7 @@ def _logical_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
                 "q": plan.qubits,
                 "observables": plan.observables,
             }
-            yield Source(labels, text, detectors=plan.detectors)
+            yield Source(labels, text, detectors=plan.detectors, noise=noise)
 
 
 def _built_in_logic(name: object) -> str:
@@ -160,6 +173,7 @@ def _own_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
                 'label a file like this: { file = "mine.stim", d = 5, r = 5 }.'
             )
     entries = axis(grid, "circuits", lambda entry: circuit_files.load_circuits(entry, folder))
+    noises = functools.cache(lambda: _noises(grid, folder))
     for own in itertools.chain.from_iterable(entries):
         source = Source(
             own.metadata, own.text, False, own.detectors, own.former_metadata, own.is_model
@@ -167,23 +181,24 @@ def _own_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
         if "noise" in grid or "p" in grid:
             if own.is_noisy:
                 raise ValueError(f"{own.name} is already noisy. Remove the keys 'noise' and 'p'.")
-            yield from _with_noise(source, grid)
+            yield from _with_noise(source, noises())
         elif own.is_noisy:
             yield source
         else:
             raise ValueError(f"{own.name} has no noise. Add the keys 'noise' and 'p'.")
 
 
-def _with_noise(source: Source, grid: dict[str, Any]) -> Iterator[Source]:
+def _with_noise(source: Source, noises: list[list[Labelled]]) -> Iterator[Source]:
     # A p in the file's name must not scale a dict of probabilities.
     own = {key: value for key, value in source.metadata.items() if key != "p"}
-    for labels in itertools.chain.from_iterable(_noises(grid)):
+    for labels, noise in itertools.chain.from_iterable(noises):
         former = None if NOISE_STRENGTHS in labels else source.former_metadata
         yield dataclasses.replace(
             source,
             metadata=own | labels,
             former_metadata=former and former | labels,
             adds_noise=True,
+            noise=noise,
         )
 
 

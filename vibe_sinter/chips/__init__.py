@@ -1,0 +1,1 @@
+"""Learns a chip's noise from its detection events, and says which part to fix first."""

@@ -1,0 +1,1 @@
+"""Calibration files of real chips, read into noise models."""
