@@ -95,14 +95,16 @@ def budget_with_progress(
         raise ValueError("p scales the model given as noise, and none was given.")
     channels, parts = Channels(circuit), Parts.of(circuit)
     groups, portions = _groups(channels.sites, by)
-    means = Mechanisms.of(channels).means
+    mechanisms = Mechanisms.of(channels)
     report("Building the decoder")
     estimator = make_estimator(_error_model(circuit), decoder)
+    model = estimator.source.model
+    assert (model.check_matrix != mechanisms.checks).nnz == 0
     failures = find_failures(estimator, seconds, rng, report)
 
     # The last column is all the noise together.
     everything = scipy.sparse.hstack([portions, np.ones((len(channels.sites), 1))], "csr")
-    table = _sensitivities(failures, means @ everything, estimator.source.model.priors)
+    table = _sensitivities(failures, mechanisms.means @ everything, model.priors)
     if by == "source":
         table.insert(0, "source", groups)
     else:

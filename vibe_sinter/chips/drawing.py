@@ -83,17 +83,10 @@ def _draw_map(ax: Axes, table: pandas.DataFrame, column: str, parts: Parts) -> N
             values[qubits] = values.get(qubits, 0) + value
     if not values:
         raise ValueError("No row of the table is on a qubit or coupler of the circuit.")
-    top = max(*values.values(), 1e-12)
-    least = min(value for value in (*values.values(), top / 2) if value > 0)
-    scale = ScalarMappable(
-        colors.Normalize(0, top) if column == "share" else colors.LogNorm(least, top, clip=True),
-        "YlOrRd",
-    )
+    by_part = _colours(ax, values, column)
 
     def colour(part: tuple[int, ...]) -> tuple[float, ...]:
-        return (
-            tuple(scale.to_rgba([values[part]])[0]) if part in values else colors.to_rgba(_NO_VALUE)
-        )
+        return by_part.get(part, colors.to_rgba(_NO_VALUE))
 
     at = dict(zip(parts.names, points := _positions(parts), strict=True))
     # About the points between two neighbours, if the qubits fill the Axes evenly.
@@ -103,7 +96,9 @@ def _draw_map(ax: Axes, table: pandas.DataFrame, column: str, parts: Parts) -> N
     ax.add_collection(LineCollection(lines, colors="0.6", linewidths=spacing / 5 + 1))
     ax.add_collection(LineCollection(lines, colors=list(map(colour, pairs)), lw=spacing / 5))
     fills = [colour((qubit,)) for qubit in at]
-    ax.scatter(*points.T, s=(0.62 * spacing) ** 2, c=fills, ec=style.INK, lw=0.6, zorder=3)
+    ax.scatter(
+        *points.T, s=(0.62 * spacing) ** 2, c=fills, ec=style.INK, lw=0.6, zorder=3, clip_on=False
+    )
     for (qubit, point), fill in zip(at.items(), fills, strict=True):
         if len(at) <= _MOST_NAMES:
             name, ink = parts.names[qubit], "white" if sum(fill[:3]) < 1.4 else "black"
@@ -113,9 +108,23 @@ def _draw_map(ax: Axes, table: pandas.DataFrame, column: str, parts: Parts) -> N
     ax.margins(0.07)
     ax.yaxis.set_inverted(True)  # as in Stim's diagrams
     ax.set_axis_off()
-    label = "Share of the error budget" if column == "share" else "Sum of the learned strengths"
-    numbers = ticker.PercentFormatter(1) if column == "share" else None
-    ax.figure.colorbar(scale, ax=ax, label=label, shrink=0.8, format=numbers)
+
+
+def _colours(
+    ax: Axes, values: dict[tuple[int, ...], float], column: str
+) -> dict[tuple[int, ...], tuple[float, ...]]:
+    """Adds the colour bars too. Qubits' strengths would swamp couplers', so each has a scale."""
+    bars = [("Share of the error budget", "YlOrRd", (1, 2))]
+    if column == "strength":
+        bars = [("Couplers' strength", "YlOrRd", (2,)), ("Qubits' total strength", "Blues", (1,))]
+    result: dict[tuple[int, ...], tuple[float, ...]] = {}
+    for label, ramp, sizes in bars:
+        if own := {part: value for part, value in values.items() if len(part) in sizes}:
+            scale = ScalarMappable(colors.Normalize(0, max(*own.values(), 1e-12)), ramp)
+            result |= zip(own, map(tuple, scale.to_rgba(np.array([*own.values()]))), strict=True)
+            percent = ticker.PercentFormatter(1)
+            ax.figure.colorbar(scale, ax=ax, label=label, shrink=0.7, pad=0.03, format=percent)
+    return result
 
 
 def _as_qubits(cell: object) -> tuple[int, ...]:

@@ -18,6 +18,7 @@ LEAST_FAILURES = 30
 _ENOUGH_FAILURES = 100_000
 _WORTH_COUNTING = 100  # failures in the whole time
 _TRIAL_SHARE = 0.15  # of the time, shows whether it is
+_LEAST_SECONDS, _USEFUL_FAILURES = 1.0, 300  # a brief run goes on until either, in case it stalled
 _BATCH_FAULTS = 1 << 18
 
 Report = Callable[[str], None]
@@ -45,6 +46,7 @@ def find_failures(
     start = time.monotonic()
     counter = _Counter(estimator, rng, report)
     counter.count_until(start + _TRIAL_SHARE * seconds)
+    counter.count_until(start + _LEAST_SECONDS, _USEFUL_FAILURES)
     doubt = ""
     if counter.failures >= _TRIAL_SHARE * _WORTH_COUNTING:
         counter.count_until(start + seconds)
@@ -72,10 +74,10 @@ class _Counter:
         self.shots = self.failures = 0
         self.failing: list[scipy.sparse.csr_matrix] = []
 
-    def count_until(self, end: float) -> None:
+    def count_until(self, end: float, enough: int = _ENOUGH_FAILURES) -> None:
         source, oracle = self._estimator.source, self._estimator.oracle
         most = int(min(1 << 15, 1 + _BATCH_FAULTS / (1 + source.total)))
-        while self.failures < _ENOUGH_FAILURES and time.monotonic() < end:
+        while self.failures < enough and time.monotonic() < end:
             sets = source.plain(min(most, 256 + self.shots), 1, self._rng)
             fails = oracle.fails_until(end, sets)
             self.failing.append(sets.take(np.flatnonzero(fails)).matrix(len(source.means)))

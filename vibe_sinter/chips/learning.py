@@ -27,6 +27,7 @@ MAX_DETECTORS = 50_000
 MAX_SITES = 6000  # the fit is cubic in these
 LEAST_SHOTS = 500
 _LEAST_EVENTS = 100
+_MOST_MISSING = 0.3
 _WEAK = 0.8 * 1.96  # an interval this wide, in the logarithm, is hardly narrower than the prior
 _WRONG = "Are they another circuit's, or in another order or format?"
 
@@ -115,7 +116,7 @@ def learn_with_progress(
     fit = fit_factors(cumulants, parities)
     misfit = find_misfit(cumulants, cumulants.design @ np.exp(fit.logs), pairs, parities)
     flagged = {detector for each in misfit.unexplained.detectors for detector in each}
-    if misfit.share > 0.5 and len(flagged) > circuit.num_detectors / 2:
+    if misfit.missing > _MOST_MISSING and len(flagged) > circuit.num_detectors / 2:
         raise ValueError(
             f"The events do not belong to this circuit: no noise of its kinds explains "
             f"{len(flagged):,} of its {circuit.num_detectors:,} detectors. {_WRONG}"
@@ -153,8 +154,8 @@ def _complaint(unexplained: pandas.DataFrame) -> str:
     worst = ", ".join("-".join(f"D{d}" for d in each) for each in unexplained.detectors[:5])
     return (
         f"The model does not fit {len(unexplained):,} of the detectors and their pairs. The worst "
-        f"are {worst}. That may be crosstalk, leakage, drift or the events of another circuit, and "
-        "the strengths near them may be off."
+        f"are {worst}. If they lie close together, suspect crosstalk or leakage, and the strengths "
+        "near them. If they are everywhere, the events may be another circuit's."
     )
 
 

@@ -17,10 +17,13 @@ _MAX_PAIRS = 2_000_000
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Misfit:
-    """`share` is how much of the pairs' squared correlation the model leaves, beyond chance."""
+    """`missing` is the share of the model's strongest correlations that the events clearly lack.
+
+    Crosstalk and leakage only add correlations, so it is large only for another circuit's events.
+    """
 
     unexplained: pandas.DataFrame
-    share: float
+    missing: float
 
 
 def pairs_to_test(detectors: int) -> Integers:
@@ -62,9 +65,9 @@ def find_misfit(cumulants: Cumulants, model: Floats, pairs: Integers, seen: Pari
         }
     )
     frame = frame.iloc[np.lexsort((-abs(frame.observed - frame.expected), frame.p_value))]
-    left = np.nansum((observed - expected) ** 2 - variances)
-    whole = np.nansum(np.maximum(observed, expected) ** 2 - variances / 2)
-    return Misfit(frame.reset_index(drop=True), float(left / whole) if whole > 0 else 0.0)
+    is_missing = (chances[len(rates) :] < _FALSE_ALARMS) & (observed < expected / 5)
+    strongest = np.argsort(-expected)[: min(len(rates), np.count_nonzero(expected))]
+    return Misfit(frame.reset_index(drop=True), is_missing[strongest].sum() / len(rates))
 
 
 def _rate(logs: Floats) -> Floats:

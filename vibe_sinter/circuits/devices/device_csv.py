@@ -64,7 +64,7 @@ def _rows(text: str) -> list[Row]:
             rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         except csv.Error as error:
             raise ValueError(f"Line {reader.line_num} is not CSV: {error}.") from None
-        rows = [(line, cells) for line, cells in rows if any(cells) and cells[0][:1] != "#"]
+        rows = [row for row in rows if any(row[1]) and not row[1][0].startswith(("#", "```"))]
         for at, (_, cells) in enumerate(rows):
             if "qubit" in (names := set(map(_column_name, cells))) and len(names) > 1:
                 return rows[at:]
@@ -100,7 +100,7 @@ def _columns(header: list[str], assumptions: list[str]) -> dict[str, int]:
 
 def _part(row: dict[str, str]) -> Part:
     if "qubit" not in row:
-        raise ValueError("It names no qubit.")
+        raise ValueError("It names no qubit. A unit goes in the header, as in 'measure (%)'.")
     if not row.keys() - {"qubit"}:
         raise ValueError(f"It has only {row['qubit']!r}. If that is a comment, start it with #.")
     # A spreadsheet may write the qubit 3 as 3.0.

@@ -10,7 +10,15 @@ from typing import Any
 
 from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.circuits.noise.layout import Layout
-from vibe_sinter.circuits.noise.uneven import Part, Uneven, Value, described, largest, read_value
+from vibe_sinter.circuits.noise.uneven import (
+    DEFAULT,
+    Part,
+    Uneven,
+    Value,
+    described,
+    largest,
+    read_value,
+)
 
 # Each strength, and its largest probability. Depolarising is complete at 3/4, or 15/16 for a pair.
 _LIMITS = {
@@ -23,7 +31,8 @@ _LIMITS = {
     "idle_while_measuring": 3 / 4,
 }
 STRENGTHS = tuple(_LIMITS)
-_KEYS = (*STRENGTHS, "idle_bias", "gates", "name", "layout", "place")
+_CHIP_KEYS = ("place", "dead_couplers")
+_KEYS = (*STRENGTHS, "idle_bias", "gates", "name", "layout", *_CHIP_KEYS)
 _GATES = ("cz", "native")
 _MAX_NAME_LENGTH = 80
 _LARGEST = sys.float_info.max
@@ -75,9 +84,11 @@ class NoiseModel:
             return cls.of(PRESETS[check_choice("noise model", noise, NOISE_MODELS)])
         for key in noise:
             check_choice("noise key", key, _KEYS)
-        if "place" in noise and "layout" not in noise:
-            raise ValueError("The noise key 'place' needs a chip, such as load_device gives.")
+            if key in _CHIP_KEYS and "layout" not in noise:
+                raise ValueError(f"The noise key {key!r} needs a chip, such as load_device gives.")
         chip = Layout.of(noise["layout"], noise.get("place", {})) if "layout" in noise else None
+        if chip and "dead_couplers" in noise:
+            noise, chip = _with_dead_couplers_in_use(noise, chip)
 
         def read(key: str, missing: float) -> Value:
             check = functools.partial(_checked_value, key, chip)
@@ -123,6 +134,16 @@ class NoiseModel:
             key: value.mapped(scale) if isinstance(value, Uneven) else scale(value)
             for key, value in self.strengths
         }
+
+
+def _with_dead_couplers_in_use(
+    noise: Mapping[str, Any], chip: Layout
+) -> tuple[Mapping[str, Any], Layout]:
+    given = noise.get("two_qubit", 0)
+    errors = dict(given) if isinstance(given, Mapping) else {DEFAULT: given}
+    errors |= {part: noise["dead_couplers"] for part in chip.dead if len(part) == 2}
+    qubits = tuple(part for part in chip.dead if len(part) == 1)
+    return {**noise, "two_qubit": errors}, dataclasses.replace(chip, dead=qubits)
 
 
 def _scaled(strength: float, p: float | None) -> float:

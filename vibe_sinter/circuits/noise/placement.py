@@ -77,7 +77,10 @@ def place_on_chip(
         at = {qubit: names[site] for qubit, site in zip(qubits, sites, strict=True)}
         used = {in_order(at[q] for q in part) for part in (*pairs, *((q,) for q in qubits))}
         dead = ", ".join(described(part) for part in chip.dead if part in used)
-        raise _misfit(f"every place for it has a dead part. One has {dead}")
+        raise _misfit(
+            f"every place for it has a dead part, and one has {dead}. To use dead couplers all "
+            "the same, give their error as the noise key 'dead_couplers'"
+        )
     if not allowed.all() and search(True, chip.dead, {}).sites is not None:
         raise _misfit("it fits elsewhere, but not at the place that was chosen")
     needed, offered = (
