@@ -180,7 +180,7 @@ def _sensitivities(
         total = np.nan
     share = sensitivity / total
     share_variance = (variance - 2 * share * with_total + share**2 * variance[-1]) / total**2
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, value, spread in (
         ("sensitivity", sensitivity, variance),
         ("share", share, share_variance),

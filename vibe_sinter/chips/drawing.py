@@ -97,13 +97,22 @@ def _draw_map(ax: Axes, table: pandas.DataFrame, column: str, parts: Parts) -> N
     ax.add_collection(LineCollection(lines, colors=list(map(colour, pairs)), lw=spacing / 5))
     fills = [colour((qubit,)) for qubit in at]
     ax.scatter(
-        *points.T, s=(0.62 * spacing) ** 2, c=fills, ec=style.INK, lw=0.6, zorder=3, clip_on=False
+        points[:, 0],
+        points[:, 1],
+        s=(0.62 * spacing) ** 2,
+        c=fills,
+        ec=style.INK,
+        lw=0.6,
+        zorder=3,
+        clip_on=False,
     )
     for (qubit, point), fill in zip(at.items(), fills, strict=True):
         if len(at) <= _MOST_NAMES:
             name, ink = parts.names[qubit], "white" if sum(fill[:3]) < 1.4 else "black"
             size = spacing * min(0.28, 0.85 / len(name))
-            ax.text(*point, name, ha="center", va="center", size=size, color=ink, zorder=4)
+            ax.text(
+                point[0], point[1], name, ha="center", va="center", size=size, color=ink, zorder=4
+            )
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.07)
     ax.yaxis.set_inverted(True)  # as in Stim's diagrams
@@ -114,9 +123,9 @@ def _colours(
     ax: Axes, values: dict[tuple[int, ...], float], column: str
 ) -> dict[tuple[int, ...], tuple[float, ...]]:
     """Adds the colour bars too. Qubits' strengths would swamp couplers', so each has a scale."""
-    bars = [("Share of the error budget", "YlOrRd", (1, 2))]
+    bars = [("Share of the error budget", "YlOrRd", {1, 2})]
     if column == "strength":
-        bars = [("Couplers' strength", "YlOrRd", (2,)), ("Qubits' total strength", "Blues", (1,))]
+        bars = [("Couplers' strength", "YlOrRd", {2}), ("Qubits' total strength", "Blues", {1})]
     result: dict[tuple[int, ...], tuple[float, ...]] = {}
     for label, ramp, sizes in bars:
         if own := {part: value for part, value in values.items() if len(part) in sizes}:

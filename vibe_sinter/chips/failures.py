@@ -1,6 +1,7 @@
 """Collects the faults of failing shots: by counting, or where that finds too few, by estimating."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -56,7 +57,8 @@ def find_failures(
         is_estimated = estimate.reliable and estimate.method != "counting"
         if is_estimated:
             return _weighted(runs, len(estimator.source.means), estimate.rate, estimate.method)
-        doubt = f" The estimator cannot stand in: {estimate.reason or 'it needs more time'}."
+        reason = estimate.reason if runs and estimate.reason else "it needs more time"
+        doubt = f" The estimator cannot stand in: {reason}."
         counter.count_until(start + seconds)
     if counter.failures < LEAST_FAILURES:
         raise ValueError(
@@ -74,10 +76,10 @@ class _Counter:
         self.shots = self.failures = 0
         self.failing: list[scipy.sparse.csr_matrix] = []
 
-    def count_until(self, end: float, enough: int = _ENOUGH_FAILURES) -> None:
+    def count_until(self, end: float, enough: float = math.inf) -> None:
         source, oracle = self._estimator.source, self._estimator.oracle
         most = int(min(1 << 15, 1 + _BATCH_FAULTS / (1 + source.total)))
-        while self.failures < enough and time.monotonic() < end:
+        while self.failures < min(enough, _ENOUGH_FAILURES) and time.monotonic() < end:
             sets = source.plain(min(most, 256 + self.shots), 1, self._rng)
             fails = oracle.fails_until(end, sets)
             self.failing.append(sets.take(np.flatnonzero(fails)).matrix(len(source.means)))
@@ -88,16 +90,19 @@ class _Counter:
 def _replicas(
     estimator: Estimator, end: float, rng: np.random.Generator, report: Report
 ) -> list[Run]:
-    """Until the time is up, or they can no longer follow populations."""
+    """Until the time is up, they are precise, or the estimator would rather count."""
     runs: list[Run] = []
     share = REPLICA_SHARE * (end - time.monotonic())
     while (left := end - time.monotonic()) > 0:
         earlier, seed = [run.replica for run in runs], int(rng.integers(2**63))
         run = estimator.examine(seed, seconds=share, earlier=earlier, counting=False, limit=left)
-        if not run.replica.population:
+        if not (run.replica.population or run.replica.probes):
             break
         runs.append(run)
-        report(f"Replica {len(runs)}: {combine([*earlier, run.replica]).rate:.2e} per shot")
+        estimate = combine([*earlier, run.replica])
+        report(f"Replica {len(runs)}: {estimate.rate:.2e} per shot")
+        if estimate.is_finished(_ENOUGH_FAILURES**-0.5):
+            break
     return runs
 
 

@@ -22,13 +22,14 @@ class Fit:
 
     Attributes:
         logs: the logarithm of its factor.
-        margins: half the width of that one's 95% interval.
+        below, above: how far its 95% interval reaches from that.
         is_seen: whether it fires any detector.
         is_confounded: whether other sites could make up for a change in it exactly.
     """
 
     logs: Floats
-    margins: Floats
+    below: Floats
+    above: Floats
     is_seen: Mask
     is_confounded: Mask
 
@@ -61,12 +62,24 @@ def fit_factors(cumulants: Cumulants, parities: Parities) -> Fit:
     from_shots = np.square(inverse @ (factors[:, None] * scatter)).sum(axis=1)
     from_prior = ((inverse @ prior) * inverse).sum(axis=1)
     student = scipy.special.stdtrit(np.count_nonzero(parities.block_shots) - 1, 0.975)
-    sites = len(is_seen)
-    fit = Fit(np.zeros(sites), np.full(sites, 1.96), is_seen, np.zeros(sites, np.bool_))
-    fit.logs[is_seen] = logs
-    fit.margins[is_seen] = np.sqrt(student**2 * from_shots + 1.96**2 * from_prior)
+    margins = np.sqrt(student**2 * from_shots + 1.96**2 * from_prior)
+    fit = Fit(*np.outer([0, 1.96, 1.96], np.ones(len(is_seen))), is_seen, np.zeros_like(is_seen))
+    fit.logs[is_seen], fit.above[is_seen] = logs, margins
+    fit.below[is_seen] = _reach_below(margins, prior @ logs)
     fit.is_confounded[is_seen] = _is_confounded(design)
     return fit
+
+
+def _reach_below(margins: Floats, pulls: Floats) -> Floats:
+    """The data's errors are normal in a factor, not in its logarithm, so small ones are plausible.
+
+    This is where the log posterior has fallen by 1.96² / 2. `pulls` are the prior's slopes.
+    """
+    steps = margins[:, None] * np.linspace(1, 4, 61)
+    precisions = np.maximum((1.96 / margins[:, None]) ** 2 - 1, 0)
+    changes = np.expm1(-steps)
+    falls = precisions * changes**2 + steps**2 - 2 * pulls[:, None] * (changes + steps)
+    return np.asarray(steps[np.arange(len(steps)), (falls[:, :-1] < 1.96**2).sum(axis=1)])
 
 
 def _block_deviations(cumulants: Cumulants, parities: Parities) -> Floats:

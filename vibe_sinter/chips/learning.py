@@ -114,7 +114,7 @@ def learn_with_progress(
     _check_events(parities, circuit.num_detectors)
     report("Fitting")
     fit = fit_factors(cumulants, parities)
-    misfit = find_misfit(cumulants, cumulants.design @ np.exp(fit.logs), pairs, parities)
+    misfit = find_misfit(circuit, cumulants, cumulants.design @ np.exp(fit.logs), pairs, parities)
     flagged = {detector for each in misfit.unexplained.detectors for detector in each}
     if misfit.missing > _MOST_MISSING and len(flagged) > circuit.num_detectors / 2:
         raise ValueError(
@@ -162,11 +162,11 @@ def _complaint(unexplained: pandas.DataFrame) -> str:
 def _table(channels: Channels, fit: Fit, parts: Parts) -> pandas.DataFrame:
     table = pandas.DataFrame(channels.sites).assign(
         strength=channels.strengths(np.exp(fit.logs)),
-        strength_low=channels.strengths(np.exp(fit.logs - fit.margins)),
-        strength_high=channels.strengths(np.exp(fit.logs + fit.margins)),
+        strength_low=channels.strengths(np.exp(fit.logs - fit.below)),
+        strength_high=channels.strengths(np.exp(fit.logs + fit.above)),
         prior=channels.strengths(np.ones(len(fit.logs))),
         status=np.select(
-            [~fit.is_seen, fit.is_confounded, fit.margins > _WEAK],
+            [~fit.is_seen, fit.is_confounded, fit.above > _WEAK],
             ["unseen", "confounded", "weak"],
             "seen",
         ),

@@ -1,17 +1,21 @@
 """Finds the detectors, and pairs of them, that fire otherwise than a fitted model says."""
 
+import collections
 import dataclasses
 
 import numpy as np
 import pandas
 import scipy.special
+import stim
 
 from vibe_sinter.arrays import Floats, Integers
 from vibe_sinter.chips.cumulants import Cumulants, cumulant_variance
 from vibe_sinter.chips.fitting import logs_of
 from vibe_sinter.chips.parities import NONE, Parities
+from vibe_sinter.circuits.operations import Operation
 
-_FALSE_ALARMS = 0.01  # the most often that a chip which follows the model is flagged
+_FALSE_ALARMS = 0.002  # about the most often that a chip which follows the model is flagged
+_OVERLAP = 1.5  # bounds what neighbouring rounds, which share errors, add to a pooled variance
 _MAX_PAIRS = 2_000_000
 
 
@@ -35,7 +39,9 @@ def pairs_to_test(detectors: int) -> Integers:
     return result
 
 
-def find_misfit(cumulants: Cumulants, model: Floats, pairs: Integers, seen: Parities) -> Misfit:
+def find_misfit(
+    circuit: stim.Circuit, cumulants: Cumulants, model: Floats, pairs: Integers, seen: Parities
+) -> Misfit:
     """`model` has the cumulants that the fit gives."""
     shots, singles = seen.shots, cumulants.sizes == 1
     rates, expected_rates = seen.rates[singles], _rate(model[singles])
@@ -52,8 +58,19 @@ def find_misfit(cumulants: Cumulants, model: Floats, pairs: Integers, seen: Pari
     both = (_rate(table[:, 1]) + _rate(table[:, 2]) - _rate(table[:, 3])) / 2
     pair_tails = _tails(observed - expected, variances, shots * both)
 
+    # Crosstalk repeats, so a pair that should be independent is also tested with its repeats.
+    free = np.flatnonzero((expected == 0) & np.isfinite(observed))
+    series = _series(circuit, a[free], b[free])
+    excess, variance, count = (
+        np.bincount(series, each[free]).astype(float)
+        for each in (observed, _OVERLAP * variances, shots * both)
+    )
+    is_typical = observed[free] >= (excess / np.bincount(series))[series] / 2
+    pooled = np.where(is_typical, _tails(excess, variance, count)[series], 1)
+    pair_tails[free] = np.minimum(pair_tails[free], pooled)
+
     tails = np.concatenate([single_tails, pair_tails])
-    chances = tails * 2 * len(tails)
+    chances = tails * 2 * (len(tails) + len(count))
     rows = np.flatnonzero(chances < _FALSE_ALARMS)
     sets = np.vstack([cumulants.sets[singles], pairs])[rows].tolist()
     frame = pandas.DataFrame(
@@ -68,6 +85,25 @@ def find_misfit(cumulants: Cumulants, model: Floats, pairs: Integers, seen: Pari
     is_missing = (chances[len(rates) :] < _FALSE_ALARMS) & (observed < expected / 5)
     strongest = np.argsort(-expected)[: min(len(rates), np.count_nonzero(expected))]
     return Misfit(frame.reset_index(drop=True), is_missing[strongest].sum() / len(rates))
+
+
+def _series(circuit: stim.Circuit, a: Integers, b: Integers) -> Integers:
+    """One number for all the pairs that read the same qubits, as many rounds apart."""
+    results: list[tuple[str, ...]] = []
+    kinds: dict[frozenset[tuple[str, ...]], int] = {}
+    seen: collections.Counter[int] = collections.Counter()
+    labels = []
+    for item in circuit.flattened():
+        if item.name == "DETECTOR":
+            read = frozenset(results[target.value] for target in item.targets_copy())
+            seen[kind := kinds.setdefault(read, len(kinds))] += 1
+            labels.append((kind, seen[kind]))
+        elif item.num_measurements:
+            parts = Operation.of(item).parts()
+            results += [parts[at % len(parts)].targets for at in range(item.num_measurements)]
+    kind_of, round_of = np.array(labels).T
+    keys = (kind_of[a] * len(kinds) + kind_of[b]) * 2 * len(labels) + round_of[b] - round_of[a]
+    return np.unique(keys, return_inverse=True)[1]
 
 
 def _rate(logs: Floats) -> Floats:

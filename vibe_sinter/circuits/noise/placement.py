@@ -32,7 +32,7 @@ def place_on_chip(
 ) -> dict[int, str]:
     """The place with the fewest expected faults in a shot."""
     qubits = sorted({qubit for _, part in uses for qubit in part})
-    pairs = sorted({part for _, part in uses if len(part) == 2})
+    pairs: list[tuple[int, ...]] = sorted({part for _, part in uses if len(part) == 2})
     names = list(chip.indices)
     working = [name for name in names if (name,) not in chip.dead]
     if len(qubits) > len(working):
@@ -43,7 +43,7 @@ def place_on_chip(
     allowed = np.array([[pins.get(q, n) == n and n in region for n in names] for q in qubits])
 
     def search(allowed: Any, dead: tuple[Any, ...], noise: Mapping[str, Value]) -> Embedding:
-        site, node = ({item: at for at, item in enumerate(items)} for items in (names, qubits))
+        site, node = _positions(names), _positions(qubits)
         is_alive = np.array([(name,) not in dead for name in names])
         node_costs = np.where(allowed & is_alive, 0.0, np.inf) + np.zeros((len(qubits), 1))
         on_sites = functools.cache(
@@ -54,9 +54,10 @@ def place_on_chip(
             if key == "two_qubit":
                 edges[node[part[0]], node[part[1]]] += times
             else:
-                node_costs[np.ix_([node[q] for q in part], is_alive)] += np.multiply(
-                    on_sites(key), times / len(part)
-                )
+                for qubit in part:
+                    node_costs[node[qubit], is_alive] += np.multiply(
+                        on_sites(key), times / len(part)
+                    )
         links = np.full((len(names), len(names)), np.inf)
         for a, b in set(chip.couplers).difference(dead):
             if is_alive[site[a]] and is_alive[site[b]]:
@@ -90,6 +91,10 @@ def place_on_chip(
     if needed > offered:
         raise _misfit(f"it couples a qubit to {needed} others, and the chip to at most {offered}")
     raise _misfit("no part of the chip has couplers in the pattern of its two-qubit gates")
+
+
+def _positions(items: list[Any]) -> dict[Any, int]:
+    return {item: at for at, item in enumerate(items)}
 
 
 def _misfit(reason: str) -> DoesNotFit:
@@ -146,5 +151,5 @@ def naming_largest_fit(build: Builder) -> Builder:
             hint = f"The largest distance that fits is {largest}." if largest else _NO_DISTANCE
             raise DoesNotFit(f"{error} {hint}") from None
 
-    built.__module__ = "vibe_sinter.circuits"  # where pickle finds it
+    built.__module__ = "vibe_sinter"  # where pickle finds it
     return cast(Builder, built)
