@@ -31,6 +31,10 @@ SMALL = {
         "DISTANCES = [3, 5]; MAX_FAILURES = 30; MAX_SECONDS = 1; WORKERS = 1",
         "extrapolated",
     ),
+    "6-what-to-fix-first": (
+        "FAMILY = 'surface'; DISTANCE = 3; DECODER = 'pymatching'; SECONDS = 0.1",
+        "The model fits",
+    ),
 }
 
 # test_python_wheel.py starts real workers from a kernel.

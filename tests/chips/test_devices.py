@@ -8,6 +8,8 @@ import pytest
 import sinter
 import stim
 from collection.toys import InstantPool
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from vibe_sinter import add_noise, load_device, load_results, memory_circuit, plot_rates
 from vibe_sinter.circuits import NoiseModel
@@ -145,7 +147,8 @@ def test_an_experiment_builds_the_chips_circuit_and_stores_only_a_digest():
 
 def test_an_old_calibration_decodes_the_qubits_that_ran():
     old = loaded(CSV.replace("0.0125", "0.0001").replace("0.021", "0.0001"))
-    (point,) = points_of(circuits=LINE, noise="chip.csv", decode_with=old)
+    (point,) = points_of(circuits=LINE, noise="chip.csv", decode_with="edited.csv")
+    assert point.metadata["decoder_model"].keys() == {"gates", "chip"}
     sampled = circuit_of(point)
     assert 2 not in sampled.get_final_qubit_coordinates()
     assert 2 in add_noise(LINE, noise=old).get_final_qubit_coordinates()
@@ -158,7 +161,8 @@ def test_two_chips_of_one_name_are_two_curves():
     points = points_of(circuits=LINE, noise=["chip.csv", "later/chip.csv"], p=[1, 2])
     table = load_results(collect(points, Path("out"), InstantPool()).results)
     assert table.shots.tolist() == [200] * 4
-    names = [text.get_text() for text in plot_rates(table).get_legend().get_texts()]
+    axes = plot_rates(table, Figure().subplots())
+    names = [text.get_text() for text in axes.findobj(Text)]
     assert len({name for name in names if "chip" in name and len(name) < 80}) == 2
 
 

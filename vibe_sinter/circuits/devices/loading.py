@@ -59,8 +59,8 @@ def load_device(path: str | os.PathLike[str]) -> Device:
 
 def is_device_file(word: object) -> bool:
     """Whether a value of `noise` in an experiment or a command names a calibration file."""
-    suffixes = (".json", ".csv", ".tsv")
-    return isinstance(word, os.PathLike) or str(word).lower().endswith(suffixes)
+    is_path = isinstance(word, str | os.PathLike)
+    return is_path and str(word).lower().endswith((".json", ".csv", ".tsv"))
 
 
 def _read_json(text: str) -> Calibration:

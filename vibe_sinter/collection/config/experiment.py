@@ -14,6 +14,7 @@ from vibe_sinter.checks import check_choice, check_number
 from vibe_sinter.collection.config import circuit_sources, postselection
 from vibe_sinter.collection.config.decode_with import SAME, parse_decode_with
 from vibe_sinter.collection.config.decoders import CustomDecoders, choose_decoder
+from vibe_sinter.collection.config.noise_labels import read_noise
 from vibe_sinter.collection.config.toml_values import axis, check_table, check_whole, located
 from vibe_sinter.collection.points import METHODS, Budget, Point, distinct_points
 from vibe_sinter.storage.legacy import with_todays_names
@@ -155,7 +156,12 @@ def _expand_grid(
     decoders = axis(grid, "decoders", lambda entry: choose_decoder(entry, custom))
     rules = axis(grid, "postselect", postselection.parse_postselection, default={})
     given = grid.get("decode_with")
-    models = axis(grid, "decode_with", lambda entry: parse_decode_with(entry, folder, given), SAME)
+    models = axis(
+        grid,
+        "decode_with",
+        lambda entry: parse_decode_with(read_noise(entry, folder), folder, given),
+        SAME,
+    )
     points: list[Point] = []
     for whole in circuit_sources.sources_of(grid, folder):
         for rule, with_model in itertools.product(rules, models):
