@@ -1,11 +1,12 @@
 """Error budgets against finite differences, which sample again with one source scaled.
 
 The source is multiplied and divided by 1.5, while the decoder keeps its model. A budget agrees if
-the two differ by less than their 95% intervals combined.
+the two differ by less than their 95% intervals combined. One comparison in twenty misses by chance,
+so a miss is sampled again with fresh shots, and four times as many.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import stim
@@ -21,38 +22,47 @@ STEP = 1.5
 BATCH = sized(50_000, 300)
 
 
-def _compare(
-    budget, scaled: Callable[[str, float], stim.Circuit], decoder: str, batches: int
-) -> None:
-    model = error_model_of(scaled(budget.source[0], 1))
-    compiled = DECODERS[decoder].compile_decoder_for_dem(dem=model)
-    seeds = np.random.default_rng(FIRST_REPORT_SEED)
+class Differences:
+    """`scaled(source, factor)` gives the circuit to sample."""
 
-    def failures(circuit: stim.Circuit) -> int:
+    def __init__(self, scaled: Callable[[str, float], stim.Circuit], decoder: str, source: str):
+        model = error_model_of(scaled(source, 1))
+        self._scaled, self._decoder = scaled, DECODERS[decoder].compile_decoder_for_dem(dem=model)
+
+    def _failures(self, circuit: stim.Circuit, batches: int, seeds: np.random.Generator) -> int:
         sampler, total = circuit.compile_detector_sampler(seed=int(seeds.integers(2**62))), 0
         for _ in range(sized(batches, 1)):
             events, flips = sampler.sample(BATCH, bit_packed=True, separate_observables=True)
-            total += (compiled.quick_answer(events).predictions != flips).any(axis=1).sum()
+            total += (self._decoder.quick_answer(events).predictions != flips).any(axis=1).sum()
         return total
 
-    def row(entry) -> list[object]:
-        more, fewer = (failures(scaled(entry.source, factor)) for factor in (STEP, 1 / STEP))
+    def row(self, entry, batches: int, seeds: np.random.Generator) -> list[str]:
+        circuits = (self._scaled(entry.source, factor) for factor in (STEP, 1 / STEP))
+        more, fewer = (self._failures(circuit, batches, seeds) for circuit in circuits)
         slope = math.log(more / fewer) / math.log(STEP**2)
         margin = 1.96 * math.sqrt(1 / more + 1 / fewer) / math.log(STEP**2)
         own = entry.sensitivity_high - entry.sensitivity
-        agrees = abs(slope - entry.sensitivity) <= math.hypot(margin, own)
         return [
             *(f"`{entry.source}`", f"{entry.sensitivity:.3f} ± {own:.3f}"),
-            *(
-                f"{slope:.3f} ± {margin:.3f}",
-                f"{more:,} / {fewer:,}",
-                "yes" if agrees else "**no**",
-            ),
+            *(f"{slope:.3f} ± {margin:.3f}", f"{more:,} / {fewer:,}"),
+            "yes" if abs(slope - entry.sensitivity) <= math.hypot(margin, own) else "no",
         ]
 
+
+def _compare(
+    budget, scaled: Callable[[str, float], stim.Circuit], decoder: str, batches: int
+) -> None:
+    differences = Differences(scaled, decoder, budget.source[0])
+    seeds, fresh = (np.random.default_rng(FIRST_REPORT_SEED + n) for n in (0, 1))
+
+    def rows() -> Iterator[list[str]]:
+        for entry in budget.head(sized(len(budget), 1)).itertuples():
+            yield (row := differences.row(entry, batches, seeds))
+            if row[-1] == "no":
+                yield differences.row(entry, 4 * batches, fresh)
+
     print(f"\nThe budget is by {budget.attrs['method']}: {budget.attrs.get('failures')} failures.")
-    header = ["Source", "Budget", "Finite difference", "Its failures", "Agrees"]
-    print_table(header, map(row, budget.head(sized(len(budget), 1)).itertuples()))
+    print_table(["Source", "Budget", "Finite difference", "Its failures", "Agrees"], rows())
 
 
 def _family(family: str, decoder: str, p: float, seconds: float, batches: int) -> None:

@@ -40,7 +40,7 @@ def vote(a, b):
 
 def exact_slopes(a, b):
     def log_rate(x, y):
-        flips = [(1 - (1 - 2 * a) ** i * (1 - 2 * b) ** j) / 2 for i, j in ((x, 0), (x, y), (0, y))]
+        flips = [a * x, a * x + b * y - 2 * a * x * b * y, b * y]
         pairs = sum(p * q for p, q in itertools.combinations(flips, 2))
         return math.log(pairs - 2 * math.prod(flips))
 

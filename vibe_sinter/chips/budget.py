@@ -104,6 +104,7 @@ def budget_with_progress(
 
     # The last column is all the noise together.
     everything = scipy.sparse.hstack([portions, np.ones((len(channels.sites), 1))], "csr")
+    everything = scipy.sparse.diags(channels.elasticities()) @ everything
     table = _sensitivities(failures, mechanisms.means @ everything, model.priors)
     if by == "source":
         table.insert(0, "source", groups)
@@ -152,7 +153,7 @@ def _groups(sites: list[Site], by: str) -> tuple[list[Group], scipy.sparse.csr_m
 def _sensitivities(
     failures: Failures, means: scipy.sparse.csr_matrix, priors: np.ndarray
 ) -> pandas.DataFrame:
-    """`means` is (mechanisms, groups), with all the noise for its last group."""
+    """`means` has the slope of each mechanism's mean against the log of each group's strength."""
     # The slope of a mechanism's log odds against the logarithm of each group's strength.
     slopes = scipy.sparse.diags((1 - 2 * priors) / (priors * (1 - priors))) @ means
     usual = priors @ slopes

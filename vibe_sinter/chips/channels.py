@@ -81,6 +81,12 @@ class Channels:
         each = [_scaled(channel.operation, factor) for channel, factor in pairs]
         return np.bincount(self._numbers, times * each) / np.bincount(self._numbers, times)
 
+    def elasticities(self) -> Floats:
+        """For each site, the slope of the logarithm of its factor against that of its strength."""
+        step = np.full(len(self.sites), 1.001)
+        rises = np.log(self.strengths(step) / self.strengths(1 / step))
+        return np.asarray(np.log(step**2) / np.maximum(rises, 1e-12))
+
     def _changed(self, change: Callable[[Operation, int], Operation]) -> stim.Circuit:
         sites = iter(self._numbers)
         lines = (
