@@ -63,7 +63,8 @@ def fit_factors(cumulants: Cumulants, parities: Parities) -> Fit:
     from_prior = ((inverse @ prior) * inverse).sum(axis=1)
     student = scipy.special.stdtrit(np.count_nonzero(parities.block_shots) - 1, 0.975)
     margins = np.sqrt(student**2 * from_shots + 1.96**2 * from_prior)
-    fit = Fit(*np.outer([0, 1.96, 1.96], np.ones(len(is_seen))), is_seen, np.zeros_like(is_seen))
+    zeros = np.zeros(len(is_seen))
+    fit = Fit(zeros, zeros + 1.96, zeros + 1.96, is_seen, np.zeros_like(is_seen))
     fit.logs[is_seen], fit.above[is_seen] = logs, margins
     fit.below[is_seen] = _reach_below(margins, prior @ logs)
     fit.is_confounded[is_seen] = _is_confounded(design)
