@@ -4,7 +4,6 @@ import argparse
 
 from vibe_sinter.chips.budget import GROUPINGS, budget_with_progress
 from vibe_sinter.cli import chips, decoders, studies
-from vibe_sinter.cli.estimate import _decoder
 
 _ROWS = 20
 
@@ -22,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     chips.check_outputs(arguments)
-    decoder = _decoder(arguments)
+    decoder = studies.chosen_decoder(arguments)
     circuit, noise = chips.read_circuit(arguments)
     options = arguments.p, arguments.by, arguments.seconds, arguments.seed
     with decoders.printing_to_stderr():

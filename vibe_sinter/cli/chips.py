@@ -10,6 +10,7 @@ from typing import Any
 import pandas
 import stim
 
+from vibe_sinter.analysis.frames import write_csv
 from vibe_sinter.cli.circuits import parse_noise
 from vibe_sinter.plugin.problems import read_problem
 
@@ -66,7 +67,8 @@ def progress() -> Callable[[str], None]:
 
 def write_outputs(arguments: argparse.Namespace, table: pandas.DataFrame) -> None:
     if arguments.table:
-        table.to_csv(arguments.table, index=False)
+        with arguments.table.open("w", encoding="utf-8", newline="") as file:
+            write_csv(table, file)
     if arguments.plot:
         from matplotlib.figure import Figure  # slow to import
 

@@ -3,15 +3,13 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
 
 from vibe_sinter.analysis.rates import per_round
-from vibe_sinter.checks import check_choice, check_integer
+from vibe_sinter.checks import check_integer
 from vibe_sinter.cli import decoders, studies
 from vibe_sinter.collection.config.labels import rounds_in_name
 from vibe_sinter.estimating import estimate_with_progress
 from vibe_sinter.plugin.problems import read_problem
-from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.failure_rate import FailureRate
 
 
@@ -43,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.rounds is not None:
         check_integer("--rounds", arguments.rounds, 1, 10**12)
     rounds = arguments.rounds or rounds_in_name(arguments.file.stem)
-    decoder = _decoder(arguments)
+    decoder = studies.chosen_decoder(arguments)
     problem = read_problem(arguments.file)
     so_far: list[FailureRate] = []
 
@@ -67,16 +65,6 @@ def run(arguments: argparse.Namespace) -> int:
         raise
     print(_summary(result, rounds, problem.num_observables))
     return 0 if result.reliable else 1
-
-
-def _decoder(arguments: argparse.Namespace) -> Any:
-    custom = studies.custom_decoders(arguments)
-    name = check_choice("decoder", arguments.decoder, DECODERS | custom)
-    if name not in custom:
-        return decoders.with_settings(name, arguments.settings)
-    if arguments.settings:
-        raise ValueError(f"--settings is for the built-in decoders, and {name!r} is your own.")
-    return custom[name]
 
 
 def _summary(result: FailureRate, rounds: int | None, observables: int) -> str:

@@ -8,7 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from vibe_sinter.checks import check_choice
+from vibe_sinter.cli import decoders
 from vibe_sinter.messages import where_raised
+from vibe_sinter.plugin.registry import DECODERS
 
 _FLAG = "--custom_decoders_module_function"
 
@@ -58,3 +61,14 @@ def custom_decoders(arguments: argparse.Namespace) -> dict[str, Any]:
             raise ValueError(f"Two functions give a decoder named {min(shared)!r}.")
         decoders |= found
     return decoders
+
+
+def chosen_decoder(arguments: argparse.Namespace) -> Any:
+    """The one that --decoder names, which may be a user's."""
+    custom = custom_decoders(arguments)
+    name = check_choice("decoder", arguments.decoder, DECODERS | custom)
+    if name not in custom:
+        return decoders.with_settings(name, arguments.settings)
+    if arguments.settings:
+        raise ValueError(f"--settings is for the built-in decoders, and {name!r} is your own.")
+    return custom[name]
