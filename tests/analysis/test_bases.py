@@ -149,3 +149,31 @@ def test_the_commands_add_the_bases(tmp_path, capsys):
         pandas.testing.assert_frame_equal(printed[list(numbers)], numbers, check_dtype=False)
     assert main(["plot", *shared, "--table"]) == 0
     assert f"~{true_qubits(0.5e-6):.0f} (" in capsys.readouterr().out
+    assert {path.stem for path in tmp_path.glob("figures/*")} == {
+        "s-rates-summed",
+        "s-footprint-summed",
+    }
+
+
+def test_a_sum_beside_its_own_parts_counts_once():
+    assert len(sum_bases([sum_bases(BOTH), *BOTH])) == 3
+
+
+@pytest.mark.parametrize("column", ["failures", "shots", "rate_per_shot"])
+def test_an_edited_or_trimmed_sum_is_refused(column):
+    table = sum_bases(BOTH)
+    for changed in table.assign(**{column: table[column] * 2}), table.filter(regex="^(?!rate)"):
+        with pytest.raises(ValueError, match="before sum_bases"):
+            load_results(changed)
+
+
+def test_the_line_across_rounds_goes_through_the_sums():
+    table = sum_bases([count(3, over(r, 0.003), 10**6, b=b, r=r) for b in "XZ" for r in (10, 300)])
+    ax = vibe_sinter.plot_rounds(table, Figure().add_subplot())
+    line = max((line.get_ydata() for line in ax.lines), key=len)
+    assert [line[0], line[-1]] == pytest.approx(sorted(table.rate_per_shot), rel=1e-3)
+
+
+def test_a_point_that_is_left_out_is_named_with_its_noise(caplog):
+    sum_bases([*BOTH, row(3, noise="uniform")])
+    assert "noise=uniform" in caplog.text

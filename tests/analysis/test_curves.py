@@ -209,3 +209,21 @@ def test_extrapolations_of_one_colour_have_their_own_dashes():
     beyond = [line for line in ax.lines if line.get_ydata()[0] > 2e-9 > line.get_ydata()[-1]]
     assert len({to_hex(line.get_color()) for line in beyond}) < len(beyond) == 7
     assert len({(to_hex(x.get_color()), str(x._unscaled_dash_pattern)) for x in beyond}) == 7
+
+
+@pytest.mark.parametrize("distances", [(3, 5), (3, 5, 7)], ids=str)
+def test_a_sweep_of_rounds_is_not_cut_along_its_diagonals(distances):
+    found = curves([row(d, r=r) for d in distances for r in range(10, 100, 20)])
+    assert found == [(str(r), [(d, r) for d in distances]) for r in range(10, 100, 20)]
+
+
+def test_crossings_that_fall_within_their_errors_get_a_note():
+    places = itertools.product((3, 5, 7), (0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.07))
+    rows = [row(d, 200, round(200 / bacon_shor(d, p)), r=1, p=p) for d, p in places]
+    assert "may be falling" in only(threshold_table(rows))["note"]
+
+
+def test_fixed_rounds_that_other_rules_cross_are_still_curves():
+    sizes = {(d, r) for d in (3, 5, 7) for r in (3 * d, 5 * d, 15, 21)}
+    found = curves([row(d, r=r) for d, r in sizes])
+    assert [(rule, len(own)) for rule, own in found] == [("15", 3), ("21", 3), ("3d", 3), ("5d", 3)]

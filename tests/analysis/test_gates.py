@@ -123,3 +123,9 @@ def test_the_manuals_comparison_is_what_the_results_give():
     codes = table.set_index("logic").groupby("c")
     colour, surface = codes.get_group("superdense"), codes.get_group("surface")
     assert (surface.qubit_rounds_high < colour.qubit_rounds_low).all() and len(surface) == 2
+
+
+def test_a_label_for_only_some_gates_is_read_although_pandas_makes_it_a_float():
+    table = load_results(cx(distances=[3, 5])).drop(columns="circuit")
+    table.loc[table.d == 3, "gates_side_by_side"] = 2
+    assert load_results(table).qubits_per_gate.dropna().tolist() == [65]

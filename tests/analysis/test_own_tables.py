@@ -275,3 +275,30 @@ def test_released_tables_open_whole(name):
     if "table2" in name:
         columns += ["rate_per_round", "sample_marks", "other_counts", "share_of_x", "rate_per_gate"]
     pandas.testing.assert_frame_equal(read[columns], written[columns], rtol=1e-9, atol=0)
+
+
+def test_batches_with_equal_counts_and_no_times_are_all_added(caplog):
+    batches = pandas.DataFrame({"decoder": "mine", "shots": 100, "failures": [0, 0, 0, 1, 1]})
+    assert load_results(batches[:1].iloc[[0, 0]]).shots.tolist() == [100] and not caplog.records
+    assert load_results(batches).rate_per_shot.tolist() == [0.004] and UNPROVEN in caplog.text
+
+
+def test_a_batch_that_kept_no_shot_still_counts_its_discards(caplog):
+    rows = [row(3, 0, 10, discards=10), row(3, 1, 100, discards=90), row(5, 0, 10, discards=10)]
+    assert load_results(rows)[["d", "shots", "discards"]].values.tolist() == [[3, 110, 100]]
+    assert "d=5" in caplog.text and "d=3" not in caplog.text
+
+
+def test_a_frames_odd_label_gets_a_warning_unless_its_note_says_so(caplog):
+    noted = load_results(load_results(PLAIN).assign(observables="12"))
+    assert "makes no sense" in caplog.text
+    caplog.clear()
+    load_results(noted)
+    assert not caplog.records
+
+
+def test_a_frames_cells_may_be_retyped_but_no_column_repeated():
+    table = load_results(stats()).assign(seconds_per_shot="0.25", library=2.1)
+    assert load_results(table)[["seconds_per_shot", "library"]].values.tolist() == [[0.25, "2.1"]]
+    with pytest.raises(ValueError, match="failures twice"):
+        load_results(pandas.concat([table, table.failures + 1], axis="columns"))

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from vibe_sinter.analysis.caveats import describe, warn_of
 from vibe_sinter.analysis.labels import digests
 from vibe_sinter.analysis.measurements import SUM_OF_COUNTS, Measurement, grouped
+from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.rare.failure_rate import FailureRate
 from vibe_sinter.storage import provenance
 
@@ -27,7 +28,7 @@ def summed(points: Iterable[Measurement]) -> list[Measurement]:
     if alone and not sums:
         raise ValueError(f"There are no bases to add: {_PARTNER}. {describe(alone[0])} has none.")
     warn_of(f"left out of the sum, because {_PARTNER}", alone)
-    return sums
+    return measurements_of(sums)  # a sum may have come with its own parts
 
 
 def _but_for_basis(point: Measurement) -> Measurement:
@@ -75,5 +76,6 @@ def added(x: Measurement, z: Measurement) -> Measurement:
         # Sums cannot be pooled, so two of different samples must not pass for one point.
         task=provenance.task_of(f"{first.high:.9e} {second.high:.9e}"),
         x_share=first.best / best if best else 0.5,
+        stated_rates=None,
         twin="",
     )

@@ -57,9 +57,9 @@ def warn_of_assumptions(curves: Iterable[Sequence[Measurement]]) -> None:
     _warn_of_each((note, curve[0]) for curve in curves for note in broken_assumptions(curve))
 
 
-def warn_of_caveats(points: Iterable[Measurement]) -> None:
+def warn_of_caveats(points: Iterable[Measurement], said: str = "") -> None:
     """Logs each that could make a number wrong, once. The rest show in figures and tables."""
-    _warn_of_each((caveat, point) for point in points for caveat in _risks(point))
+    _warn_of_each((note, point) for point in points for note in _risks(point) if note not in said)
 
 
 def _warn_of_each(notes: Iterable[tuple[str, Measurement]]) -> None:
@@ -98,6 +98,6 @@ def _depends_on_observables(point: Measurement) -> bool:
 
 
 def describe(point: Measurement) -> str:
-    labels, keys = point.metadata, ("c", "logic", "d", "r", "b", "p")
+    labels, keys = point.metadata, ("noise", "c", "logic", "d", "r", "b", "p")
     shown = ",".join(f"{key}={text_of(labels[key])}" for key in keys if key in labels)
     return f"{shown} {point.decoder}".lstrip() + (f" ({point.twin})" if point.twin else "")

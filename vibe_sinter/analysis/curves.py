@@ -52,19 +52,27 @@ def _size(point: Measurement) -> Size:
 
 def _rules(sizes: set[Size]) -> Iterator[tuple[str, set[Size]]]:
     """Rows record rounds but not the rule behind them, so this finds few rules that cover them."""
-    followers = {
-        _name(a, b): {(d, r) for d, r in sizes if r == a * d + b} for a, b in _lines_through(sizes)
-    }
+    distances = set(dict(sizes))
+    lines = (
+        (_name(a, b), {(d, a * d + b) for d in distances} & sizes) for a, b in _lines_through(sizes)
+    )
+    followers = dict(sorted(lines, key=lambda pair: -len(pair[1])))
+    ruled = {size for own in followers.values() if len(own) == len(distances) for size in own}
 
     def covering(part: set[Size]) -> tuple[str, set[Size]]:
         return next((pair for pair in followers.items() if part <= pair[1]), (IRREGULAR, part))
 
     left = set(sizes)
-    while len(dict(left)) < len(left):  # while some distance has several numbers of rounds
-        most = max((own & left for own in followers.values()), key=len)
-        if len(most) < 2:
+    # While some distance has several numbers of rounds, or whole rules can take all that is left.
+    while len(dict(left)) < len(left) or (left and left <= ruled):
+        parts = [own & left for own in followers.values()]
+        if (longest := max(map(len, parts))) < 2:
             yield from (covering({size}) for size in sorted(left))
             return
+        # A rule that some size needs goes first, or a sweep would be cut along its diagonals.
+        parts = [part for part in parts if len(part) == longest]
+        choices = collections.Counter(size for part in parts for size in part)
+        most = min(parts, key=lambda part: min(choices[size] for size in part))
         yield covering(most)
         left -= most
     if left:

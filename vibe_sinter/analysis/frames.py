@@ -7,6 +7,7 @@ import pandas
 
 from vibe_sinter.analysis.measurements import KNOWN_KEYS, LONG_NAMES, Measurement, text_of
 from vibe_sinter.analysis.table_rows import RENAMED, measurement_of, result_cells
+from vibe_sinter.circuits.logic.gate_cost import GATE_LABELS
 from vibe_sinter.storage.table_csv import (
     NEEDED,
     RATE_COLUMNS,
@@ -76,7 +77,9 @@ def rows_in(frame: pandas.DataFrame) -> list[Measurement]:
         raise ValueError(
             f"This table has no column {', '.join(missing)}. Use rows from load_results."
         )
-    loaded = {*frame.attrs.get("labels", names), *KNOWN_KEYS, *LONG_NAMES.values()}
+    if repeated := [name for name in names if name and names.count(name) > 1]:
+        raise ValueError(f"This table has the column {repeated[0]} twice.")
+    loaded = {*frame.attrs.get("labels", names), *KNOWN_KEYS, *LONG_NAMES.values(), *GATE_LABELS}
     frame = frame.set_axis(names, axis="columns").drop(columns="", errors="ignore")
     labels = [name for name in frame.columns if not is_result(name)]
     added = [name for name in labels if name not in loaded and frame[name].dtype.kind == "f"]

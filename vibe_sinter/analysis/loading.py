@@ -38,8 +38,8 @@ def read_points(
     """Warns of anything that could make their rates wrong, unless a table's notes already say."""
     rows = _rows(source)
     points = measurements_of(ignoring(rows if keys is None else with_keys(rows, keys), ignore))
-    if not _is_frame(source):
-        warn_of_caveats(points)
+    notes = source.get("note", ()) if _is_frame(source) else ()  # type: ignore[union-attr]
+    warn_of_caveats(points, said="; ".join({*map(str, notes)}))
     return points
 
 

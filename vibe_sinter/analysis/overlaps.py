@@ -16,7 +16,11 @@ def without_repeats(points: Iterable[Sequence[Measurement]]) -> list[list[Measur
     kept_rows, outgrown = [], []
     for rows in points:
         kept: list[Measurement] = []
-        may_repeat = any(_is_from_table(row) or origins_in(row.counts) for row in rows)
+        # Batches often have equal counts, so with no times, only a point's sole ones are copies.
+        are_batches = not any(row.seconds for row in rows) and len({*map(_counts, rows)}) > 1
+        may_repeat = any(
+            origins_in(row.counts) or (_is_from_table(row) and not are_batches) for row in rows
+        )
         for row in sorted(rows, key=lambda row: (-_sampled(row), -len(origins_in(row.counts)))):
             holder = (
                 next((each for each in kept if _holds(each, row)), None) if may_repeat else None

@@ -93,9 +93,9 @@ def measurement_of(row: Mapping[str, Any]) -> Measurement:
             shots=shots - discards,
             errors=errors,
             discards=discards,
-            seconds=row.get("seconds_per_shot", 0) * shots,
+            seconds=float(row.get("seconds_per_shot", 0)) * shots,
             counts={**parse_custom_counts(row.get(CUSTOM_COUNTS, "")), **by_observable, **origins},
-            libraries=frozenset(filter(None, row.get("library", "").split(", "))),
+            libraries=frozenset(filter(None, str(row.get("library", "")).split(", "))),
             task=task,
             x_share=row.get(X_SHARE),
             stated_rates={name: float(row[name]) for name in RATE_COLUMNS if name in row},
@@ -130,6 +130,13 @@ def _estimate(row: Mapping[str, Any], counted: Measurement) -> FailureRate | Non
     is_sum_of_counts = method == "counted" and X_SHARE in row and counted.errors > 0
     if method == "counted" and not is_sum_of_counts:
         return None
+    if is_sum_of_counts:  # which has its rate from those of its parts, and its shots from that
+        stated = row.get("rate_per_shot", math.inf) if "rate_per_shot_high" in row else math.inf
+        if abs(stated - rate) > rate * (_ROUNDING + 1 / counted.shots):
+            raise ValueError(
+                "it is a sum of two bases, which needs its counts, rate per shot and interval as "
+                "they were. Edit the table before sum_bases, not after"
+            )
     low, high = row["rate_per_shot_low"], row["rate_per_shot_high"]
     is_reliable = row.get("reliable", "rate_per_shot" in row)
     rate = row["rate_per_shot"] if is_reliable else low

@@ -21,6 +21,7 @@ from vibe_sinter.storage.estimates import StoredEstimate
 from vibe_sinter.storage.folder import Results
 
 _EMPTY = "a table's row has neither shots nor a rate per shot with an interval, so it is left out"
+_NONE_KEPT = "every shot was discarded, so there is no rate, and the point is left out"
 _MISSTATED = (
     "a table's rates do not follow from its counts and labels, so they are worked out again. To "
     "use a rate as it stands, give rate_per_shot and its interval, with the method 'estimated' and "
@@ -44,8 +45,14 @@ def measurements_of(
     rows = list(map(with_labels, rows_of(source)))
     in_tables = [row for row in rows if row.stated_rates is not None]
     warn_of(_EMPTY, [row for row in in_tables if not (row.shots or row.discards or row.estimate)])
-    rows = with_short_noise([row for row in rows if row.shots or row.estimate])
-    warn_of(_MISSTATED, [row for row in rows if row.stated_rates and misstates(_total([row]))])
+    stating = (row for row in in_tables if row.stated_rates and (row.shots or row.estimate))
+    warn_of(_MISSTATED, [row for row in stating if misstates(_total([row]))])
+    rated = {(row, row.task) for row in rows if row.shots or row.estimate}
+    warn_of(
+        _NONE_KEPT, [*{row: 0 for row in rows if row.discards and (row, row.task) not in rated}]
+    )
+    sampled = (row for row in rows if row.shots or row.discards or row.estimate)
+    rows = with_short_noise([row for row in sampled if (row, row.task) in rated])
 
     alike = grouped(rows, lambda row: row).values()
     by_point = without_repeats(own for same_labels in alike for own in _by_task(same_labels))

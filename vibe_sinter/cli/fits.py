@@ -45,7 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
         from vibe_sinter.figures.files import write_figure
 
         name = selections[0].name if len(selections) == 1 else "combined"
-        spec = FigureSpec(kind=kind, name=f"{name}-{kind}", per=arguments.per)
+        name += f"-{kind}" + "-summed" * arguments.sum_bases
+        spec = FigureSpec(kind=kind, name=name, per=arguments.per)
         fitted = list(dict.fromkeys(point for trend in trends for point in trend.points))
         for path in write_figure(spec, fitted, arguments.out / "figures"):
             print(f"Figure: {path}", file=sys.stderr)

@@ -30,10 +30,10 @@ def run(arguments: argparse.Namespace) -> int:
     for name, experiment, results in read_selections(arguments):
         points = chosen_points(arguments, results)
         specs = parse_figures(experiment.figures, experiment.points) if experiment else []
-        if arguments.sum_bases:  # under new names, to leave the experiment's own figures
-            specs = [dataclasses.replace(s, name=f"{s.name}-summed", bases=()) for s in specs]
         if not (specs := specs or default_figures(name, points)):
             raise ValueError(why_nothing(name, points))
+        if arguments.sum_bases:  # under new names, to leave the figures of each basis
+            specs = [dataclasses.replace(s, name=f"{s.name}-summed", bases=()) for s in specs]
         jobs.append((name, specs, points))
     check_distinct_names(spec for _, specs, _ in jobs for spec in specs)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.rates import Interval
-from vibe_sinter.analysis.scaling.likelihood import fit_model, hazard_of, rate_of
+from vibe_sinter.analysis.scaling.likelihood import fit_model, hazard_of, rate_of, shot_rates
 from vibe_sinter.analysis.scaling.trend import UNKNOWN, Fitted, Trend, Unsupported
 from vibe_sinter.arrays import Floats
 
@@ -37,15 +37,17 @@ class Growth(Trend):
         failing = sorted((point for point in points if point.has_rate), key=self.size_of)
         if len(failing) < 2:
             raise Unsupported("fewer than two numbers of rounds have usable failures")
-        ends = failing[0], failing[-1]
-        fewest, most = map(self.size_of, ends)
+        fewest, *_, most = sizes = list(map(self.size_of, failing))
 
         def line(parameters: Floats, rounds: Floats) -> Floats:
             first, last = np.exp(np.minimum(parameters, 5))
             hazards = first + (last - first) * (rounds - fewest) / (most - fewest)
             return rate_of(np.maximum(hazards, 0), self._observables)
 
-        start = np.log(hazard_of([point.shot_rate().best for point in ends], self._observables))
+        # A sum of two bases is fitted as the one memory that has its rate per round.
+        as_one = shot_rates(failing, self.per)(np.array([p.rate(None).best for p in failing]))
+        gains = [point.shot_rate().best for point in failing] / as_one
+        start = np.log(hazard_of(as_one[[0, -1]], self._observables))
         rounds = np.array([self.size_of(point) for point in points], dtype=float)
         fit = fit_model(points, self.per, lambda parameters: line(parameters, rounds), start)
         terms = np.exp(fit.parameters) * [-1, 1] / (most - fewest)
@@ -54,7 +56,9 @@ class Growth(Trend):
         if not value.best:
             bound = UNKNOWN._replace(low=0.0, high=value.high) if value.high else UNKNOWN
             raise Unsupported("the rate per shot does not rise with the rounds", bound)
-        return Fitted(value, fit, points, lambda rounds: line(fit.parameters, rounds))
+        return Fitted(
+            value, fit, points, lambda r: line(fit.parameters, r) * np.interp(r, sizes, gains)
+        )
 
     @property
     def preparation_and_readout(self) -> Interval:

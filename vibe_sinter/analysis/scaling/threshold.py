@@ -155,6 +155,8 @@ class Crossing(Trend):
         assert self.fitted
         if not self._larger and len(self.sizes(self.fitted.points)) > 2:
             yield "the larger codes alone give no crossing, so the interval allows for no drift"
+        if falling := falling_crossings(self.usable, self.per, known_to_differ=True):
+            yield f"the crossings may be falling, {falling}: add shots to see if they do"
         if self.fitted.rejected:
             around = listed(self.value.best * np.array([0.9, 1, 1.1]), digits=3)
             yield f"add larger distances, or {around}"
