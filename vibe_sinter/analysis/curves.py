@@ -62,17 +62,16 @@ def _rules(sizes: set[Size]) -> Iterator[tuple[str, set[Size]]]:
     def covering(part: set[Size]) -> tuple[str, set[Size]]:
         return next((pair for pair in followers.items() if part <= pair[1]), (IRREGULAR, part))
 
-    left = set(sizes)
+    left, parts = set(sizes), list(followers.values())
     # While some distance has several numbers of rounds, or whole rules can take all that is left.
     while len(dict(left)) < len(left) or (left and left <= ruled):
-        parts = [own & left for own in followers.values()]
-        if (longest := max(map(len, parts))) < 2:
+        if not (parts := [part for own in parts if len(part := own & left) > 1]):
             yield from (covering({size}) for size in sorted(left))
             return
         # A rule that some size needs goes first, or a sweep would be cut along its diagonals.
-        parts = [part for part in parts if len(part) == longest]
-        choices = collections.Counter(size for part in parts for size in part)
-        most = min(parts, key=lambda part: min(choices[size] for size in part))
+        longest = grouped(parts, len)[max(map(len, parts))]
+        choices = collections.Counter(size for part in longest for size in part)
+        most = min(longest, key=lambda part: min(choices[size] for size in part))
         yield covering(most)
         left -= most
     if left:
