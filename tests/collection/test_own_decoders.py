@@ -138,13 +138,13 @@ def test_code_and_globals_that_it_never_reads_are_no_settings():
 
 
 def test_a_worker_warns_if_its_module_lacks_a_change(tmp_path, monkeypatch, caplog):
-    (tmp_path / "my_module.py").write_text(
+    (tmp_path / "lab_decoder.py").write_text(
         "from collection.toys import ToyDecoder\nCONFIG = {'refusal': ''}\n"
         "class Mine:\n depth = 1\n def compile_decoder_for_dem(self, *, dem):\n"
         "  return ToyDecoder(**CONFIG).compile_decoder_for_dem(dem=dem)"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    module = importlib.import_module("my_module")
+    module = importlib.import_module("lab_decoder")
     changes = [
         lambda patch: None,
         lambda patch: patch.setitem(module.CONFIG, "refusal", "No."),
