@@ -1,6 +1,7 @@
 """Budgets against exact slopes, their figures, and the two commands."""
 
 import itertools
+import json
 import math
 
 import numpy as np
@@ -77,6 +78,13 @@ def test_the_estimator_stands_in_where_failures_are_rare(monkeypatch):
     assert found == pytest.approx(exact_slopes(1e-6, 3e-6), abs=0.1)
 
 
+def test_shots_come_from_the_circuit_even_where_its_decomposed_model_differs():
+    circuit = memory_circuit("midout_488", distance=3, noise="si1000", p=0.01)
+    flips = circuit.compile_detector_sampler(seed=0).sample(20_000, separate_observables=True)[1]
+    table = error_budget(circuit, sinter.BUILT_IN_DECODERS["vacuous"], seed=0)
+    assert table.attrs["rate"] == pytest.approx(flips.mean(), rel=0.05)
+
+
 def test_it_says_when_it_cannot(monkeypatch):
     monkeypatch.setattr(failures, "_LEAST_SECONDS", 0)
     with pytest.raises(ValueError, match=r"too rare.*0 of [\d,]+ shots failed"):
@@ -130,6 +138,16 @@ def test_the_map_is_darkest_on_the_worst_coupler(budgets, tmp_path):
         couplers = plot_chip(given, Figure().subplots(), circuit=circuit).collections[1]
         darkest = couplers.get_colors().sum(axis=1).argmin()
         assert couplers.get_segments()[darkest].tolist() == [at[8], at[10]]
+
+
+def test_a_table_keeps_its_layout_as_json_and_what_cannot_be_drawn_is_named(budgets, caplog):
+    table = budgets["part"].copy()
+    table.attrs = json.loads(json.dumps(table.attrs))  # as to_parquet does
+    table.at[0, "qubits"] = (1, 2, 3)
+    plot_chip(table, Figure().subplots())
+    assert "leaves out" in caplog.text and "qubits 1-2-3" in caplog.text
+    with pytest.raises(ValueError, match="all of its columns"):
+        plot_chip(budgets["source"][["source", "share"]])
 
 
 def test_a_circuit_with_no_coordinates_is_laid_out_by_its_couplers():

@@ -97,6 +97,12 @@ def test_a_unit_in_the_header_counts_and_other_columns_are_mentioned():
     assert "'comment'" in chip.assumptions[0] and "percentages" in chip.assumptions[1]
 
 
+def test_a_bare_qubit_is_read_and_doubtful_rows_are_mentioned():
+    chip = loaded("qubit,partner,measure,two_qubit\n0\n1,,0.01\nMean,,0.01\n0,1,,0.00")
+    assert chip["measure"][0] == 0.01
+    assert "0.00 is whole" in chip.assumptions[0] and "'Mean'" in chip.assumptions[1]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -114,13 +120,16 @@ def test_a_unit_in_the_header_counts_and_other_columns_are_mentioned():
         (CSV + "6,,3,1,0.01\n", "belongs to a coupler"),
         (CSV + "5,6,,,0.01\n", "Qubit 6 has no x and y"),
         ("qubit,measure\n0,0.01\n", "no coupler"),
-        ("", "a column named qubit"),
+        ("qubit1,qubit2,two_qubit\n0,1,0.1\n", "a column named qubit.*0,1,0.003, for each coupler"),
+        ("qubit,qubit2,two_qubit\n0,1,0.1\n", "Did you mean 'partner'.*for each coupler"),
+        ("kind,qubit,error\nqubit,0,0.1\n", "no column of errors.*for each coupler"),
+        ("qubit,partner,two_qubit\n0,1,0.997\n", "fidelities"),
         ((FILES / "cirq.json").read_text()[:-30], "cut off"),
         ((FILES / "qiskit.json").read_text().replace('"us"', '"h"'), "unit of time 'h'"),
         ('{"qubits": [], "gates": [3]}', "not as Cirq or Qiskit writes it"),
         ("[1]", "neither a Cirq calibration"),
     ],
-    ids=range(16),
+    ids=range(19),
 )
 def test_a_bad_file_is_refused_with_its_cause(text, message):
     with pytest.raises(ValueError, match=f"edited.csv: .*{message}"):
@@ -169,6 +178,15 @@ def test_two_chips_of_one_name_are_two_curves():
 def test_stored_results_still_belong_to_their_experiment():
     stored = {row.strong_id for row in sinter.read_stats_from_csv_files("stats.csv")}
     assert {point.strong_id for point in load_experiment("study.toml").points} == stored
+
+
+def test_the_learn_command_leaves_the_circuit_on_the_qubits_that_ran():
+    LINE.to_file("plain.stim")
+    ran = add_noise(LINE, noise=load_device("chip.csv") | {"place": "as_written"})
+    ran.compile_detector_sampler(seed=0).sample_write(2000, filepath="events.01")
+    command = "learn --circuit plain.stim --noise chip.csv --in events.01 --out learned.stim"
+    assert main(command.split()) == 0
+    assert stim.Circuit.from_file("learned.stim").without_noise() == ran.without_noise()
 
 
 def test_circuit_files_can_be_written_for_a_chip(capsys):

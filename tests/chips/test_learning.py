@@ -145,6 +145,32 @@ def test_crosstalk_is_flagged_and_located(rounds, p, caplog):
     assert [place[0] for place in learned.unexplained.coordinates[0]] == [1, 9]
 
 
+def test_an_error_that_only_three_detectors_together_show_is_flagged():
+    detectors = "M(0.02) 0 1 2\n" + "".join(f"DETECTOR rec[-{k}]\n" for k in (3, 2, 1))
+    pairs = "E(0.02) X0 X1\nE(0.02) X1 X2\nE(0.02) X0 X2\nE(0.000001) X0 X1 X2\n"
+    prior = stim.Circuit(pairs.replace("E(0.000001)", "E[a](0.000001)") + detectors)
+    prior += stim.Circuit("R 0 1 2\nE[a](0.02) X0 X1 X2\n" + detectors)
+    truth = stim.Circuit(str(prior).replace("1e-06", "0.01"))
+    assert (0, 1, 2) in learn_noise(prior, sample(truth, 20_000)).unexplained.detectors.tolist()
+
+
+def test_few_shots_of_a_noisy_chip_raise_no_false_alarm():
+    noisy = memory_circuit("surface", distance=3, rounds=30, noise="si1000", p=0.005)
+    channels = Channels(noisy)
+    for seed in range(5):
+        truth = channels.scaled(np.random.default_rng(seed).lognormal(0, 0.8, len(channels.sites)))
+        assert learn_noise(noisy, sample(truth, 600, seed)).fits
+
+
+def test_a_dead_coupler_is_named_and_its_interval_reaches_the_truth(caplog):
+    noise = {"two_qubit": 0.003, "measure": 0.01}
+    dead = noise | {"two_qubit": {"default": 0.003, (8, 10): 15 / 16}}
+    prior, truth = (memory_circuit("surface", distance=3, noise=each) for each in (noise, dead))
+    table = learn_noise(prior, sample(truth, 2000)).table.set_index("part")
+    assert "Is coupler 8-10 dead?" in caplog.text
+    assert table.loc["coupler 8-10", ["status", "strength_high"]].tolist() == ["random", 15 / 16]
+
+
 def test_a_detector_that_fires_at_random_is_named_and_spoils_nothing_else(events):
     broken = events.copy()
     broken[:, 7] = np.arange(len(events)) % 2

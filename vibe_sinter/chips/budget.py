@@ -97,7 +97,8 @@ def budget_with_progress(
     groups, portions = _groups(channels.sites, by)
     mechanisms = Mechanisms.of(channels)
     report("Building the decoder")
-    estimator = make_estimator(_error_model(circuit), decoder)
+    plain = circuit.without_tags()  # tags would show the decoder one error as several
+    estimator = make_estimator(_whole_model(plain), decoder, assumed=error_model_of(plain))
     model = estimator.source.model
     assert (model.check_matrix != mechanisms.checks).nnz == 0
     failures = find_failures(estimator, seconds, rng, report)
@@ -112,23 +113,22 @@ def budget_with_progress(
         table.insert(0, "source", [parts.label(g) for g in groups if isinstance(g, tuple)])
         table.insert(1, "qubits", groups)
     table = table.sort_values("sensitivity", ascending=False, kind="stable", ignore_index=True)
-    table.attrs = {"parts": parts, "rate": failures.rate, "method": failures.method}
+    table.attrs = {"parts": parts.as_text(), "rate": failures.rate, "method": failures.method}
     if failures.method == "counting":
         table.attrs["failures"] = len(failures.weights)
     return table
 
 
-def _error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    """Without tags, which would show the decoder one error as several."""
-    plain = circuit.without_tags()
+def _whole_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """To sample from. Decomposing a model can change which of its errors flip an observable."""
     try:
-        plain.detector_error_model(flatten_loops=True)
+        return circuit.detector_error_model(flatten_loops=True)
     except ValueError:
         _log.warning(
             "The circuit has errors that exclude each other, such as erasures. The budget is that "
             "of its approximate error model, in which they are independent."
         )
-    return error_model_of(plain)
+        return circuit.detector_error_model(flatten_loops=True, approximate_disjoint_errors=True)
 
 
 def _groups(sites: list[Site], by: str) -> tuple[list[Group], scipy.sparse.csr_matrix]:

@@ -1,5 +1,6 @@
 """Draws a table of learned noise, or a budget: on the chip's layout, or as bars."""
 
+import logging
 import re
 
 import numpy as np
@@ -21,6 +22,8 @@ _NO_VALUE = "0.85"
 _MOST_BARS = 20
 _MOST_NAMES = 300
 
+_log = logging.getLogger(__name__)
+
 
 def plot_chip(
     table: pandas.DataFrame, ax: Axes | None = None, *, circuit: stim.Circuit | None = None
@@ -41,25 +44,28 @@ def plot_chip(
     >>> plot_chip(budget).figure.savefig(getfixture("tmp_path") / "chip.svg")
     """
     table = getattr(table, "table", table)
-    if not isinstance(table, pandas.DataFrame) or not (
-        "share" in table or {"strength", "qubits"} <= set(table)
-    ):
-        raise ValueError("plot_chip takes the table of learn_noise or of error_budget.")
-    column = "share" if "share" in table else "strength"
-    if table[column].isna().all():
+    given = set(table) if isinstance(table, pandas.DataFrame) else set()
+    column = "share" if "share" in given else "strength"
+    if not ({"qubits", column} <= given or {"source", "share", "share_low", "share_high"} <= given):
+        raise ValueError(
+            "plot_chip takes rows of the table of learn_noise or of error_budget, with all of "
+            "its columns."
+        )
+    if (table := table.dropna(subset=column)).empty:
         raise ValueError(f"The table has no {column} to draw.")
-    parts = table.attrs.get("parts") if circuit is None else Parts.of(check_circuit(circuit))
-    if "qubits" in table and parts is None:
+    if "qubits" in given and circuit is None and "parts" not in table.attrs:
         raise ValueError("The table has lost its layout. Pass its circuit as circuit=.")
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    if "qubits" in table:
-        _draw_map(ax, table, column, parts)
-    else:
-        _draw_bars(ax, table.head(_MOST_BARS), len(table))
     with messages.shown():
+        if "qubits" not in given:
+            _draw_bars(ax, table.head(_MOST_BARS), len(table))
+        elif circuit is None:
+            _draw_map(ax, table, column, Parts.from_text(table.attrs["parts"]))
+        else:
+            _draw_map(ax, table, column, Parts.of(check_circuit(circuit)))
         fonts.set_as_plain_text(ax)
     return ax
 
@@ -77,12 +83,15 @@ def _draw_bars(ax: Axes, table: pandas.DataFrame, sources: int) -> None:
 
 
 def _draw_map(ax: Axes, table: pandas.DataFrame, column: str, parts: Parts) -> None:
-    values: dict[tuple[int, ...], float] = {}
-    for qubits, value in zip(map(_as_qubits, table.qubits), table[column], strict=True):
-        if len(qubits) in (1, 2) and set(qubits) <= parts.names.keys():
-            values[qubits] = values.get(qubits, 0) + value
+    totals = table[column].groupby(table.qubits.map(_as_qubits).to_numpy()).sum().to_dict()
+    values = {p: v for p, v in totals.items() if len(p) in (1, 2) and set(p) <= parts.names.keys()}
     if not values:
         raise ValueError("No row of the table is on a qubit or coupler of the circuit.")
+    if others := [parts.label(part) for part in totals if part not in values]:
+        _log.warning(
+            "The map leaves out what is not one qubit or pair of the circuit, such as %s.",
+            others[0],
+        )
     by_part = _colours(ax, values, column)
 
     def colour(part: tuple[int, ...]) -> tuple[float, ...]:
@@ -91,7 +100,7 @@ def _draw_map(ax: Axes, table: pandas.DataFrame, column: str, parts: Parts) -> N
     at = dict(zip(parts.names, points := _positions(parts), strict=True))
     # About the points between two neighbours, if the qubits fill the Axes evenly.
     spacing = min(60, 72 * min(canvas.inches_of(ax)) / (1.3 * len(points) ** 0.5 + 1))
-    pairs = sorted(parts.couplers | {part for part in values if len(part) == 2})
+    pairs = sorted({*parts.couplers, *(part for part in values if len(part) == 2)})
     lines = [[at[a], at[b]] for a, b in pairs]
     ax.add_collection(LineCollection(lines, colors="0.6", linewidths=spacing / 5 + 1))
     ax.add_collection(LineCollection(lines, colors=list(map(colour, pairs)), lw=spacing / 5))

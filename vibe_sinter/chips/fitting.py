@@ -25,6 +25,7 @@ class Fit:
         below, above: how far its 95% interval reaches from that.
         is_seen: whether it fires any detector.
         is_confounded: whether other sites could make up for a change in it exactly.
+        may_be_dead: whether every detector that it fires is random, so that nothing bounds it.
     """
 
     logs: Floats
@@ -32,6 +33,7 @@ class Fit:
     above: Floats
     is_seen: Mask
     is_confounded: Mask
+    may_be_dead: Mask
 
 
 def logs_of(rates: Floats, shots: int) -> Floats:
@@ -64,9 +66,11 @@ def fit_factors(cumulants: Cumulants, parities: Parities) -> Fit:
     student = scipy.special.stdtrit(np.count_nonzero(parities.block_shots) - 1, 0.975)
     margins = np.sqrt(student**2 * from_shots + 1.96**2 * from_prior)
     zeros = np.zeros(len(is_seen))
-    fit = Fit(zeros, zeros + 1.96, zeros + 1.96, is_seen, np.zeros_like(is_seen))
+    may_be_dead = is_seen & (is_usable @ cumulants.design == 0)
+    fit = Fit(zeros, zeros + 1.96, zeros + 1.96, is_seen, np.zeros_like(is_seen), may_be_dead)
     fit.logs[is_seen], fit.above[is_seen] = logs, margins
     fit.below[is_seen] = _reach_below(margins, prior @ logs)
+    fit.above[may_be_dead] = np.inf
     fit.is_confounded[is_seen] = _is_confounded(design)
     return fit
 

@@ -42,8 +42,8 @@ class LearnedNoise:
         circuit: the given one, with the learned strengths.
         table: a row for each `source` of noise on each tuple of `qubits`. It has the `strength`,
             a 95% interval in `strength_low` and `strength_high`, the `prior`, the name of the
-            `part`, and a `status`: "seen", "weak", "confounded" or "unseen".
-        unexplained: the `detectors`, singly or in pairs, that the model gets wrong, worst first.
+            `part`, and a `status`: "seen", "weak", "confounded", "random" or "unseen".
+        unexplained: the sets of up to three `detectors` that the model gets wrong, worst first.
         shots: how many it was learned from.
     """
 
@@ -54,7 +54,7 @@ class LearnedNoise:
 
     @property
     def fits(self) -> bool:
-        """Whether the model explains every detector's rate and every pair's correlation."""
+        """Whether the model explains every rate and correlation that was tested."""
         return bool(self.unexplained.empty)
 
     def __repr__(self) -> str:
@@ -128,6 +128,13 @@ def learn_with_progress(
     if flagged:
         _log.warning("%s", _complaint(unexplained))
     table = _table(channels, fit, Parts.of(circuit))
+    if fit.may_be_dead.any():
+        reach = cumulants.design[: circuit.num_detectors].getnnz(axis=0) * fit.may_be_dead
+        _log.warning(
+            "Is %s dead? Every detector that its noise fires is random. The events cannot measure "
+            "such a strength, so the learned circuit has only a guess for it.",
+            table.part[reach.argmax()],
+        )
     return LearnedNoise(channels.scaled(np.exp(fit.logs)), table, unexplained, parities.shots)
 
 
@@ -143,7 +150,7 @@ def _check_events(parities: Parities, detectors: int) -> None:
             f"to learn from. It takes at least {_LEAST_EVENTS}."
         )
     random = np.isnan(logs_of(parities.rates[:detectors], parities.shots)).sum()
-    if random > detectors / 4:
+    if random > detectors / 2:
         raise ValueError(
             f"The events do not belong to this circuit: {random:,} of its {detectors:,} detectors "
             f"fire in about half of the shots or more. {_WRONG} Are they raw measurements?"
@@ -153,7 +160,7 @@ def _check_events(parities: Parities, detectors: int) -> None:
 def _complaint(unexplained: pandas.DataFrame) -> str:
     worst = ", ".join("-".join(f"D{d}" for d in each) for each in unexplained.detectors[:5])
     return (
-        f"The model does not fit {len(unexplained):,} of the detectors and their pairs. The worst "
+        f"The model does not fit {len(unexplained):,} of the rates and correlations. The worst "
         f"are {worst}. If they lie close together, suspect crosstalk or leakage, and the strengths "
         "near them. If they are everywhere, the events may be another circuit's."
     )
@@ -166,11 +173,11 @@ def _table(channels: Channels, fit: Fit, parts: Parts) -> pandas.DataFrame:
         strength_high=channels.strengths(np.exp(fit.logs + fit.above)),
         prior=channels.strengths(np.ones(len(fit.logs))),
         status=np.select(
-            [~fit.is_seen, fit.is_confounded, fit.above > _WEAK],
-            ["unseen", "confounded", "weak"],
+            [~fit.is_seen, fit.may_be_dead, fit.is_confounded, fit.above > _WEAK],
+            ["unseen", "random", "confounded", "weak"],
             "seen",
         ),
         part=[parts.label(site.qubits) for site in channels.sites],
     )
-    table.attrs["parts"] = parts
+    table.attrs["parts"] = parts.as_text()
     return table

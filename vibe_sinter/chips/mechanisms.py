@@ -51,7 +51,8 @@ class Mechanisms:
             source, qubits = channels.sites[sites[int(np.argmax(probabilities))]]
             raise ValueError(
                 f"{source} on qubits {qubits} causes an error of probability "
-                f"{max(probabilities):g}. Every error must have a probability below one half."
+                f"{max(probabilities):g}. Every error must have a probability below one half, "
+                "so give a dead part a little less noise, such as 0.9 for a coupler."
             )
         symptoms = [(_indices(targets, "D"), _indices(targets, "L")) for targets in found]
         order = sorted(range(len(found)), key=symptoms.__getitem__)

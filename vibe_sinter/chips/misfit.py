@@ -1,4 +1,4 @@
-"""Finds the detectors, and pairs of them, that fire otherwise than a fitted model says."""
+"""Finds the sets of up to three detectors that fire otherwise than a fitted model says."""
 
 import collections
 import dataclasses
@@ -48,34 +48,41 @@ def find_misfit(
     variances = np.maximum(expected_rates * (1 - expected_rates), 1e-12) / shots
     single_tails = _tails(rates - expected_rates, variances, shots * expected_rates)
 
-    logs, (a, b, _) = logs_of(rates, shots), pairs.T
-    observed = (logs[a] + logs[b] - logs_of(seen.of_pairs / shots, shots)) / 2
-    expected = np.append(model, 0)[cumulants.index(pairs[:, :2])]
+    logs, (a, b, _), triples = logs_of(seen.rates, shots), pairs.T, cumulants.sizes == 3
+    of_pairs = (logs[a] + logs[b] - logs_of(seen.of_pairs / shots, shots)) / 2
+    observed = np.concatenate([of_pairs, cumulants.from_logs[triples] @ logs])
+    shared = np.append(model, 0)[cumulants.index(pairs[:, :2])]
+    expected = np.concatenate([shared, model[triples]])
     # The larger rate, so that a detector which fires too often does not also seem correlated.
-    logs = np.fmax(logs, model[singles])
-    table = np.column_stack([0 * expected, logs[a], logs[b], logs[a] + logs[b] - 2 * expected])
-    variances = np.maximum(cumulant_variance(table), 1e-12) / shots
+    logs = np.where(singles, np.fmax(logs, model), model)
+    table = np.column_stack([0 * shared, logs[a], logs[b], logs[a] + logs[b] - 2 * shared])
+    variances = np.concatenate([cumulant_variance(table), cumulants.variances(logs)[triples]])
+    variances = np.maximum(variances, 1e-12) / shots
     both = (_rate(table[:, 1]) + _rate(table[:, 2]) - _rate(table[:, 3])) / 2
-    pair_tails = _tails(observed - expected, variances, shots * both)
+    counts = shots * np.concatenate([both, model[triples]])
+    # Errors are normal in a parity's bias. They have a long tail in its logarithm, so undo that.
+    sets = np.vstack([pairs, cumulants.sets[triples]])
+    scales, excess = 2 ** (sets != NONE).sum(axis=1), observed - expected
+    excess = np.copysign(np.expm1(-scales * abs(excess)) / scales, excess)
 
-    # Crosstalk repeats, so a pair that should be independent is also tested with its repeats.
-    free = np.flatnonzero((expected == 0) & np.isfinite(observed))
-    series = _series(circuit, a[free], b[free])
-    excess, variance, count = (
-        np.bincount(series, each[free]).astype(float)
-        for each in (observed, _OVERLAP * variances, shots * both)
+    # Crosstalk repeats, so each set is also tested together with its repeats.
+    series, is_known = _series(circuit, sets), np.isfinite(excess)
+    total, variance, count = (
+        np.bincount(series, np.where(is_known, each, 0))
+        for each in (excess, _OVERLAP * variances, counts)
     )
-    is_typical = observed[free] >= (excess / np.bincount(series))[series] / 2
-    pooled = np.where(is_typical, _tails(excess, variance, count)[series], 1)
-    pair_tails[free] = np.minimum(pair_tails[free], pooled)
+    mean = (total / np.bincount(series))[series]
+    pooled = _tails(total, variance + 1e-30, count)[series]
+    is_typical = excess * mean >= mean**2 / 2
+    set_tails = np.minimum(_tails(excess, variances, counts), np.where(is_typical, pooled, 1))
 
-    tails = np.concatenate([single_tails, pair_tails])
+    tails = np.concatenate([single_tails, set_tails])
     chances = tails * 2 * (len(tails) + len(count))
     rows = np.flatnonzero(chances < _FALSE_ALARMS)
-    sets = np.vstack([cumulants.sets[singles], pairs])[rows].tolist()
+    flagged = np.vstack([cumulants.sets[singles], sets])[rows].tolist()
     frame = pandas.DataFrame(
         {
-            "detectors": [tuple(d for d in each if d != NONE) for each in sets],
+            "detectors": [tuple(d for d in each if d != NONE) for each in flagged],
             "observed": np.concatenate([rates, observed])[rows],
             "expected": np.concatenate([expected_rates, expected])[rows],
             "p_value": chances[rows],
@@ -87,8 +94,8 @@ def find_misfit(
     return Misfit(frame.reset_index(drop=True), is_missing[strongest].sum() / len(rates))
 
 
-def _series(circuit: stim.Circuit, a: Integers, b: Integers) -> Integers:
-    """One number for all the pairs that read the same qubits, as many rounds apart."""
+def _series(circuit: stim.Circuit, sets: Integers) -> Integers:
+    """One number for all the sets that read the same qubits, as many rounds apart."""
     results: list[tuple[str, ...]] = []
     kinds: dict[frozenset[tuple[str, ...]], int] = {}
     seen: collections.Counter[int] = collections.Counter()
@@ -102,8 +109,12 @@ def _series(circuit: stim.Circuit, a: Integers, b: Integers) -> Integers:
             parts = Operation.of(item).parts()
             results += [parts[at % len(parts)].targets for at in range(item.num_measurements)]
     kind_of, round_of = np.array(labels).T
-    keys = (kind_of[a] * len(kinds) + kind_of[b]) * 2 * len(labels) + round_of[b] - round_of[a]
-    return np.unique(keys, return_inverse=True)[1]
+    first, series = sets[:, 0], kind_of[sets[:, 0]]
+    for other in np.where(sets == NONE, sets[:, :1], sets).T[1:]:
+        gaps = round_of[other] - round_of[first]
+        keys = (series * len(kinds) + kind_of[other]) * 2 * len(labels) + gaps
+        series = np.unique(keys, return_inverse=True)[1]
+    return np.asarray(series)
 
 
 def _rate(logs: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """What a table needs to know of a circuit's qubits: their names, positions and couplers."""
 
-import dataclasses
+import ast
+from typing import NamedTuple
 
 import stim
 
@@ -8,13 +9,12 @@ from vibe_sinter.circuits.layers import gate_qubits, numbered_operations, qubit_
 from vibe_sinter.circuits.operations import gate_data
 
 
-@dataclasses.dataclass(frozen=True)
-class Parts:
+class Parts(NamedTuple):
     """`names` and `positions` have every qubit that gates act on. A position may be empty."""
 
     names: dict[int, str]
     positions: dict[int, tuple[float, ...]]
-    couplers: frozenset[tuple[int, ...]]
+    couplers: list[tuple[int, ...]]
 
     @classmethod
     def of(cls, circuit: stim.Circuit) -> "Parts":
@@ -30,12 +30,17 @@ class Parts:
         return cls(
             {qubit: names.get(qubit, str(qubit)) for qubit in qubits},
             {qubit: tuple(positions.get(qubit, ())) for qubit in qubits},
-            frozenset(tuple(sorted(gate.qubits)) for gate in gates if len(gate.qubits) == 2),
+            sorted({tuple(sorted(gate.qubits)) for gate in gates if len(gate.qubits) == 2}),
         )
 
     def label(self, qubits: tuple[int, ...]) -> str:
         kind = {0: "no qubit", 1: "qubit ", 2: "coupler "}.get(len(qubits), "qubits ")
         return kind + "-".join(self.names.get(qubit, str(qubit)) for qubit in qubits)
 
-    def __deepcopy__(self, memo: object) -> "Parts":
-        return self  # pandas copies a table's attrs at every step
+    def as_text(self) -> str:
+        """For a table's attrs, which pandas copies at every step and saves as JSON."""
+        return repr(tuple(self))
+
+    @classmethod
+    def from_text(cls, text: str) -> "Parts":
+        return cls(*ast.literal_eval(text))

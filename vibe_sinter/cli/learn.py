@@ -6,6 +6,7 @@ from pathlib import Path
 from vibe_sinter.chips.events import EventFile
 from vibe_sinter.chips.learning import learn_with_progress
 from vibe_sinter.circuits import add_noise
+from vibe_sinter.circuits.noise.layout import AS_WRITTEN
 from vibe_sinter.cli import chips
 from vibe_sinter.plugin.shot_files import FORMATS
 
@@ -29,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     chips.check_outputs(arguments, [arguments.events], [arguments.out])
     circuit, noise = chips.read_circuit(arguments)
+    if isinstance(noise, dict) and "layout" in noise:
+        noise = {"place": AS_WRITTEN} | noise  # the events are of the qubits that ran
     if noise is not None:
         circuit = add_noise(circuit, noise=noise, p=arguments.p)
     appended = arguments.in_includes_appended_observables

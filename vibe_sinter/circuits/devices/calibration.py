@@ -12,7 +12,7 @@ from vibe_sinter.circuits.noise.uneven import Part, described
 _MOST_TYPICAL = 0.1  # no code works with such errors, so a median above it is in percent
 _USELESS = 0.5
 _LEAST_BIAS = 0.05  # at T2 = 2 T1, Stim could not take the three Paulis for independent errors
-_PERCENT = "Are these percentages? Give probabilities, such as 0.003 for 0.3%."
+_PERCENT = "Are these percentages or fidelities? Give error probabilities, as in 0.003 for 0.3%."
 
 
 class Device(dict[str, Any]):
@@ -72,6 +72,9 @@ class Calibration:
     def device(self, name: str) -> Device:
         if not self.couplers:
             raise ValueError("It lists no coupler, so no code could run on the chip.")
+        coupled = {name for pair in self.couplers for name in pair}
+        if alone := [name for name in self.qubits if name not in coupled]:
+            self.assumptions.append(f"{alone[0]!r} is taken for a qubit, though it has no coupler.")
         for key in STRENGTHS:
             self._set_dead_aside(key)
         noise = Device(name=name, gates="cz")

@@ -13,7 +13,10 @@ from vibe_sinter.circuits.noise.uneven import Part, described, part_of
 _COLUMNS = ("qubit", "partner", "x", "y", *STRENGTHS)
 _BLANK = ("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?")
-_EXAMPLE = "qubit,partner,two_qubit,measure"
+_FORM = (
+    "A file has a header such as qubit,partner,two_qubit,measure, then a row such as 0,,,0.01 for "
+    f"each qubit and 0,1,0.003, for each coupler. The columns are {', '.join(_COLUMNS)}."
+)
 
 Row = tuple[int, list[str]]  # with its line number
 
@@ -26,6 +29,8 @@ def read_csv(text: str) -> Calibration:
         *whole, (line, last) = rows
         if len(last) < min(len(cells) for _, cells in whole):
             raise ValueError(f"Line {line} is short and has no end, so the file seems cut off.")
+        if last[-1][-1:].isdigit():
+            chip.assumptions.append(f"Line {line} has no end. Check that {last[-1]} is whole.")
     seen: dict[Part, dict[str, str]] = {}
     has_percentages = False
     for line, cells in rows:
@@ -68,10 +73,7 @@ def _rows(text: str) -> list[Row]:
         for at, (_, cells) in enumerate(rows):
             if "qubit" in (names := set(map(_column_name, cells))) and len(names) > 1:
                 return rows[at:]
-    raise ValueError(
-        "It is neither Cirq's or Qiskit's JSON, nor a CSV file with a column named qubit. "
-        f"A header might be {_EXAMPLE}."
-    )
+    raise ValueError(f"It is neither JSON, nor a CSV file with a column named qubit. {_FORM}")
 
 
 def _column_name(cell: str) -> str:
@@ -87,21 +89,19 @@ def _columns(header: list[str], assumptions: list[str]) -> dict[str, int]:
             if columns.setdefault(known[word], at) != at:
                 raise ValueError(f"Two columns are named {known[word]}.")
         elif near := difflib.get_close_matches(word, known, n=1, cutoff=0.75):
-            raise ValueError(
-                f"Unknown column {cell!r}. Did you mean {known[near[0]]!r}? "
-                f"The columns are {', '.join(_COLUMNS)}."
-            )
+            meant = "partner" if near[0] == "qubit" else known[near[0]]
+            raise ValueError(f"Unknown column {cell!r}. Did you mean {meant!r}? {_FORM}")
         elif word:
             assumptions.append(f"Its column {cell!r} is not one that is read.")
     if not columns.keys() & STRENGTHS:
-        raise ValueError(f"It has no column of errors. Those are {', '.join(STRENGTHS)}.")
+        raise ValueError(f"It has no column of errors. {_FORM}")
     return columns
 
 
 def _part(row: dict[str, str]) -> Part:
     if "qubit" not in row:
         raise ValueError("It names no qubit. A unit goes in the header, as in 'measure (%)'.")
-    if not row.keys() - {"qubit"}:
+    if row.keys() == {"qubit"} and not re.fullmatch(r"[^\W\d]?[\d_]+", row["qubit"]):
         raise ValueError(f"It has only {row['qubit']!r}. If that is a comment, start it with #.")
     # A spreadsheet may write the qubit 3 as 3.0.
     names = [re.sub(r"^(\d+)[.,]0+$", r"\1", row.pop(c)) for c in ("qubit", "partner") if c in row]
@@ -117,7 +117,9 @@ def _read_row(chip: Calibration, part: Part, row: dict[str, str]) -> None:
             chip.dead.add(part)
         elif (key == "two_qubit") != (len(part) == 2):
             owner = "a coupler, which has a partner" if key == "two_qubit" else "a qubit"
-            raise ValueError(f"The {described(part)} has {key}, but that belongs to {owner}.")
+            raise ValueError(
+                f"The {described(part)} has {key}, but that belongs to {owner}. {_FORM}"
+            )
         elif key in STRENGTHS:
             scale = 100 if cell.endswith("%") else 1
             chip.set_error(key, part, _number(key, cell.removesuffix("%").strip()) / scale)
