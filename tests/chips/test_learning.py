@@ -146,18 +146,17 @@ def test_crosstalk_is_flagged_and_located(rounds, p, caplog):
 
 
 def test_an_error_that_only_three_detectors_together_show_is_flagged():
-    detectors = "M(0.02) 0 1 2\n" + "".join(f"DETECTOR rec[-{k}]\n" for k in (3, 2, 1))
-    pairs = "E(0.02) X0 X1\nE(0.02) X1 X2\nE(0.02) X0 X2\nE(0.000001) X0 X1 X2\n"
-    prior = stim.Circuit(pairs.replace("E(0.000001)", "E[a](0.000001)") + detectors)
-    prior += stim.Circuit("R 0 1 2\nE[a](0.02) X0 X1 X2\n" + detectors)
-    truth = stim.Circuit(str(prior).replace("1e-06", "0.01"))
+    read = "MR(0.02) 0 1 2\nDETECTOR rec[-3]\nDETECTOR rec[-2]\nDETECTOR rec[-1]\n"
+    pairs, triple = "E(0.02) X0 X1\nE(0.02) X1 X2\nE(0.02) X0 X2\n", "E({}) X0 X1 X2\n"
+    text = pairs + triple + read + triple.format(0.02) + read
+    prior, truth = (stim.Circuit(text.format(p)) for p in (1e-6, 0.01))
     assert (0, 1, 2) in learn_noise(prior, sample(truth, 20_000)).unexplained.detectors.tolist()
 
 
 def test_few_shots_of_a_noisy_chip_raise_no_false_alarm():
     noisy = memory_circuit("surface", distance=3, rounds=30, noise="si1000", p=0.005)
     channels = Channels(noisy)
-    for seed in range(5):
+    for seed in (8, 9, 11):  # in each, some pair's estimate is far out in its tail
         truth = channels.scaled(np.random.default_rng(seed).lognormal(0, 0.8, len(channels.sites)))
         assert learn_noise(noisy, sample(truth, 600, seed)).fits
 

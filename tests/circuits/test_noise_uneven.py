@@ -109,7 +109,7 @@ def test_canonical_forms_differ_exactly_when_chips_do():
         (grid(2, 2, ["2-3"], place="as_written"), "coupler 2-3, which is dead"),
         (grid(1, 4, ["0-1"]), "every place for it has a dead part, and one has coupler 0-1"),
         (grid(1, 5, place=[0, 2, 3, 4]), "fits elsewhere"),
-        (grid(2, 2, place="by_coordinates"), r"no qubit at \(\) for its qubit 0"),
+        (grid(2, 2, place="by_coordinates"), r"qubit at \(\), which the chip lacks"),
     ],
 )
 def test_a_mistake_is_named(noise, message):

@@ -123,7 +123,7 @@ def _draw_map(ax: Axes, table: pandas.DataFrame, column: str, parts: Parts) -> N
                 point[0], point[1], name, ha="center", va="center", size=size, color=ink, zorder=4
             )
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.07)
+    ax.margins(max(0.07, 0.4 / len(points) ** 0.5))
     ax.yaxis.set_inverted(True)  # as in Stim's diagrams
     ax.set_axis_off()
 

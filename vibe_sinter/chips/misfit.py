@@ -68,11 +68,11 @@ def find_misfit(
     # Crosstalk repeats, so each set is also tested together with its repeats.
     series, is_known = _series(circuit, sets), np.isfinite(excess)
     total, variance, count = (
-        np.bincount(series, np.where(is_known, each, 0))
+        np.bincount(series, np.where(is_known, each, 0)).astype(float)
         for each in (excess, _OVERLAP * variances, counts)
     )
     mean = (total / np.bincount(series))[series]
-    pooled = _tails(total, variance + 1e-30, count)[series]
+    pooled = _tails(total, np.maximum(variance, 1e-30), count)[series]
     is_typical = excess * mean >= mean**2 / 2
     set_tails = np.minimum(_tails(excess, variances, counts), np.where(is_typical, pooled, 1))
 

@@ -56,11 +56,11 @@ class Layout:
         return {name: int(name) if are_numbers else at for at, name in enumerate(names)}
 
     @functools.cached_property
-    def _parts(self) -> set[Part]:
+    def parts(self) -> set[Part]:
         return {*self.couplers, *((name,) for name in self.indices)}
 
     def check_has(self, part: Part) -> None:
-        if part not in self._parts:
+        if part not in self.parts:
             raise ValueError(f"The chip has no {described(part)}.")
 
     def _read_place(self, place: object) -> Place:

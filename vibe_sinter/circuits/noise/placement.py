@@ -34,16 +34,16 @@ def place_on_chip(
     qubits = sorted({qubit for _, part in uses for qubit in part})
     pairs: list[tuple[int, ...]] = sorted({part for _, part in uses if len(part) == 2})
     names = list(chip.indices)
-    working = [name for name in names if (name,) not in chip.dead]
-    if len(qubits) > len(working):
-        raise _misfit(f"it has {len(qubits)} qubits, and the chip has {len(working)} that work")
+    if len(qubits) > (working := sum((name,) not in chip.dead for name in names)):
+        raise _misfit(f"it has {len(qubits)} qubits, and the chip has {working} that work")
     pins = _pins(circuit, qubits, chip)
     _check_pins(pins, pairs, chip)
     region = chip.place if isinstance(chip.place, frozenset) else frozenset(names)
     allowed = np.array([[pins.get(q, n) == n and n in region for n in names] for q in qubits])
 
+    site, node = {n: at for at, n in enumerate(names)}, {q: at for at, q in enumerate(qubits)}
+
     def search(allowed: Any, dead: tuple[Any, ...], noise: Mapping[str, Value]) -> Embedding:
-        site, node = _positions(names), _positions(qubits)
         is_alive = np.array([(name,) not in dead for name in names])
         node_costs = np.where(allowed & is_alive, 0.0, np.inf) + np.zeros((len(qubits), 1))
         on_sites = functools.cache(
@@ -93,10 +93,6 @@ def place_on_chip(
     raise _misfit("no part of the chip has couplers in the pattern of its two-qubit gates")
 
 
-def _positions(items: list[Any]) -> dict[Any, int]:
-    return {item: at for at, item in enumerate(items)}
-
-
 def _misfit(reason: str) -> DoesNotFit:
     return DoesNotFit(f"The circuit does not fit the chip: {reason}.")
 
@@ -110,23 +106,18 @@ def _pins(circuit: stim.Circuit, qubits: list[int], chip: Layout) -> dict[int, s
         return pins
     if chip.place == AS_WRITTEN:
         tags = qubit_names(circuit)
-        pins = {qubit: tags.get(qubit, str(qubit)) for qubit in qubits}
-    else:
-        names = {position: name for name, position in chip.qubits if position}
-        positions = circuit.get_final_qubit_coordinates()
-        places = {qubit: tuple(positions.get(qubit, ())) for qubit in qubits}
-        pins = {qubit: names.get(at, f"at {at}") for qubit, at in places.items()}
-    for qubit, name in pins.items():
-        if name not in chip.indices:
-            raise _misfit(f"the chip has no qubit {name} for its qubit {qubit}")
-    return pins
+        return {qubit: tags.get(qubit, str(qubit)) for qubit in qubits}
+    names = {position: name for name, position in chip.qubits if position}
+    positions = circuit.get_final_qubit_coordinates()
+    places = {qubit: tuple(positions.get(qubit, ())) for qubit in qubits}
+    return {qubit: names.get(at, f"at {at}") for qubit, at in places.items()}
 
 
 def _check_pins(pins: dict[int, str], pairs: list[tuple[int, ...]], chip: Layout) -> None:
     for qubits in (*((qubit,) for qubit in pins), *pairs):
         if all(qubit in pins for qubit in qubits):
             part = in_order(pins[qubit] for qubit in qubits)
-            if part in chip.dead or (len(part) == 2 and part not in chip.couplers):
+            if part in chip.dead or part not in chip.parts:
                 state = "is dead" if part in chip.dead else "the chip lacks"
                 raise _misfit(f"the place that was chosen needs {described(part)}, which {state}")
 
