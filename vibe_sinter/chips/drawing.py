@@ -41,7 +41,8 @@ def plot_chip(
     >>> from vibe_sinter import error_budget, memory_circuit
     >>> noisy = memory_circuit("surface", distance=3, noise="uniform", p=0.01)
     >>> budget = error_budget(noisy, "pymatching", by="part", seconds=0.3)
-    >>> plot_chip(budget).figure.savefig(getfixture("tmp_path") / "chip.svg")
+    >>> len(plot_chip(budget).texts)  # a name on each qubit
+    17
     """
     table = getattr(table, "table", table)
     given = set(table) if isinstance(table, pandas.DataFrame) else set()
