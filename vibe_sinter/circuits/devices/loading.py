@@ -32,10 +32,12 @@ def load_device(path: str | os.PathLike[str]) -> Device:
     Raises:
         ValueError: the file is missing, cut off or of no such kind, or an error is no probability.
 
-    >>> path = getfixture("tmp_path") / "chip.csv"
-    >>> _ = path.write_text("qubit,partner,two_qubit\\n0,1,0.02\\n1,2,0.004\\n2,3,dead\\n")
-    >>> import stim, vibe_sinter
-    >>> print(vibe_sinter.add_noise(stim.Circuit("CZ 7 8"), noise=load_device(path)))
+    >>> import stim, tempfile, vibe_sinter
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "chip.csv")
+    ...     _ = path.write_text("qubit,partner,two_qubit\\n0,1,0.02\\n1,2,0.004\\n2,3,dead\\n")
+    ...     device = load_device(path)
+    >>> print(vibe_sinter.add_noise(stim.Circuit("CZ 7 8"), noise=device))
     CZ 1 2
     DEPOLARIZE2(0.004) 1 2
     """
