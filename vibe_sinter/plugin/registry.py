@@ -60,6 +60,7 @@ def default_settings(name: str) -> dict[str, Any]:
     settings = dataclasses.asdict(decoder)
     if decoder.reports_confidence:
         settings["min_confidence"] = 0.0
+        settings["count_confidences"] = False
     if decoder.reports_clusters:
         settings["count_clusters"] = False
     settings["count_observables"] = False

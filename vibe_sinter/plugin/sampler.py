@@ -20,7 +20,11 @@ from vibe_sinter.plugin.adapter import as_decoder
 from vibe_sinter.plugin.base import Decoder
 from vibe_sinter.plugin.problems import Problem, check_size
 
-SAMPLER_OPTIONS = ("min_confidence", "count_clusters", "count_observables")
+SAMPLER_OPTIONS = ("min_confidence", "count_clusters", "count_observables", "count_confidences")
+
+# Custom counts, as NAME=N: shots whose confidence is N nats, rounded down, and their failures.
+KEPT_AT, FAILED_AT = "kept_confidence", "failed_confidence"
+TOP_CONFIDENCE = 100  # which stands for any higher one too
 
 _FIRST_BATCH = 8
 _BATCH_SECONDS = 3.0  # long enough to keep vector lanes full, short enough to report often
@@ -48,6 +52,8 @@ class DecoderSampler(sinter.Sampler):
         min_confidence: discard shots whose confidence, in nats, is below this.
         count_clusters: also count shots by LSD's largest cluster, as `lsd_cluster=<columns>`.
         count_observables: also count each observable's failures, as `failed_observable=<index>`.
+        count_confidences: also count shots and failures by confidence, for `postselection_table`.
+            The counts are taken after the masks, and before `min_confidence`.
 
     Examples:
         The detector cannot tell these two errors apart, so a sampler that wants some confidence
@@ -74,16 +80,18 @@ class DecoderSampler(sinter.Sampler):
     min_confidence: float = 0.0
     count_clusters: bool = False
     count_observables: bool = False
+    count_confidences: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "decoder", as_decoder(self.decoder))
         check_number("min_confidence", self.min_confidence, 0, math.inf)
-        for option in ("count_clusters", "count_observables"):
+        for option in ("count_clusters", "count_observables", "count_confidences"):
             if not isinstance(value := getattr(self, option), bool):
                 raise ValueError(f"{option} must be true or false, not {value!r}.")
         name = type(self.decoder).__name__
-        if self.min_confidence and not self.decoder.reports_confidence:
-            raise ValueError(f"min_confidence needs a confidence, and {name} gives none.")
+        for option in ("min_confidence", "count_confidences"):
+            if getattr(self, option) and not self.decoder.reports_confidence:
+                raise ValueError(f"{option} needs a confidence, and {name} gives none.")
         if self.count_clusters and not self.decoder.reports_clusters:
             raise ValueError(f"count_clusters needs LSD clusters, and {name} reports none.")
 
@@ -139,7 +147,7 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
         if self._masks.detectors is not None:
             quiet = ~(events & self._masks.detectors).any(axis=1)
             events, flips = events[quiet], flips[quiet]
-        is_quick = not self._options.min_confidence
+        is_quick = not (self._options.min_confidence or self._options.count_confidences)
         answers = self._decoder.quick_answer(events) if is_quick else self._decoder.answer(events)
         mistakes = answers.predictions ^ flips
 
@@ -148,10 +156,15 @@ class CompiledDecoderSampler(sinter.CompiledSampler):
             kept &= ~(mistakes & self._masks.observables).any(axis=1)
         if answers.discards is not None:
             kept &= ~answers.discards
+        counts: collections.Counter[str] = collections.Counter()
         if answers.confidences is not None:
+            if self._options.count_confidences:
+                nats = answers.confidences.clip(0, TOP_CONFIDENCE).astype(np.int64)
+                for name, chosen in (KEPT_AT, kept), (FAILED_AT, kept & mistakes.any(axis=1)):
+                    totals = np.bincount(nats[chosen]).tolist()
+                    counts.update({f"{name}={at}": total for at, total in enumerate(totals)})
             kept &= answers.confidences >= self._options.min_confidence
 
-        counts: collections.Counter[str] = collections.Counter()
         if answers.lsd_clusters is not None:
             sizes = answers.lsd_clusters[answers.lsd_clusters > 0]
             counts["lsd_calls"] = len(sizes)

@@ -15,11 +15,13 @@ _MAX_INDEX = 10**7
 
 def parse_postselection(table: object) -> dict[str, Any]:
     """The rule in the one form that identifies it."""
-    given = check_table(table, ("detectors", "coordinate", "observables"))
+    given = check_table(table, ("detectors", "coordinate", "last_coordinate", "observables"))
     rule: dict[str, Any] = {}
     for key, value in given.items():
         if key == "coordinate":
             rule[key] = check_whole("coordinate", value, 0, 15)
+        elif key == "last_coordinate":
+            rule[key] = check_whole(key, value, -_MAX_INDEX, _MAX_INDEX)
         elif key == "detectors" and isinstance(value, str) and value == "all":
             rule[key] = value
         else:
@@ -52,6 +54,12 @@ def masks_of(circuit: Problem, rule: Mapping[str, Any]) -> Masks:
         marked = [index for index, at in coordinates.items() if any(at[place : place + 1])]
         if not marked:
             raise ValueError(f"postselect: No detector has a non-zero coordinate {place}.")
+        detectors[marked] = True
+    if (mark := rule.get("last_coordinate")) is not None:
+        coordinates = circuit.get_detector_coordinates()
+        marked = [index for index, at in coordinates.items() if at[-1:] == [mark]]
+        if not marked:
+            raise ValueError(f"postselect: No detector has the last coordinate {mark}.")
         detectors[marked] = True
     observables = np.zeros(circuit.num_observables, dtype=np.bool_)
     observables[rule.get("observables", [])] = True
