@@ -6,6 +6,8 @@ import stim
 
 from vibe_sinter.circuits.geometry import Position
 
+DISCARD_MARK = -9  # the last coordinate of a detector whose event discards the shot
+
 
 class Builder:
     """Collects lines of Stim text, which parse far faster than `stim.Circuit.append` runs."""
@@ -46,6 +48,12 @@ class Builder:
             self._results[qubit].append(self._num_results)
             self._num_results += 1
 
+    def measure_product(self, basis: str, qubits: Iterable[Position]) -> set[int]:
+        """Returns its result, as `latest` would."""
+        self._lines.append("MPP " + "*".join(f"{basis}{self._index[qubit]}" for qubit in qubits))
+        self._num_results += 1
+        return {self._num_results - 1}
+
     def latest(self, qubits: Iterable[Position], *, skip: int = 0) -> set[int]:
         """Each qubit's latest result, or the one `skip` before it. Combine these with `^`."""
         return {self._results[qubit][-1 - skip] for qubit in qubits}
@@ -57,6 +65,11 @@ class Builder:
         x, y = position
         k = colour + 3 * (basis == "Z")
         self._lines.append(f"DETECTOR({x}, {y}, {time}, {k}) {self._lookbacks(results)}")
+
+    def marked_detector(self, results: set[int], position: Position) -> None:
+        """One to discard on. Its k is -1, which Chromobius ignores."""
+        x, y = position
+        self._lines.append(f"DETECTOR({x}, {y}, 0, -1, {DISCARD_MARK}) {self._lookbacks(results)}")
 
     def include_in_observable(self, results: set[int], index: int = 0) -> None:
         if results:

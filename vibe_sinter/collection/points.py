@@ -11,6 +11,7 @@ import sinter
 import stim
 
 from vibe_sinter import circuits
+from vibe_sinter.circuits import cultivation
 from vibe_sinter.plugin.other_model import check_fits
 from vibe_sinter.plugin.problems import Problem
 from vibe_sinter.plugin.sampler import DecoderSampler, error_model_of
@@ -109,9 +110,15 @@ def noise_of(labels: Mapping[str, Any], in_full: dict[str, Any] | None = None) -
     return {"noise": noise, "p": labels.get("p")}
 
 
+def _is_cultivation(point: Point) -> bool:
+    return point.circuit_text is None and point.metadata["c"] == cultivation.NAME
+
+
 def circuit_of(point: Point) -> Problem:
     """What its shots come from."""
     labels, noise = point.metadata, noise_of(point.metadata, point.noise)
+    if _is_cultivation(point):
+        return cultivation.cultivation_circuit(distance=labels["d"], rounds=labels["r"], **noise)
     if point.circuit_text is None:
         size = {"distance": labels["d"], "rounds": labels["r"], "basis": labels["b"]}
         return _family_circuit(labels["c"], json.dumps(size | noise))
@@ -139,6 +146,7 @@ def other_model_of(point: Point, sampled: Problem) -> stim.DetectorErrorModel | 
         # The gates and qubits are those that ran, whichever the noise model would choose.
         noise, p = point.decode_with.strengths | {"gates": "native"}, point.decode_with.p
         noise |= {"place": "as_written"} if "layout" in noise else {}
-        model = error_model_of(circuits.add_noise(sampled.without_noise(), noise=noise, p=p))
+        add_noise = cultivation.with_noise if _is_cultivation(point) else circuits.add_noise
+        model = error_model_of(add_noise(sampled.without_noise(), noise=noise, p=p))
     check_fits(model, error_model_of(sampled))
     return model

@@ -14,6 +14,8 @@ import stim
 
 from vibe_sinter import circuits
 from vibe_sinter.checks import check_choice, check_number
+from vibe_sinter.circuits import cultivation
+from vibe_sinter.circuits.builder import DISCARD_MARK
 from vibe_sinter.collection.config import circuit_files
 from vibe_sinter.collection.config.decoders import ChosenDecoder
 from vibe_sinter.collection.config.noise_labels import noise_labels, read_noise, stored_strengths
@@ -69,9 +71,10 @@ def sources_of(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
     return _logical_circuits(grid, folder) if "logic" in grid else _memories(grid, folder)
 
 
-def _family_labels(grid: dict[str, Any], folder: Path) -> Iterator[Labelled]:
+def _family_labels(grid: dict[str, Any], folder: Path, *others: str) -> Iterator[Labelled]:
+    families = [*circuits.FAMILIES, *others]
     for family, basis, noises, distance, rule in itertools.product(
-        axis(grid, "families", lambda name: check_choice("family", name, circuits.FAMILIES)),
+        axis(grid, "families", lambda name: check_choice("family", name, families)),
         axis(grid, "bases", lambda name: check_choice("basis", name, ("X", "Z")), default="X"),
         _noises(grid, folder),
         axis(grid, "distances", lambda value: check_whole("A distance", value, 1, 10**6)),
@@ -101,14 +104,33 @@ def _place(labels: dict[str, Any]) -> str:
 
 
 def _memories(grid: dict[str, Any], folder: Path) -> Iterator[Source]:
-    for labels, noise in _family_labels(grid, folder):
+    for labels, noise in _family_labels(grid, folder, cultivation.NAME):
         family, distance, rounds, basis, *_ = labels.values()
+        if family == cultivation.NAME:
+            yield _cultivation(labels, noise)
+            continue
         with located(_place(labels)):
             circuits.check_memory_arguments(family, distance=distance, rounds=rounds, basis=basis)
         labels["q"] = circuits.count_qubits(family, distance)
         if family in CIRCUIT_REVISIONS:
             labels["circuit"] = CIRCUIT_REVISIONS[family]
         yield Source(labels, noise=noise)
+
+
+def _cultivation(labels: dict[str, Any], noise: dict[str, Any] | None) -> Source:
+    """It has no basis, and always discards on its marked detectors."""
+    distance, rounds = labels["d"], labels["r"]
+    with located(_place(labels)):
+        cultivation.check_size(distance, rounds)
+    del labels["b"]
+    labels |= {
+        "q": circuits.count_qubits("superdense", distance),
+        "observables": 1,
+        "postselect": {"last_coordinate": DISCARD_MARK},
+    }
+    if cultivation.NAME in CIRCUIT_REVISIONS:
+        labels["circuit"] = CIRCUIT_REVISIONS[cultivation.NAME]
+    return Source(labels, detectors=cultivation.count_detectors(distance, rounds), noise=noise)
 
 
 def _logical_circuits(grid: dict[str, Any], folder: Path) -> Iterator[Source]:

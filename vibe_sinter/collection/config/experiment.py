@@ -196,6 +196,7 @@ def _settled(budget: Budget) -> Budget:
 def _postselected(source: circuit_sources.Source, rule: dict[str, Any]) -> circuit_sources.Source:
     if not rule:
         return source
+    rule = source.metadata.get("postselect", {}) | rule
     labels: dict[str, Any] = source.metadata | {"postselect": rule}
     with located("postselect"):
         left = postselection.observables_left(rule, source.metadata.get("observables", 1))
