@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from vibe_sinter.plotting import (
         plot_footprint,
         plot_lambda,
+        plot_postselection,
         plot_rates,
         plot_rounds,
         plot_threshold,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from vibe_sinter.plugin.registry import sinter_decoders, sinter_samplers
     from vibe_sinter.plugin.sampler import DecoderSampler
     from vibe_sinter.plugin.vibelsd import VibeLSDDecoder, VibeLSDPlusDecoder
+    from vibe_sinter.postselecting import postselection_table
     from vibe_sinter.running import run_experiment
     from vibe_sinter.tables import (
         footprint_table,
@@ -63,9 +65,11 @@ _HOMES = {
     "plot_chip": "chips.drawing",
     "plot_footprint": "plotting",
     "plot_lambda": "plotting",
+    "plot_postselection": "plotting",
     "plot_rates": "plotting",
     "plot_rounds": "plotting",
     "plot_threshold": "plotting",
+    "postselection_table": "postselecting",
     "rounds_table": "tables",
     "run_experiment": "running",
     "sinter_decoders": "plugin.registry",
@@ -95,9 +99,11 @@ __all__ = [
     "plot_chip",
     "plot_footprint",
     "plot_lambda",
+    "plot_postselection",
     "plot_rates",
     "plot_rounds",
     "plot_threshold",
+    "postselection_table",
     "rounds_table",
     "run_experiment",
     "sinter_decoders",

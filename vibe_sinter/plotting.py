@@ -14,10 +14,11 @@ from vibe_sinter.analysis.caveats import check_used, warn_of_assumptions
 from vibe_sinter.analysis.footprint.curves import footprint_curves, has_footprint, why_no_footprint
 from vibe_sinter.analysis.loading import Source, read_points
 from vibe_sinter.analysis.measurements import Measurement
+from vibe_sinter.analysis.postselection import with_cuts
 from vibe_sinter.analysis.rates import FOOTPRINT_FACTOR, RATE_FACTOR
 from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.checks import check_choice, check_number
-from vibe_sinter.figures import canvas, fonts, footprint, names, rates, scaling
+from vibe_sinter.figures import canvas, fonts, footprint, names, postselection, rates, scaling
 from vibe_sinter.figures.marks import Drawn, Numbering, legend_of
 from vibe_sinter.figures.panels import NEEDS
 from vibe_sinter.figures.style import Style
@@ -144,6 +145,23 @@ def plot_rounds(results: Source, ax: Axes | None = None) -> Axes:
         'Rounds'
     """
     return _plot_trends("rounds", results, ax)
+
+
+def plot_postselection(results: Source, ax: Axes | None = None) -> Axes:
+    """Draws the error of the kept shots against the attempts for each, as in `postselection_table`.
+
+    Examples:
+        >>> import pandas
+        >>> rows = pandas.DataFrame({"other_counts": ['{"kept_confidence=3": 100}'], "shots": 100})
+        >>> plot_postselection(rows.assign(decoder="mine", failures=0)).get_xlabel()
+        'Attempts for each kept shot'
+    """
+    with messages.shown():
+        points = with_cuts(read_points(results), "draw")
+        with _panel(ax, points, RATE_FACTOR) as drawn:
+            postselection.draw_curves(drawn, points)
+            postselection.finish(drawn)
+        return drawn.axes
 
 
 def _plot_trends(kind: str, results: Source, ax: Axes | None, per: str = kinds.UNITS[0]) -> Axes:

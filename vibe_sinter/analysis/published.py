@@ -1,4 +1,4 @@
-"""Error rates from other people's papers, as listed in results/published.csv."""
+"""Error rates from other people's papers, as listed in results/published*.csv."""
 
 import csv
 import dataclasses
@@ -11,6 +11,7 @@ from vibe_sinter.text_files import bundled
 SOURCES = {
     "baireuther": "Baireuther et al.",
     "chamberland": "Chamberland et al.",
+    "gidney": "Gidney et al.",
     "koutsioumpas": "Koutsioumpas et al.",
 }
 
@@ -29,10 +30,39 @@ class PublishedPoint:
     rate: float
 
 
+@dataclasses.dataclass(frozen=True)
+class PublishedCut:
+    """The error of the shots that a protocol keeps, and its attempts for each of them."""
+
+    source: str
+    protocol: str
+    noise: str
+    p: float
+    attempts: float
+    rate: float
+
+
+def _rows(name: str) -> list[dict[str, str]]:
+    with (bundled("results") / name).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(line for line in file if not line.startswith("#")))
+
+
+def published_cuts() -> list[PublishedCut]:
+    return [
+        PublishedCut(
+            source=row["source"],
+            protocol=row["protocol"],
+            noise=row["noise"],
+            p=float(row["p"]),
+            attempts=int(row["shots"]) / int(row["kept"]),
+            rate=int(row["failures"]) / int(row["kept"]),
+        )
+        for row in _rows("published-cuts.csv")
+    ]
+
+
 @functools.cache
 def published_points() -> tuple[PublishedPoint, ...]:
-    with (bundled("results") / "published.csv").open(encoding="utf-8", newline="") as file:
-        rows = list(csv.DictReader(line for line in file if not line.startswith("#")))
     return tuple(
         PublishedPoint(
             source=row["source"],
@@ -44,7 +74,7 @@ def published_points() -> tuple[PublishedPoint, ...]:
             p=float(row["p"]),
             rate=_rate_a_round(float(row["as_published"]), row["unit"], int(row["d"])),
         )
-        for row in rows
+        for row in _rows("published.csv")
     )
 
 

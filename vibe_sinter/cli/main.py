@@ -24,6 +24,7 @@ COMMANDS = {
     "plot": "draw figures from results",
     "table": "print the rates in results, with their intervals",
     **_FITS,
+    "postselection": "show the error of the shots that each cut on the confidence keeps",
     "estimate": "measure one circuit's failure rate, however small",
     "circuits": "write circuit files for `sinter collect`",
     "decode": "predict observable flips from a file of detection events",

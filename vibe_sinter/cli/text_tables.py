@@ -38,7 +38,7 @@ def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
     notes: dict[str, int] = {}
     lines = []
     for point in points:
-        labels = _labels(point, others_differ, revised.count(point.variant.decoder) > 1)
+        labels = point_labels(point, others_differ, revised.count(point.variant.decoder) > 1)
         marks = [f"[{notes.setdefault(note, len(notes) + 1)}]" for note in _notes(point)]
         counts = [f"{point.shots:,}", f"{point.errors:,}"] if point.shots else ["-", "-"]
         rates = [_rate_cell(point, per, intervals) for per in units]
@@ -52,7 +52,7 @@ def points_table(points: Iterable[Measurement], *, intervals: bool) -> str:
     return "\n".join([format_table(headings, lines), *below])
 
 
-def _labels(point: Measurement, with_others: bool, with_revision: bool) -> list[str]:
+def point_labels(point: Measurement, with_others: bool, with_revision: bool) -> list[str]:
     decoder, settings, revision, other = point.variant
     details = joined(settings, f"rev={revision}" if revision and with_revision else "")
     circuit = joined(point.family, point.logic, other if with_others else "", point.twin)

@@ -18,6 +18,7 @@ from vibe_sinter.figures import (
     footprint,
     marks,
     names,
+    postselection,
     rates,
     scaling,
 )
@@ -26,7 +27,8 @@ from vibe_sinter.figures.spec import FigureSpec
 from vibe_sinter.figures.style import RC_PARAMS
 
 _DRAWINGS = {"lattice": codes.draw_lattice, "tanner": codes.draw_tanner}
-_PLOTS = {"footprint": footprint.draw} | dict.fromkeys(rates.X_OF_KIND, rates.draw)
+_PLOTS = {"footprint": footprint.draw, "postselection": postselection.draw}
+_PLOTS |= dict.fromkeys(rates.X_OF_KIND, rates.draw)
 _PLOTS |= dict.fromkeys(kinds.NEEDS, scaling.draw)
 _PNG_DPI = 150
 

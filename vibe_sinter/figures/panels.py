@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from vibe_sinter.analysis import postselection
 from vibe_sinter.analysis.clusters import clusters_of
 from vibe_sinter.analysis.curves import curves_of
 from vibe_sinter.analysis.footprint.curves import has_footprint, why_no_footprint
@@ -15,6 +16,7 @@ from vibe_sinter.analysis.scaling import kinds
 from vibe_sinter.analysis.tabulating import measurements_of
 from vibe_sinter.figures import names
 from vibe_sinter.figures.spec import FigureSpec, allows, parse_tables
+from vibe_sinter.plugin.sampler import KEPT_AT
 from vibe_sinter.storage.identity import Identity
 
 PANELS_PER_FILE = 36
@@ -28,6 +30,7 @@ NEEDS = {
     "logic": "a logical circuit with a layer of gates",
     "gates": kinds.NEEDS_GATE,
     "clusters": "LSD calls counted with count_clusters = true",
+    "postselection": postselection.NEEDS,
     **kinds.NEEDS,
 }
 
@@ -80,6 +83,8 @@ def panel_of(kind: str, point: Measurement) -> Panel | None:
         return panel._replace(family=family, logic=point.logic, variant=point.variant)
     if kind == "rounds" and point.rounds and not point.logic:
         return panel._replace(family=family, p=p)
+    if kind == "postselection" and postselection.has_cuts(point):
+        return Panel(noise=point.noise, p=p)
     if kind == "clusters" and clusters_of(point):
         rounds = str(point.rounds or "")
         return Panel(family, point.logic, point.distance or 0, point.noise, p, point.basis, rounds)
@@ -89,7 +94,7 @@ def panel_of(kind: str, point: Measurement) -> Panel | None:
 def panels_of(spec: FigureSpec, points: Iterable[Measurement]) -> Panels:
     """In order. A panel that the figure names keeps its place even with no data."""
     chosen = [point for point in points if spec.selects(point) and panel_of(spec.kind, point)]
-    if spec.kind not in ("clusters", "rounds"):
+    if spec.kind not in ("clusters", "rounds", "postselection"):
         curves = curves_of(chosen, across_p=spec.kind in ("rates", "threshold"))
         chosen = [point for curve in curves for point in curve]
     by_panel = grouped(chosen, lambda point: panel_of(spec.kind, point))
@@ -164,10 +169,10 @@ def parse_figures(
         return specs
 
     def stand_in(point: Identity) -> Measurement:
-        counted = point.metadata.get("settings", {}).get("count_clusters")
-        return Measurement(
-            point.decoder, point.metadata, 1, counts={"lsd_cluster=1": int(bool(counted))}
-        )
+        settings = point.metadata.get("settings", {})
+        made_by = {"lsd_cluster=1": "count_clusters", f"{KEPT_AT}=0": "count_confidences"}
+        counts = {key: 1 for key, setting in made_by.items() if settings.get(setting)}
+        return Measurement(point.decoder, point.metadata, 1, counts=counts)
 
     points = measurements_of(map(stand_in, planned))
     for spec in (spec for spec in specs if spec.kind in NEEDS):
@@ -191,6 +196,7 @@ def default_figures(name: str, points: Sequence[Measurement]) -> list[FigureSpec
         "logic": any(panel_of("logic", point) for point in points),
         "gates": any(panel_of("gates", point) for point in points),
         "clusters": any(panel_of("clusters", point) for point in points),
+        "postselection": any(panel_of("postselection", point) for point in points),
     }
     return [FigureSpec(kind=kind, name=f"{name}-{kind}") for kind in supported if supported[kind]]
 

@@ -34,6 +34,7 @@ _KIND_KEYS = {
     "lambda": _FILTERS,
     "threshold": (*_FILTERS, "per"),
     "rounds": _FILTERS,
+    "postselection": (*_FILTERS, "published"),
     "clusters": _FILTERS,
     "lattice": ("families", "distances"),
     "tanner": ("families", "distances"),

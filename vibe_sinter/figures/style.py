@@ -193,5 +193,5 @@ def _line(pattern: tuple[float, ...], marker: str) -> Style:
 
 def published_style(source: str, decoder: str) -> Style:
     """Crosses on a hairline: never to be taken for sampled points."""
-    marker = _PUBLISHED_MARKERS.get(decoder) or _PUBLISHED_MARKERS[source]
+    marker = _PUBLISHED_MARKERS.get(decoder) or _PUBLISHED_MARKERS.get(source, "x")
     return _line((), marker) | {"linewidth": 0.5, "markersize": 9, "markeredgewidth": 0.8}
