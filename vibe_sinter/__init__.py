@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         logical_circuit,
         memory_circuit,
     )
+    from vibe_sinter.circuits.cultivation import cultivation_circuit
     from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
     from vibe_sinter.decoding.vibelsd import VibeLSD
     from vibe_sinter.estimating import estimate_failure_rate
@@ -51,6 +52,7 @@ _HOMES = {
     "VibeLSDPlus": "decoding.plus.decoder",
     "VibeLSDPlusDecoder": "plugin.vibelsd",
     "add_noise": "circuits",
+    "cultivation_circuit": "circuits.cultivation",
     "error_budget": "chips.budget",
     "estimate_failure_rate": "estimating",
     "fit_footprint": "analysis.footprint.fit",
@@ -85,6 +87,7 @@ __all__ = [
     "VibeLSDPlus",
     "VibeLSDPlusDecoder",
     "add_noise",
+    "cultivation_circuit",
     "error_budget",
     "estimate_failure_rate",
     "fit_footprint",

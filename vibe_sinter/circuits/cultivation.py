@@ -157,7 +157,7 @@ def _check_twice(builder: Builder, small: Patch, bell_pairs: list[CxLayer]) -> N
 def _bell_pairs(distance: int, small: Patch) -> list[CxLayer]:
     """Three layers that pair the new data qubits along the edges between green and blue faces.
 
-    Those faces' checks are then known. A diagonal pair is made through its blue face's ancilla.
+    Those faces' checks are then known. Qubits that are apart pair through the ancillas between.
     """
     faces = paired_faces(distance)
     green, blue = (
@@ -169,12 +169,15 @@ def _bell_pairs(distance: int, small: Patch) -> list[CxLayer]:
         edges.setdefault((green.get(site), blue.get(site)), []).append(site)
     layers: list[CxLayer] = [[], [], []]
     for one, other in edges.values():
-        gates = [(one, other)]
-        if one[1] != other[1]:
-            (between,) = (a for a, served in faces[blue[one]].served.items() if one in served)
-            gates = [(between, one), (between, other), (other, between)]
-        for layer, gate in zip(layers, gates, strict=False):
-            layer.append(gate)
+        own, rise = [[(one, other)]], abs(other[1] - one[1])
+        if rise == 1:
+            a = other[0], one[1]
+            own = [[(a, one)], [(a, other)], [(other, a)]]
+        elif rise == 2:  # on the left side, across a face
+            a, b = (one[0], one[1] + 1), (other[0], one[1] + 1)
+            own = [[(a, b)], [(a, one), (b, other)], [(one, a), (other, b)]]
+        for layer, gates in zip(layers, own, strict=False):
+            layer += gates
     return layers
 
 
