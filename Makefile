@@ -25,7 +25,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 figures: .venv/installed
-	$(BIN)/vibe-sinter plot $(PAPER) clusters codes teraquop logic gates --out results
+	$(BIN)/vibe-sinter plot $(PAPER) clusters codes teraquop logic gates cultivation --out results
 	$(BIN)/python -m benchmarks.paper
 
 collect: .venv/installed

@@ -82,7 +82,7 @@ def _draw_published(drawn: Drawn, spec: FigureSpec, panel: Panel) -> None:
     ]
     by_protocol = grouped(quoted, lambda quote: (quote.source, quote.protocol))
     for ((source, protocol), quotes), marker in zip(by_protocol.items(), "x+12", strict=False):
-        look = style.published_style(source, "") | {"marker": marker, "color": style.INK}
+        look = style.changed(style.published_style(source, ""), marker=marker, color=style.INK)
         places = [(quote.attempts, quote.rate) for quote in quotes]
         drawn.axes.plot(*zip(*places, strict=True), **look)
         for place in places:
