@@ -1,6 +1,7 @@
 """The error of the kept shots against the attempts for each, with a curve for each point."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 
 from vibe_sinter.analysis.measurements import Measurement, grouped
@@ -13,6 +14,7 @@ from vibe_sinter.figures.marks import Drawn, Places
 from vibe_sinter.figures.panels import Panel, Panels
 from vibe_sinter.figures.spec import FigureSpec
 
+_SETTING = re.compile(r" \(count_confidences=true\)|count_confidences=true, ")  # all curves have it
 _MOST_ATTEMPTS = 4  # times those of the first cut; later cuts keep only a few unusual shots
 
 
@@ -27,11 +29,12 @@ def draw_curves(drawn: Drawn, points: Sequence[Measurement]) -> None:
     traits = [_traits(drawn, point) for point in points]
     varying = names.varying(traits)
     labels = [names.joined(*(own[key] for key in varying)) for own in traits]
-    looks = marks.looks_of(drawn.axes, dict(zip(labels, points, strict=True)), varying)
+    taken = [line.get_color() for line in drawn.axes.lines]
+    colours = style.distinct_colours(dict.fromkeys(labels), taken)
     in_legend = marks.legend_looks(drawn, labels)
     drawn.title = names.title(traits, varying)
     for point, label in zip(points, labels, strict=True):
-        look = in_legend.get(label) or {"marker": "o", "markersize": 4} | looks[label]
+        look = in_legend.get(label) or {"marker": "o", "markersize": 4, "color": colours[label]}
         places = _draw_cuts(drawn, cuts_of(point), look, label)
         if label in in_legend:
             drawn.legend[label] = look
@@ -42,7 +45,7 @@ def draw_curves(drawn: Drawn, points: Sequence[Measurement]) -> None:
 def _traits(drawn: Drawn, point: Measurement) -> dict[str, str]:
     rounds = point.layer_rounds if point.logic else point.rounds
     own = names.traits(dataclasses.replace(point, round_rule=str(rounds or "")), drawn.variants)
-    decoder = own["decoder"].replace(" (count_confidences=true)", "")
+    decoder = _SETTING.sub("", own["decoder"])
     return own | {"decoder": decoder, "twin": point.twin}
 
 
