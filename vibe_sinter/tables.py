@@ -141,10 +141,11 @@ def footprint_table(
 
 
 def _need_cells(curve: Curve, target: float) -> Cells:
-    need, of_gate = curve.need(target), {}
     if curve.first.gate:
         need, qubit_rounds, rounds = gate_need(curve, target)
         of_gate = {"code_rounds": rounds, **_interval_cells("qubit_rounds", qubit_rounds)}
+    else:
+        need, of_gate = curve.need(target), {}
     own = (note for point in curve.points for note in caveats(point))
     notes = dict.fromkeys([*broken_assumptions(curve.points), *own])
     return {

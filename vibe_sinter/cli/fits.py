@@ -12,7 +12,6 @@ from vibe_sinter.analysis.scaling.trend import Trend, interval_text
 from vibe_sinter.cli import selection
 from vibe_sinter.cli.text_tables import say
 from vibe_sinter.figures import names
-from vibe_sinter.figures.spec import FigureSpec
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,14 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
 
         write_csv(trend_frame(trends), sys.stdout)
     if not arguments.no_figures:
-        from vibe_sinter.figures.files import write_figure
-
-        name = selections[0].name if len(selections) == 1 else "combined"
-        name += f"-{kind}" + "-summed" * arguments.sum_bases
-        spec = FigureSpec(kind=kind, name=name, per=arguments.per)
         fitted = list(dict.fromkeys(point for trend in trends for point in trend.points))
-        for path in write_figure(spec, fitted, arguments.out / "figures"):
-            print(f"Figure: {path}", file=sys.stderr)
+        selection.draw_figure(arguments, selections, fitted, per=arguments.per)
     return 0
 
 

@@ -9,7 +9,6 @@ from vibe_sinter.analysis.postselection import cuts_of, with_cuts
 from vibe_sinter.analysis.rates import exact_interval
 from vibe_sinter.cli import selection
 from vibe_sinter.cli.text_tables import POINT_HEADINGS, format_table, point_labels, say
-from vibe_sinter.figures.spec import FigureSpec
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,12 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         write_csv(cut_frame(points), sys.stdout)
     if not arguments.no_figures:
-        from vibe_sinter.figures.files import write_figure
-
-        name = selections[0].name if len(selections) == 1 else "combined"
-        spec = FigureSpec(kind="postselection", name=f"{name}-postselection")
-        for path in write_figure(spec, points, arguments.out / "figures"):
-            print(f"Figure: {path}", file=sys.stderr)
+        selection.draw_figure(arguments, selections, points)
     return 0
 
 

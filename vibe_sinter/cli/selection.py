@@ -3,6 +3,7 @@
 import argparse
 import logging
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.tabulating import measurements_of, rows_of
 from vibe_sinter.cli.studies import add_decoder_argument, custom_decoders
 from vibe_sinter.collection.config.experiment import Experiment, bundled_experiments
+from vibe_sinter.figures.spec import FigureSpec
 from vibe_sinter.running import load_study
 from vibe_sinter.storage.estimates import SUFFIX
 from vibe_sinter.storage.folder import Results, read_folder, select_results
@@ -107,6 +109,22 @@ def chosen_points(arguments: argparse.Namespace, results: Results) -> list[Measu
     points = measurements_of(ignoring(rows, arguments.ignore))
     warn_of_caveats(points)
     return summed(points) if arguments.sum_bases else points
+
+
+def draw_figure(
+    arguments: argparse.Namespace,
+    selections: Sequence[Selection],
+    points: Sequence[Measurement],
+    per: str = FigureSpec.per,
+) -> None:
+    """The kind of figure that has the command's name."""
+    from vibe_sinter.figures.files import write_figure
+
+    name = selections[0].name if len(selections) == 1 else "combined"
+    name += f"-{arguments.command}" + "-summed" * arguments.sum_bases
+    spec = FigureSpec(kind=arguments.command, name=name, per=per)
+    for path in write_figure(spec, points, arguments.out / "figures"):
+        print(f"Figure: {path}", file=sys.stderr)
 
 
 def _key_mapping(terms: Sequence[str]) -> dict[str, str]:

@@ -18,10 +18,10 @@ from vibe_sinter.circuits import cultivation
 from vibe_sinter.circuits.builder import DISCARD_MARK
 from vibe_sinter.collection.config import circuit_files
 from vibe_sinter.collection.config.decoders import ChosenDecoder
-from vibe_sinter.collection.config.noise_labels import noise_labels, read_noise, stored_strengths
+from vibe_sinter.collection.config.noise_labels import noise_labels, read_noise
 from vibe_sinter.collection.config.toml_values import axis, check_whole, located
 from vibe_sinter.collection.points import CIRCUIT_REVISIONS, AssumedNoise, Budget, Point, noise_of
-from vibe_sinter.storage.identity import DECODE_WITH, DECODER_MODEL, NOISE_STRENGTHS
+from vibe_sinter.storage.identity import DECODE_WITH, NOISE_STRENGTHS
 from vibe_sinter.text_files import read_text
 
 _FAMILY_KEYS = ("families", "distances", "rounds", "bases", "logic")
@@ -51,9 +51,6 @@ class Source:
             if DECODE_WITH in (own := decoder.metadata.get("settings", {})):
                 raise ValueError(f"{decoder.name} has a setting of its own named {DECODE_WITH}.")
             labels["settings"] = own | self.metadata["settings"]
-        if isinstance(self.decode_with, AssumedNoise):
-            assumed = circuits.NoiseModel.of(self.decode_with.strengths)
-            labels[DECODER_MODEL] = stored_strengths(assumed)
         both = dataclasses.replace(self, metadata=labels, former_metadata=former)
         return Point(
             decoder.name,

@@ -13,7 +13,7 @@ from vibe_sinter.checks import check_choice
 from vibe_sinter.circuits import NOISE_MODELS, NoiseModel
 from vibe_sinter.collection.config.circuit_files import digest, parse_as
 from vibe_sinter.collection.config.circuit_sources import Source
-from vibe_sinter.collection.config.noise_labels import checked_scale, unique_name
+from vibe_sinter.collection.config.noise_labels import checked_scale, stored_strengths, unique_name
 from vibe_sinter.collection.config.toml_values import check_table, located
 from vibe_sinter.collection.points import AssumedNoise
 from vibe_sinter.plugin.problems import MAX_MEGABYTES, check_size
@@ -53,7 +53,7 @@ def _from_noise(noise: object, fixed_p: object) -> Change:
         if source.is_model:
             raise ValueError("An error model has no gates to put noise on. Give a .dem file.")
         p = checked_scale(noise, source.metadata.get("p") if fixed_p is None else fixed_p)
-        return _changed(source, name, model.canonical(), AssumedNoise(model.canonical(), p))
+        return _changed(source, name, stored_strengths(model), AssumedNoise(model.canonical(), p))
 
     return change
 
