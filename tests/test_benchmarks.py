@@ -15,7 +15,7 @@ from inline_pool import InlinePool
 FOLDER = Path(__file__).parents[1] / "benchmarks"
 PROGRAMS = [path for path in sorted(FOLDER.glob("*.py")) if '"__main__"' in path.read_text("utf-8")]
 NO_TABLE = {("collection", "main"), ("surgery", "picture")}
-NO_RELIABLE_RATE = {"rare_events", "splitting"}  # in a tiny budget
+NO_RELIABLE_RATE = {"intervals", "rare_events", "splitting"}  # in a tiny budget
 
 
 @pytest.fixture(autouse=True)

@@ -41,12 +41,12 @@ def random_toy(seed, rate):
     shape = 10 ** rng.uniform(-1.5, 0, len(symptoms))
     copies, bystanders = int(rng.choice([1, 3, 8])), int(rng.choice([0, 30, 300]))
     # The decoder's priors are off, so that it makes mistakes which the best one would not.
-    believed = _outcomes(symptoms, 1e-3 * shape * 10 ** rng.uniform(-0.5, 0.5, len(shape)), bits)
+    believed = outcomes(symptoms, 1e-3 * shape * 10 ** rng.uniform(-0.5, 0.5, len(shape)), bits)
     table = believed[1] > believed[0]
 
     def rate_at(log_scale):
-        outcomes = _outcomes(symptoms, shape * math.exp(log_scale), bits)
-        return -math.expm1(copies * math.log1p(-np.where(table, outcomes[0], outcomes[1]).sum()))
+        chances = outcomes(symptoms, shape * math.exp(log_scale), bits)
+        return -math.expm1(copies * math.log1p(-np.where(table, *chances).sum()))
 
     if rate_at(-1) < rate:
         return random_toy(seed + 10**9, rate)
@@ -63,7 +63,7 @@ def random_toy(seed, rate):
     return Toy(model, table, copies, rate_at(log_scale))
 
 
-def _outcomes(symptoms, priors, bits):
+def outcomes(symptoms, priors, bits):
     """The chance of each (observable, syndrome). Nothing is subtracted, so tiny ones are exact."""
     chances = np.zeros(2 << bits)
     chances[0] = 1
