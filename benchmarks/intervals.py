@@ -1,7 +1,7 @@
 """Measures how often the intervals of splitting cover a known rate, with vibelsd-plus.
 
 The constants of the interval are fitted on one half of the models, and judged on the other. Each
-half takes about 12 core-minutes, and finished runs are kept as those of rare_events.py are.
+half takes about 15 core-minutes, and finished runs are kept as those of rare_events.py are.
 """
 
 import math
@@ -70,6 +70,7 @@ HELD_OUT: Models = {
     ),
     "Surface code, bit flips, d = 5, p = 1e-4": partial(other_codes.planar, 5, 1e-4),
     "Colour code, bit flips, d = 7, p = 2e-4": partial(other_codes.colour, 7, 2e-4),
+    "Bell-flagged X, d = 5, p = 1e-4": lambda: Case("bell_flagged", 5, p=1e-4).circuit,
 }
 
 

@@ -3,31 +3,32 @@
 Finished rows are kept as those of rare_events.py are.
 """
 
-import math
+import itertools
 import resource
 import time
 from collections.abc import Iterator
 from functools import partial
+from unittest import mock
 
 import numpy as np
-import sinter
 from cases import FIRST_REPORT_SEED, Case, print_table, run_sections, seconds_per_shot, sized
 from rare_events import ROOT, Row, agrees, counting_seconds, kept, measured, shown, toys, verdict
-from scipy import stats
 
+from vibe_sinter.analysis.rates import per_round
 from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.plugin.registry import DECODERS
+from vibe_sinter.rare.annealing import anneal, make_plan
 from vibe_sinter.rare.combining import LEAST_REPLICAS, combine
 from vibe_sinter.rare.estimator import Estimator
-from vibe_sinter.rare.replicas import Replica
+from vibe_sinter.rare.splitting import make_ladder, split
+from vibe_sinter.storage.folder import read_folder
 
 DECODER = "vibelsd-plus"
 REVISION = DECODERS[DECODER].revision
-RUNS = 4  # at d = 11
 POPULATION = 64
 
 
-def estimated(case: Case, run: int = 0) -> Row:
+def estimated(case: Case, count: int) -> Row:
     """The work is fixed, since stopping at a standard error would favour low rates."""
 
     def measure() -> Row:
@@ -37,10 +38,10 @@ def estimated(case: Case, run: int = 0) -> Row:
             oracle.source.model, oracle.decode, score=oracle.score, population=sized(POPULATION, 16)
         )
         start = time.process_time()
-        first = FIRST_REPORT_SEED + LEAST_REPLICAS * (1000 * case.distance + run)
+        first = FIRST_REPORT_SEED + LEAST_REPLICAS * 1000 * case.distance
         replicas = [
             estimator.run(first + index, seconds=sized(1e6, 0.1), counting=False)
-            for index in range(sized(LEAST_REPLICAS, 1))
+            for index in range(sized(count, 1))
         ]
         return {
             **vars(combine(replicas)),
@@ -50,23 +51,13 @@ def estimated(case: Case, run: int = 0) -> Row:
             "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         }
 
-    return kept("splitting", f"{case} revision {REVISION} run {run} of {POPULATION}", measure)
-
-
-def runs_of(case: Case) -> list[Row]:
-    count = sized(RUNS, 2) if case.distance == 11 else 1
-    return [estimated(case, run) for run in range(count)]
-
-
-def pooled(runs: list[Row]) -> Row:
-    replicas = [Replica.from_json(record) for run in runs for record in run["records"]]
-    return {**runs[-1], **vars(combine(replicas)), "cpu": sum(run["cpu"] for run in runs)}
+    return kept("splitting", f"{case} revision {REVISION} {count} of {POPULATION}", measure)
 
 
 def cost() -> None:
     def rows() -> Iterator[tuple[object, ...]]:
-        for distance in (11, 15):
-            row = pooled(runs_of(Case(distance=distance)))
+        for distance, count in ((11, 32), (15, 8)):
+            row = estimated(Case(distance=distance), count)
             yield (
                 distance,
                 shown(row, distance),
@@ -79,53 +70,57 @@ def cost() -> None:
     print_table(["d", "Per round", "Standard error", "Core time", "Counting", "Memory"], rows())
 
 
-def scatter() -> None:
-    """Independent runs at d = 11, against the estimate from all of them."""
-    runs = runs_of(Case(distance=11))
-    rate = pooled(runs)["rate"]
-    print_table(
-        ["Per round", "Standard error", "Covers the pooled rate"],
-        (
-            (shown(run, 11), f"{run['relative_error']:.0%}", run["low"] <= rate <= run["high"])
-            for run in runs
-        ),
-    )
-    if all(run["rate"] for run in runs):
-        logs, errors = np.array([(math.log(r["rate"]), r["relative_error"]) for r in runs]).T
-        squares = np.square((logs - logs.mean()) / errors).sum()
-        chance = stats.chi2.sf(squares, len(runs) - 1)
-        print(f"\nχ² = {squares:.1f} on {len(runs) - 1} degrees of freedom (p = {chance:.2f})")
+def pilot() -> None:
+    """The time that a pilot forecasts for a population, over the time that it then takes."""
+
+    def row(case: Case, decoder: str) -> list[object]:
+        oracle = make_estimator(case.circuit, decoder).oracle
+        make, follow = (make_ladder, split) if oracle.score else (make_plan, anneal)
+        with mock.patch("time.monotonic", time.process_time):
+            plan, ratios = make(oracle, np.random.default_rng(0)), []
+            for size in sized((64, 128), (2, 4)):
+                start = time.process_time()
+                follow(oracle, plan, size, np.random.default_rng(FIRST_REPORT_SEED + size))
+                ratios.append(f"{plan.seconds_per_set * size / (time.process_time() - start):.2f}")
+        return [f"{case.family} d = {case.distance}, p = {case.p:g}", f"`{decoder}`", *ratios]
+
+    cases = [
+        (Case("surface", 3, p=1e-4), DECODER),
+        (Case("surface", 5, p=1e-4), "pymatching"),
+        (Case("bell_flagged", 7, p=1e-4), DECODER),
+        (Case("surface", 9), DECODER),
+        (Case("superdense", 11), DECODER),
+        (Case("surface", 11), "pymatching-correlated"),
+        (Case("midout", 9, p=1e-4), "chromobius"),
+        (Case("superdense", 5, p=1e-4), "vibelsd"),
+    ]
+    rows = itertools.starmap(row, sized(cases, cases[:2]))
+    print_table(["Circuit", "Decoder", "64 sets", "128 sets"], rows)
 
 
 def counts() -> None:
-    """Against rows of results/stats.csv."""
-    counted = {
-        (m.get("c"), m.get("d"), m.get("p"), m.get("b")): row
-        for row in sinter.read_stats_from_csv_files(ROOT / "results" / "stats.csv")
-        if (m := row.json_metadata).keys() == {"b", "c", "d", "noise", "p", "q", "r", "rev"}
-        and (row.decoder, m["noise"]) == (DECODER, "si1000")
-        and m["rev"] == REVISION
-    }
-    cases = (
-        Case(distance=9),
-        Case(distance=11),
-        Case(distance=13, p=0.0015, basis="Z"),
-        Case("surface", 9),
-    )
+    """The points of results/ that were both split and counted."""
+    results = read_folder(ROOT / "results")
+    counted = {row.strong_id: row for row in results.counts if row.errors >= 30}
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for case in sized(cases, cases[:1]):
-            count = counted[case.family, case.distance, case.p, case.basis]
-            row = pooled(runs_of(case))
-            is_close = not row["reason"] and agrees(row, count.errors / count.shots, count.errors)
-            yield (
-                f"{case.family} {case.basis}, d = {case.distance}, p = {case.p:g}",
-                f"{case.rate_per_round(count.errors, count.shots):.2e} ({count.errors})",
-                shown(row, case.distance),
-                "yes" if is_close else "**no**",
-            )
+        for stored in results.estimates:
+            if (count := counted.get(stored.strong_id)) and stored.estimate.method == "splitting":
+                m, row, rate = (
+                    count.json_metadata,
+                    vars(stored.estimate),
+                    count.errors / count.shots,
+                )
+                yield (
+                    f"{m['c']} {m['b']}, d = {m['d']}, p = {m['p']:g}",
+                    m["rev"],
+                    f"{per_round(rate, m['r']):.2e} ({count.errors})",
+                    shown(row, m["r"]),
+                    "yes" if not row["reason"] and agrees(row, rate, count.errors) else "**no**",
+                )
 
-    print_table(["Circuit", "Counted (failures)", "Split", "Agree"], rows())
+    found = sorted(rows()) or [("No point has both", *"----")]
+    print_table(["Circuit", "Revision", "Counted (failures)", "Split", "Agree"], found)
 
 
 def floors() -> None:
@@ -148,4 +143,4 @@ def floors() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, cost, scatter, counts, floors)
+    run_sections(__doc__, cost, pilot, counts, floors)

@@ -61,11 +61,7 @@ def _cells(cut: Cut, notes: Sequence[str]) -> Cells:
         "failures": cut.failures,
         "discards": cut.shots - cut.kept,
     }
-    for name, counts in (
-        ("kept", (cut.kept, cut.shots)),
-        ("rate_per_shot", (cut.failures, cut.kept)),
-    ):
-        low, best, high = exact_interval(*counts)
-        cells |= {name: best, f"{name}_low": low, f"{name}_high": high}
+    cells |= exact_interval(cut.kept, cut.shots).cells("kept")
+    cells |= exact_interval(cut.failures, cut.kept).cells("rate_per_shot")
     few = [f"fewer than {FIRM_FAILURES} failures"] * (cut.failures < FIRM_FAILURES)
     return cells | {"note": "; ".join([*notes, *few])}

@@ -99,9 +99,10 @@ def footprint_table(
 
     Returns:
         The metadata that a curve's points share, `decoder`, `target`, `qubits` with `qubits_low`
-        and `qubits_high` (99.8%), their `source` ("measured", "extrapolated" or "at most"), the
-        smallest real code with that many (`code_distance`, `code_qubits`), what the `fit` rests on
-        or why there is none, and a `note`. Numbers that the points don't support are missing.
+        and `qubits_high` (99.8% from counts, at least 95% with estimates), their `source`
+        ("measured", "extrapolated" or "at most"), the smallest real code with that many
+        (`code_distance`, `code_qubits`), what the `fit` rests on or why there is none, and a
+        `note`. Numbers that the points don't support are missing.
         A gate also has `qubit_rounds` with its interval, and its real code's `code_rounds`.
 
     Raises:
@@ -143,7 +144,7 @@ def footprint_table(
 def _need_cells(curve: Curve, target: float) -> Cells:
     if curve.first.gate:
         need, qubit_rounds, rounds = gate_need(curve, target)
-        of_gate = {"code_rounds": rounds, **_interval_cells("qubit_rounds", qubit_rounds)}
+        of_gate = {"code_rounds": rounds, **qubit_rounds.cells("qubit_rounds")}
     else:
         need, of_gate = curve.need(target), {}
     own = (note for point in curve.points for note in caveats(point))
@@ -151,7 +152,7 @@ def _need_cells(curve: Curve, target: float) -> Cells:
     return {
         "decoder": curve.first.decoder,
         "target": target,
-        **_interval_cells("qubits", Interval(*map(float, need.qubits)) if need else UNKNOWN),
+        **(Interval(*map(float, need.qubits)) if need else UNKNOWN).cells("qubits"),
         "source": need.source if need else "",
         "code_distance": need and need.distance,
         "code_qubits": need and need.code_qubits,
@@ -247,20 +248,16 @@ def trend_frame(trends: Sequence[Trend]) -> pandas.DataFrame:
 
 
 def _trend_cells(trend: Trend) -> Cells:
-    cells = {"decoder": trend.points[0].decoder, **_interval_cells(trend.column, trend.value)}
+    cells: Cells = {"decoder": trend.points[0].decoder, **trend.value.cells(trend.column)}
     if isinstance(trend, Growth):
-        cells |= _interval_cells("preparation_and_readout", trend.preparation_and_readout)
+        cells |= trend.preparation_and_readout.cells("preparation_and_readout")
     else:
         cells["per"] = trend.per
     if isinstance(trend, Suppression):
-        cells |= _interval_cells("prefactor", trend.prefactor)
+        cells |= trend.prefactor.cells("prefactor")
     return cells | {
         "steps_agree": trend.steps_agree,
         "steps": "; ".join(trend.step_texts),
         "fit": trend.support,
         "note": "; ".join(trend.notes),
     }
-
-
-def _interval_cells(name: str, value: Interval) -> Cells:
-    return {name: value.best, f"{name}_low": value.low, f"{name}_high": value.high}

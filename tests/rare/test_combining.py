@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from vibe_sinter.rare.combining import clopper_pearson, combine
+from vibe_sinter.rare.combining import combine
+from vibe_sinter.rare.counting import clopper_pearson
 from vibe_sinter.rare.replicas import Annealed, Found, Replica
 
 # As the first release with estimates wrote it. It must always load.
@@ -60,7 +61,8 @@ def test_skewed_replicas_are_covered_although_the_run_stops_when_they_agree(spre
         (annealed([1e-12] * 8, population=16), "only 128 of the 512"),
         (annealed([1e-12] * 8, ancestors=1.0), "collapsed"),
         (with_found(annealed([1e-12] * 8), Found(4, 1, 5e-5, 2.5e-9)), "disagree: small sets"),
-        (annealed([1e-12] * 8, shots=1000, failures=1), "disagree: plain shots"),
+        (annealed([1e-12] * 8, shots=1000, failures=1), "plain shots disagree"),
+        (annealed([1e-12] * 8, abandoned=32), "256 of the 1280 sets were in populations that ran"),
     ],
 )
 def test_doubt_gives_a_reason_and_bounds(replicas, reason):
@@ -91,6 +93,36 @@ def test_replicas_that_agree_by_luck_allow_for_the_heavy_one_that_they_missed():
     assert np.mean(kept) == pytest.approx(1e-12, rel=0.07, abs=0)
 
 
+def test_an_abandoned_population_raises_the_top_as_if_it_were_the_heaviest():
+    finished = annealed([1e-12] * 7 + [3e-12])
+    before, after = (
+        combine(finished),
+        combine([*finished, Replica(seed=9, seconds=1, abandoned=64)]),
+    )
+    assert after.reliable and (after.low, after.rate) == (before.low, before.rate)
+    assert after.high - before.high == pytest.approx(3e-12 / 16, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("earlier", [{}, {"is_split": True}, {"score": "a", "unix_time": 1}])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_check_that_fails_under_the_latest_score_is_not_cured_by_earlier_replicas(earlier, order):
+    def pooled(first, last):
+        failed = with_found(annealed([1e-12] * 8, **last), Found(0, 1, 1e-4, 1e-8))
+        return combine([*annealed([1e-12] * 80, **first)[8:], *failed][::order])
+
+    latest = {"score": "b", "unix_time": 2}
+    assert "two ends disagree" in pooled(earlier, latest).reason
+    assert pooled(earlier, latest).replicas == 80
+    assert pooled(latest, latest).reliable
+    assert pooled(latest, earlier).reliable
+
+
+def test_a_few_replicas_of_a_new_score_add_to_the_earlier_ones():
+    new = annealed([6e-12] * 10, score="b", unix_time=2)[8:]
+    estimate = combine([*annealed([1e-12] * 8, is_split=True), *new])
+    assert estimate.reliable and estimate.rate == pytest.approx(2e-12, rel=1e-9, abs=0)
+
+
 def test_a_small_floor_is_added_to_the_annealed_rate():
     estimate = combine(with_found(annealed([1e-12] * 8), Found(8, 40, 2e-7, 1e-15)))
     assert estimate.reliable
@@ -107,9 +139,12 @@ def test_a_stored_replica_loads_and_is_written_back_the_same():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "version 3"),
-        ({"version": 2}, "version 2 cannot have is_split = False"),
-        ({"is_split": True}, "version 1 cannot have is_split = True"),
+        ({"version": 4}, "version 4, and this release"),
+        ({"version": 2}, "version 2, but the fields of 1"),
+        ({"is_split": True}, "version 1, but the fields of 2"),
+        ({"abandoned": 16}, "version 1, but the fields of 3"),
+        ({"version": 3, "abandoned": -1}, "abandoned"),
+        ({"version": 3, "score": 7}, "score must be text"),
         ({"version": 2, "is_split": 1}, "true or false"),
         ({"seed": None}, "seed"),
         ({"failures": 30_000}, "failures"),

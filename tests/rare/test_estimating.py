@@ -4,8 +4,8 @@ import scipy.stats
 import sinter
 import stim
 
-from vibe_sinter import estimate_failure_rate
-from vibe_sinter.plugin.estimator import check_estimable
+from vibe_sinter import estimate_failure_rate, memory_circuit
+from vibe_sinter.plugin.estimator import check_estimable, make_estimator
 from vibe_sinter.rare.estimator import Estimator
 
 
@@ -48,6 +48,14 @@ def test_a_large_rate_is_counted_and_a_seed_repeats_it():
     assert results[0].low < scipy.stats.binom.sf(2, 5, 0.2) < results[0].high
     assert results[0].rate == results[1].rate
     assert results[0].faults[0].location is None
+
+
+def test_faults_are_drawn_from_the_whole_model_where_decomposing_changes_it():
+    circuit = memory_circuit("midout_488", distance=3, noise="si1000", p=1e-3)
+    errors = circuit.detector_error_model(flatten_loops=True)
+    whole = [each.args_copy()[0] for each in errors if each.type == "error"]
+    priors = make_estimator(circuit, "vibelsd").source.model.priors
+    assert sorted(priors) == pytest.approx(sorted(whole))
 
 
 def test_a_noiseless_circuit_is_called_that():

@@ -60,3 +60,4 @@ def test_a_population_that_overruns_is_given_up_in_time_to_count(timed):
     second = estimator.run(1, seconds=1, earlier=[first], counting=False, limit=10)
     assert 0 < first.population < LEAST_SETS
     assert (second.population, second.shots > 0, math.floor(second.seconds)) == (0, True, 3)
+    assert (first.abandoned, second.abandoned) == (0, first.population)

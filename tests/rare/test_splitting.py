@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -103,6 +105,38 @@ def test_a_floor_where_the_score_is_confident_is_found_or_flagged(faults, rate):
     assert estimate.method == "splitting"
     assert estimate.rate == pytest.approx(planted, rel=0.3, abs=0)
     assert estimate.fewest_faults == faults
+
+
+def test_a_replica_records_a_score_that_changes_only_when_the_score_does():
+    def recorded(seed, shift):
+        sound, _ = repetition(0.1)
+
+        def score(events, faults):  # plain shots seldom come this near to failing
+            scores = sound.score(events, faults)
+            return scores._replace(gaps=scores.gaps + shift * (scores.gaps < 3))
+
+        options = {"score": score, "population": 16, "probes_per_set": 0}
+        return Estimator(sound.source.model, sound.decode, **options).run(seed, counting=False)
+
+    first, again, changed = recorded(0, 0), recorded(1, 0), recorded(0, 0.1)
+    assert first.score == again.score != changed.score
+    assert first.unix_time == pytest.approx(time.time(), abs=600)
+
+
+@pytest.mark.parametrize("call", [0, 50])
+def test_the_pilot_forecasts_the_time_although_each_call_has_a_cost(monkeypatch, call):
+    oracle, _ = repetition(0.1)
+    now, score, rng = [0.0], oracle.score, np.random.default_rng(0)
+
+    def timed(events, faults):
+        now[0] += 1e-5 * (call + len(events))
+        return score(events, faults)
+
+    oracle.score = timed
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    ladder, start = make_ladder(oracle, rng), now[0]
+    split(oracle, ladder, 128, rng)
+    assert 0.99 < 128 * ladder.seconds_per_set / (now[0] - start) < (1.6 if call else 1.01)
 
 
 def test_scoring_stops_at_the_deadline():

@@ -50,6 +50,17 @@ def test_format_2_opens_whole_beside_format_1():
     assert read_estimates(FROZEN, folder) == [*read_estimates(FROZEN), stored]
 
 
+def test_format_3_opens_whole():
+    folder = FROZEN.with_name("estimates3")
+    [stored] = read_estimates(folder)
+    written = "".join(format_line(*each) for each in lines_of(stored))
+    assert written == (folder / "estimates.jsonl").read_text()
+    assert [bool(each.abandoned) for each in stored.replicas] == [False] * 8 + [True]
+    assert len({each.score for each in stored.replicas} - {""}) == 1
+    assert stored.estimate.reliable
+    assert stored.estimate.low < scipy.stats.binom.sf(2, 5, 1e-4) < stored.estimate.high
+
+
 def test_its_experiment_still_names_its_results(monkeypatch):
     for decoder in DECODERS.values():
         monkeypatch.setattr(type(decoder), "revision", 1)
@@ -80,7 +91,7 @@ def test_a_file_cut_anywhere_resumes_with_its_whole_lines(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TEXT.replace('"format":1', '"format":3'), "line 1: format is 3"),
+        (TEXT.replace('"format":1', '"format":4'), "line 1: format is 4"),
         (LINES[0][:50] + "\n" + LINES[1], "line 1: Expected one whole JSON object"),
         (LINES[0].strip() + LINES[1].strip(), "line 1: Expected one whole JSON object"),
         (LINES[0] + LINES[1].replace('"replica"', '"x"'), "line 2: There is no value for replica"),

@@ -9,7 +9,7 @@ import scipy  # its optimize loads on first use, which most commands never reach
 from scipy import special
 
 from vibe_sinter.checks import check_integer, check_number
-from vibe_sinter.rare.combining import clopper_pearson
+from vibe_sinter.rare.counting import clopper_pearson
 
 # An interval holds every hypothesis whose likelihood is within this factor of the best.
 RATE_FACTOR = 1000.0
@@ -23,6 +23,9 @@ class Interval(NamedTuple):
     low: float
     best: float
     high: float
+
+    def cells(self, name: str) -> dict[str, float]:
+        return {name: self.best, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
 def sigmas_of(factor: float) -> float:

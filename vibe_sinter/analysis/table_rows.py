@@ -56,9 +56,8 @@ def result_cells(point: Measurement) -> dict[str, Any]:
 def _rate_cells(point: Measurement) -> dict[str, float]:
     cells: dict[str, float] = {}
     for per in filter(point.pieces, PIECES):
-        low, best, high = point.rate(None, per)
-        name = f"rate_per_{per}"
-        cells |= {name: math.nan if point.doubt else best, f"{name}_low": low, f"{name}_high": high}
+        rate = point.rate(None, per)
+        cells |= (rate._replace(best=math.nan) if point.doubt else rate).cells(f"rate_per_{per}")
     return cells
 
 

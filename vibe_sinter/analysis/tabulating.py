@@ -7,14 +7,13 @@ from collections.abc import Iterable, Sequence
 
 import sinter
 
-from vibe_sinter.analysis import rates
 from vibe_sinter.analysis.caveats import warn_of
 from vibe_sinter.analysis.curves import curves_of
 from vibe_sinter.analysis.labels import digests, with_labels, with_short_names, with_short_noise
 from vibe_sinter.analysis.measurements import Measurement, grouped, text_of
 from vibe_sinter.analysis.overlaps import may_overlap, without_repeats
-from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.analysis.table_rows import measurement_of, misstates
+from vibe_sinter.rare.counting import agrees, beside_count
 from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.storage import provenance
 from vibe_sinter.storage.estimates import StoredEstimate
@@ -32,6 +31,7 @@ _UNPROVEN = (
     "samples of one circuit. If a table has lost a label, restore it. If one came from another "
     "source here, pass only the original"
 )
+_REFUTED = "the estimate and the count disagree, so only the count is used"
 _TWINS = (
     "these rows have the same labels, but their circuits or their postselection differ. They are "
     "not added, and their curve gets no fit. Select one of each, or give them a label"
@@ -57,6 +57,7 @@ def measurements_of(
     alike = grouped(rows, lambda row: row).values()
     by_point = without_repeats(own for same_labels in alike for own in _by_task(same_labels))
     warn_of(_UNPROVEN, [own[0] for own in by_point if may_overlap(own)])
+    warn_of(_REFUTED, [own[0] for own in by_point if _is_refuted(own)])
     points = _in_order(list(map(_total, by_point)))
     warn_of(_TWINS, [point for point in points if point.twin])
     return points
@@ -145,18 +146,20 @@ def _total(rows: Sequence[Measurement]) -> Measurement:
 
 
 def _estimate_to_use(estimates: list[FailureRate], errors: int, shots: int) -> FailureRate | None:
-    """Counts assume nothing, so they stand unless an estimate is tighter and agrees with them."""
+    """A table shows any counted failure with its interval, sooner than mere bounds."""
 
-    def spread(rate: Interval | FailureRate) -> float:
-        return rate.high / rate.low if rate.low else math.inf
+    def merit(rate: FailureRate) -> tuple[float, ...]:
+        return (
+            not rate.reliable,
+            rate.high / rate.low if rate.low else math.inf,
+            rate.low,
+            rate.rate,
+        )
 
-    best = min(estimates, key=lambda e: (not e.reliable, spread(e), e.low, e.rate), default=None)
-    if best is None or not shots:
-        return best
-    counted, wide = rates.exact_interval(errors, shots), rates.binomial_interval(errors, shots)
-    if best.high < wide.low or best.low > wide.high:
-        return None
-    if not best.reliable:
-        high = min(best.high, counted.high)
-        return None if errors or high < best.low else dataclasses.replace(best, high=high)
-    return best if spread(best) < spread(counted) else None
+    found = beside_count(min(estimates, key=merit), errors, shots) if estimates else None
+    return None if found and found.doubt and errors else found
+
+
+def _is_refuted(rows: Sequence[Measurement]) -> bool:
+    count = sum(row.errors for row in rows), sum(row.shots for row in rows)
+    return any(row.estimate and not agrees(row.estimate, *count) for row in rows)

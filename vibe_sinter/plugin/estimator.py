@@ -1,5 +1,6 @@
 """A rare-event estimator for any sinter decoder, and the circuits for which there is none."""
 
+import contextlib
 from typing import TYPE_CHECKING
 
 import sinter
@@ -34,7 +35,7 @@ def check_estimable(circuit: Problem, *, postselected: bool = False) -> None:
     """Raises ValueError, naming the cause, if the failure rate cannot be estimated."""
     if postselected:
         raise ValueError(_NO_POSTSELECTION)
-    _models(circuit)
+    _model(circuit)
 
 
 def make_estimator(
@@ -46,8 +47,9 @@ def make_estimator(
     if isinstance(decoder, str):
         decoder = DECODERS[check_choice("decoder", decoder, DECODERS)]
     chosen = as_decoder(decoder)
-    dem, model = _models(circuit)
-    compiled = chosen.compile_decoder_for_dem(dem=dem if assumed is None else assumed)
+    model = _model(circuit)
+    dem = error_model_of(circuit) if assumed is None else assumed
+    compiled = chosen.compile_decoder_for_dem(dem=dem)
 
     def decode(events: Bits) -> Bits:
         answers = compiled.quick_answer(events)
@@ -58,7 +60,7 @@ def make_estimator(
     return Estimator(model, decode, score=compiled.score_for(model))
 
 
-def _models(circuit: Problem) -> tuple[stim.DetectorErrorModel, ErrorModel]:
+def _model(circuit: Problem) -> ErrorModel:
     if not isinstance(circuit, Problem):
         raise ValueError(
             "circuit must be a stim.Circuit or a stim.DetectorErrorModel, "
@@ -67,25 +69,23 @@ def _models(circuit: Problem) -> tuple[stim.DetectorErrorModel, ErrorModel]:
     if circuit.num_observables == 0:
         raise ValueError("There is no observable, so no shot can fail.")
     check_size(circuit, MAX_DETECTORS)
-    dem = error_model_of(circuit) if isinstance(circuit, stim.Circuit) else circuit
+    dem = _whole_model(circuit) if isinstance(circuit, stim.Circuit) else circuit
     model = ErrorModel.from_detector_error_model(dem)
     if (model.priors >= 0.5).any():
         raise ValueError(
             f"An error has probability {model.priors.max():g}, and estimating needs every "
             "probability below one half. Gauge detectors give one half. Count shots instead."
         )
-    if isinstance(circuit, stim.Circuit):
-        _check_exact(circuit)
-    return dem, model
+    return model
 
 
-def _check_exact(circuit: stim.Circuit) -> None:
-    """For a circuit that has a model once its disjoint errors may be approximated."""
-    text = str(circuit)
-    if not any(channel in text for channel in _DISJOINT_CHANNELS):
-        return
+def _whole_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """To sample from. Decomposing a model can change which of its errors flip an observable."""
+    with contextlib.suppress(ValueError):
+        return circuit.detector_error_model()
+    error_model_of(circuit)  # raises any fault but that of disjoint errors
     try:
-        circuit.detector_error_model(allow_gauge_detectors=True, flatten_loops=True)
+        return circuit.detector_error_model(allow_gauge_detectors=True, flatten_loops=True)
     except ValueError as error:
         name = next((name for name in _DISJOINT_CHANNELS if name in str(error)), "a noise channel")
         raise ValueError(

@@ -11,33 +11,30 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
+from vibe_sinter.rare.counting import TAIL, beside_count, counted
 from vibe_sinter.rare.failure_rate import Cause, Doubt, FailureRate
 from vibe_sinter.rare.replicas import PLAIN_SHARE, Found, Replica
 
 LEAST_REPLICAS = 8
 LEAST_SETS = 512  # in all the populations together
-LEAST_FAILURES = 10
 
-_TAIL = 0.025  # on each side of a 95% interval
 _LEAST_LINEAGES = 4.0
-# Both were fitted to resampled real replicas and to models with exact rates. See the manual.
+# Both were fitted to annealing, which needs more than splitting does. See the manual.
 _LINEAGE_VARIANCE = 3.0  # relative
 _MISSED_SHARE = 5.0
 _MOST_ERROR = 0.4
+_MOST_ABANDONED = 1 / 8  # of the sets that were finished; a budget's end may cut one population
 _SURPRISE = 0.02  # annealing is overruled by a count of failing probes that is less likely
 
 
 def combine(replicas: Iterable[Replica]) -> FailureRate:
     """Counts if that is the more precise. Of replicas with one seed, only the first is used."""
     runs = list({replica.seed: replica for replica in reversed(list(replicas))}.values())[::-1]
-    estimate = counted = _counted(runs)
-    if any(run.probes or run.population for run in runs):
-        annealed = _annealed(runs, counted)
-        is_better = annealed.reliable and annealed.relative_error < counted.relative_error
-        if is_better or not counted.reliable:
-            estimate = annealed
+    count = sum(run.failures for run in runs), sum(run.shots for run in runs)
+    has_ends = any(run.probes or run.population for run in runs)
+    estimate = (beside_count(_checked(runs), *count) if has_ends else None) or counted(*count)
     is_unseen = not any(run.failures or run.found or run.annealed for run in runs)
     if is_unseen and any(run.has_no_hot_end for run in runs):
         estimate = dataclasses.replace(estimate, doubt=Doubt(Cause.NEVER_FAILS))
@@ -77,32 +74,19 @@ def join_of(runs: Sequence[Replica]) -> tuple[float, bool]:
     return min([cut, *surprising]), bool(surprising)
 
 
-def clopper_pearson(hits: int, trials: int) -> tuple[float, float]:
-    """The 95% interval of a probability, which holds its coverage down to no hits at all."""
-    low = _beta_quantile(hits, trials - hits + 1, _TAIL) if hits else 0.0
-    high = _beta_quantile(hits + 1, trials - hits, 1 - _TAIL) if hits < trials else 1.0
-    return low, high
+def _checked(runs: Sequence[Replica]) -> FailureRate:
+    """Replicas that an earlier score steered add to the work, but cannot cure a failed check."""
+    followed = [run for run in runs if run.population or run.abandoned]
+    by_time = sorted(followed, key=lambda run: run.unix_time)
+    scores = [run.score or run.is_split for run in by_time]  # earlier formats say only the latter
+    if len(set(scores)) > 1:
+        alone = _annealed([run for run in by_time if (run.score or run.is_split) == scores[-1]])
+        if alone.doubt and alone.doubt.cause not in (Cause.FEW_REPLICAS, Cause.FEW_SETS):
+            return alone
+    return _annealed(runs)
 
 
-def _beta_quantile(a: int, b: int, share: float) -> float:
-    """SciPy 1.17's own is far out for some large arguments, such as a = 1000 and b = 1e9."""
-    return math.exp(optimize.brentq(lambda x: special.betainc(a, b, math.exp(x)) - share, -100, 0))
-
-
-def _counted(runs: Sequence[Replica]) -> FailureRate:
-    shots, failures = sum(run.shots for run in runs), sum(run.failures for run in runs)
-    low, high = clopper_pearson(failures, shots)
-    return FailureRate(
-        rate=failures / max(shots, 1),
-        low=low,
-        high=high,
-        relative_error=math.sqrt((shots - failures) / shots / failures) if failures else math.inf,
-        doubt=Doubt(Cause.FEW_FAILURES, (failures, shots)) if failures < LEAST_FAILURES else None,
-        method="counting",
-    )
-
-
-def _annealed(runs: Sequence[Replica], counted: FailureRate) -> FailureRate:
+def _annealed(runs: Sequence[Replica]) -> FailureRate:
     cut, is_surprising = join_of(runs)
     probes = max(1, sum(run.probes for run in runs))
     cold = [found for found in _pooled(runs) if found.decade >= cut]
@@ -125,24 +109,24 @@ def _annealed(runs: Sequence[Replica], counted: FailureRate) -> FailureRate:
     doubt: Doubt | None
     if is_surprising and rate > 2 * whole_hot_rate:
         doubt = Doubt(Cause.DISAGREEMENT, ("small sets of faults", rate, whole_hot_rate))
-    elif whole_hot_rate and counted.low > 3 * rate:
-        doubt = Doubt(Cause.DISAGREEMENT, ("plain shots", counted.rate, rate))
     else:
         doubt = _doubt(runs) or (None if rate else Doubt(Cause.NO_FAILURE))
     if not doubt:
         freedom = max(1.0, sizes.sum() ** 2 / (sizes @ sizes) - 1)
-        quantile = float(special.stdtrit(freedom, 1 - _TAIL))
+        quantile = float(special.stdtrit(freedom, 1 - TAIL))
         low = rate * math.exp(-quantile * seen)
         # Replicas are skewed like a lognormal, and the Cornish-Fisher term for that lifts the top.
         high = rate * math.exp(quantile * relative + 2 * relative**2)
         # Their tail falls as the power -3/2, so what a run has missed falls only as the cube root.
         high = max(high, rate + hot_rate * _MISSED_SHARE / lineages ** (1 / 3))
-        high = min(high, max(rate, counted.high))
+        # Slow populations may be the heavy ones, so an abandoned one counts as the heaviest seen.
+        heaviest = max(sum(part.rate for part in run.annealed) for run in runs)
+        high += heaviest * sum(run.abandoned for run in runs) / float(sizes.sum())
     else:
         # By Markov's inequality, an unbiased estimate is over 40 times too high once in 40.
-        low = max(counted.low, hot_rate * _TAIL, _least_rate(cold_rate, cold_error))
-        high = max(low, min(counted.high, _most_rate(runs)))
-        rate = min(max(rate, counted.rate, low), high)
+        low = max(hot_rate * TAIL, _least_rate(cold_rate, cold_error))
+        high = max(low, _most_rate(runs))
+        rate = min(max(rate, low), high)
     return FailureRate(
         rate=min(rate, 1.0),
         low=min(low, 1.0),
@@ -162,6 +146,8 @@ def _doubt(runs: Sequence[Replica]) -> Doubt | None:
         return Doubt(Cause.FEW_REPLICAS, (len(annealed), LEAST_REPLICAS))
     if (sets := sum(run.population for run in annealed)) < LEAST_SETS:
         return Doubt(Cause.FEW_SETS, (sets, LEAST_SETS))
+    if (abandoned := sum(run.abandoned for run in runs)) > _MOST_ABANDONED * sets:
+        return Doubt(Cause.ABANDONED, (abandoned, abandoned + sets))
     alive = [run for run in annealed if any(part.rate for part in run.annealed)]
     if not alive:
         return Doubt(Cause.DIED_OUT)
@@ -207,7 +193,7 @@ def _least_rate(rate: float, error: float) -> float:
     """The lower end of Fay and Feuer's gamma interval, for a weighted sum of Poisson counts."""
     if rate == 0 or error == 0:
         return 0.0
-    return float(special.gammaincinv((rate / error) ** 2, _TAIL)) * error**2 / rate
+    return float(special.gammaincinv((rate / error) ** 2, TAIL)) * error**2 / rate
 
 
 def _most_rate(runs: Sequence[Replica]) -> float:
@@ -217,4 +203,4 @@ def _most_rate(runs: Sequence[Replica]) -> float:
         return 1.0
     weight = sum(part.weight for part in found) + 1 / PLAIN_SHARE
     squares = sum(part.squares for part in found) + 1 / PLAIN_SHARE**2
-    return float(special.gammaincinv(weight**2 / squares, 1 - _TAIL)) * squares / weight / probes
+    return float(special.gammaincinv(weight**2 / squares, 1 - TAIL)) * squares / weight / probes

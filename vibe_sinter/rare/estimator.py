@@ -118,7 +118,7 @@ class Estimator:
             earlier: the replicas so far. They choose its size and method, and not its samples.
             counting: whether to count plain shots if that is cheaper. It counts in any case if
                 the time left is too short for populations to become reliable.
-            limit: the seconds left for the whole estimate. It drops what is unfinished by then.
+            limit: the seconds left for the whole estimate. It abandons what is unfinished by then.
         """
         start = time.monotonic()
         seconds, end = min(seconds, limit), start + limit
@@ -141,8 +141,7 @@ class Estimator:
             if size := self._size(seconds, end, earlier):
                 allowed = _OVERRUN * max(seconds, pacing.REPLICA_SHARE * limit)
                 self.oracle.deadline = min(end, time.monotonic() + allowed)
-                with contextlib.suppress(OutOfTime):
-                    run = self._from_both_ends(run, size, seconds, *for_ends)
+                run = self._from_both_ends(run, size, seconds, *for_ends)
             is_counting = not (run.replica.population or run.replica.probes)
         if is_counting:
             count = self._count(count, start + stint, math.inf, enough, for_counting)
@@ -201,7 +200,7 @@ class Estimator:
     def _from_both_ends(
         self, run: Run, size: int, seconds: float, for_annealing: Generator, for_probing: Generator
     ) -> Run:
-        """Anneals or splits, and probes. Raises `OutOfTime` only if the first does not finish."""
+        """Anneals or splits, and if that finishes in time, probes."""
         assert self._prober is not None
         start, prober = time.monotonic(), self._prober
         replica, annealed = run.replica, run.annealed
@@ -212,10 +211,14 @@ class Estimator:
                 if isinstance(self._plan, Plan):
                     population = anneal(self.oracle, self._plan, size, for_annealing)
                 else:
+                    now = int(time.time())
+                    replica = dataclasses.replace(replica, score=self._plan.score, unix_time=now)
                     population = split(self.oracle, self._plan, size, for_annealing)
             except OutOfTime:  # it needed longer than this, by an unknown factor
                 self._seconds_per_set = 2 * (time.monotonic() - start) / size
-                raise
+                return dataclasses.replace(
+                    run, replica=dataclasses.replace(replica, abandoned=size)
+                )
             self._seconds_per_set = (time.monotonic() - start) / size
             visibility = prober.visibility(population.sets)
             annealed = Failures(population.sets, population.weights, visibility)

@@ -20,6 +20,7 @@ class Cause(enum.StrEnum):
     )
     FEW_REPLICAS = "only {} of the {} replicas needed are done"
     FEW_SETS = "only {} of the {} sets needed have been followed to the end"
+    ABANDONED = "{} of the {} sets were in populations that ran out of time"
     DIED_OUT = "every population died out"
     COLLAPSED = (
         "the populations collapsed: the rate rests on about {:.0f} first sets in {:.0f} of the "
@@ -30,6 +31,7 @@ class Cause(enum.StrEnum):
         "the two ends disagree: {} give about {:.1e} a shot and the populations {:.1e}, so the "
         "decoder has a floor that those miss"
     )
+    REFUTED = "the plain shots disagree: it gives {:.1e} a shot, but {} of {:,} failed"
     QUOTED = "{}"  # from a saved result that kept only the words
 
 

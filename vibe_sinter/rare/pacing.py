@@ -5,7 +5,8 @@ Every choice is made before the replica draws the samples that it governs, so no
 
 from collections.abc import Sequence
 
-from vibe_sinter.rare.combining import LEAST_FAILURES, LEAST_REPLICAS, LEAST_SETS, combine
+from vibe_sinter.rare.combining import LEAST_REPLICAS, LEAST_SETS, combine
+from vibe_sinter.rare.counting import LEAST_FAILURES
 from vibe_sinter.rare.failure_rate import Cause
 from vibe_sinter.rare.replicas import Replica
 
@@ -54,7 +55,7 @@ def counting_is_cheaper(
     rate = max(counted if seen >= 3 else 0.0, known.rate if known.method != "counting" else 0.0)
     per_second = rate * shots / max(elapsed, 1e-9)
     annealed = [replica for replica in earlier if replica.population]
-    if not annealed or (known.doubt and known.doubt.cause is Cause.DISAGREEMENT):
+    if not annealed or (known.doubt and known.doubt.cause in (Cause.DISAGREEMENT, Cause.REFUTED)):
         return per_second * seconds >= LEAST_FAILURES / 2
     # A replica is about as precise as a count of its ancestors. A count assumes less, so wins ties.
     ancestors = sum(replica.ancestors for replica in annealed)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from vibe_sinter.checks import check_integer, check_number
 
-VERSIONS = 1, 2
-"""Version 2 adds `is_split`. Only a replica that needs it has that version."""
+VERSIONS = 1, 2, 3
+"""2 adds `is_split`, and 3 `score`, `unix_time` and `abandoned`. A replica has the least it can."""
 
 PLAIN_SHARE = 0.1
 """The share of probes that are plain shots, and so the least visibility that any set has."""
@@ -46,6 +46,9 @@ class Replica:
         noise: the least relative variance that the annealed rate can have.
         has_no_hot_end: no amount of heat made the decoder fail often.
         witness: the smallest failing set seen, as columns of the merged and sorted error model.
+        score: tells apart the scores that have steered splitting. Empty if it was not recorded.
+        unix_time: when it was split, which shows the latest score.
+        abandoned: the sets of a population that ran out of time.
     """
 
     seed: int
@@ -61,10 +64,13 @@ class Replica:
     noise: float = 0.0
     has_no_hot_end: bool = False
     witness: tuple[int, ...] | None = None
+    score: str = ""
+    unix_time: int = dataclasses.field(default=0, compare=False)
+    abandoned: int = 0
 
     @property
     def version(self) -> int:
-        return VERSIONS[self.is_split]
+        return 3 if self.score or self.unix_time or self.abandoned else VERSIONS[self.is_split]
 
     def to_json(self) -> dict[str, Any]:
         """Plain lists and numbers, without the fields that have their defaults."""
@@ -82,7 +88,7 @@ class Replica:
         values: dict[str, Any] = {"seed": None, "seconds": None, **record}
         if (version := values.pop("version", None)) not in VERSIONS:
             raise ValueError(
-                f"The replica has version {version!r}, and this release reads versions 1 and 2."
+                f"The replica has version {version!r}, and this release reads versions 1 to 3."
             )
         if unknown := values.keys() - {field.name for field in dataclasses.fields(cls)}:
             raise ValueError(f"A replica has no field {min(map(str, unknown))!r}.")
@@ -90,11 +96,13 @@ class Replica:
         for name in ("has_no_hot_end", "is_split"):
             if not isinstance(flag := getattr(given, name), bool):
                 raise ValueError(f"{name} must be true or false, not {flag!r}.")
+        if not isinstance(given.score, str):
+            raise ValueError(f"score must be text, not {given.score!r:.60}.")
         if given.version != version:
             raise ValueError(
-                f"A replica of version {version} cannot have is_split = {given.is_split}."
+                f"The replica has version {version}, but the fields of {given.version}."
             )
-        for name in ("shots", "probes", "population"):
+        for name in ("shots", "probes", "population", "unix_time", "abandoned"):
             _count(name, getattr(given, name))
         check_integer("seed", given.seed, 0, 2**256)
         check_integer("failures", given.failures, 0, given.shots)

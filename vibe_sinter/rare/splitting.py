@@ -8,6 +8,8 @@ says which fail, so the estimate is unbiased whatever the score. A poor score on
 import dataclasses
 import math
 import time
+import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,45 +30,67 @@ _FIRST_SHARE = 0.2  # of plain shots, are below the first level
 _MOVES = 24  # of each chain at each level; few long chains were steadier than many short ones
 _SHUFFLE_PERIOD = 4
 _PILOT_SHOTS = 128
-_PILOT_CHAINS = 8
+_PILOT_CHAINS = 48
 
 _Scored = tuple[Population, Floats, FaultSets]  # with each set's score and operator
 
 
 @dataclasses.dataclass(frozen=True)
 class Ladder:
-    """What a pilot learned: the levels, which end at 0, and the time of `split` over its size."""
+    """What a pilot learned.
+
+    Attributes:
+        levels: of the score, which end at 0.
+        seconds_per_set: the time of `split` over its size.
+        score: a digest of the gaps that the pilot ended on. It changes whenever the score does.
+    """
 
     levels: tuple[float, ...]
     seconds_per_set: float = 0.0
+    score: str = ""
 
 
 def make_ladder(oracle: Oracle, rng: np.random.Generator) -> Ladder:
+    """It times many short chains, since the time of a few would be mostly the cost of each call."""
     scores, _ = oracle.scores(oracle.source.plain(_PILOT_SHOTS, 1, rng))
     top = float(np.quantile(np.abs(scores), _FIRST_SHARE))
     levels = tuple(np.linspace(top, 0, math.ceil(top / _STEP) + 1).tolist())
     start = time.monotonic()
-    split(oracle, Ladder(levels), _PILOT_CHAINS, rng)
-    return Ladder(levels, (time.monotonic() - start) / _PILOT_CHAINS)
+    population, scores = _descend(oracle, levels, _PILOT_CHAINS, _SHUFFLE_PERIOD, rng)
+    _failing(oracle, population, scores, rng)
+    seconds = (time.monotonic() - start) * _MOVES / len(scores)
+    return Ladder(levels, seconds, f"{zlib.crc32(np.round(100 * scores).astype('<i8').data):08x}")
 
 
 def split(oracle: Oracle, ladder: Ladder, size: int, rng: np.random.Generator) -> Population:
     """Runs `size` chains at each level, decodes a sample of the last, and returns what fails."""
-    shots = size * _MOVES // 2
+    return _failing(oracle, *_descend(oracle, ladder.levels, size, _MOVES, rng), rng)
+
+
+def _descend(
+    oracle: Oracle, levels: Sequence[float], size: int, length: int, rng: np.random.Generator
+) -> tuple[Population, Floats]:
+    """Every state of the chains at the last level, and its score."""
+    shots = size * length // 2
     sets = oracle.source.plain(shots, 1, rng)
     population = Population(sets, np.full(shots, 1 / shots), np.arange(shots), 0.0)
     (scores, operators), above = oracle.scores(sets), math.inf
-    for level in ladder.levels:
+    for level in levels:
         population = population.reweighted(np.exp(_tilt(scores, level) - _tilt(scores, above)))
         chosen = population.chosen(size, rng)
         starts = population.evened(chosen), scores[chosen], operators.take(chosen)
-        population, scores, operators = _walk(oracle, starts, level, rng)
+        population, scores, operators = _walk(oracle, starts, level, length, rng)
         above = level
+    return population, scores
 
+
+def _failing(
+    oracle: Oracle, population: Population, scores: Floats, rng: np.random.Generator
+) -> Population:
     counted = _tilt(scores, 0, _LAST_TILT)
-    population = population.reweighted(np.exp(counted - _tilt(scores, above)))
+    population = population.reweighted(np.exp(counted - _tilt(scores, 0)))
     unmarked = max(float(np.average(scores >= 0, weights=population.weights)), _LEAST_UNMARKED)
-    chosen = population.chosen(math.ceil(size / 2 / unmarked), rng)
+    chosen = population.chosen(math.ceil(len(scores) / _MOVES / 2 / unmarked), rng)
     sample = population.evened(chosen)
     oracle.expect_slow_shots()
     fails = oracle.fails(sample.sets)
@@ -83,11 +107,13 @@ def _tilt(scores: Floats, level: float, slope: float = _TILT) -> Floats:
     return np.where(scores < 0, np.maximum(tilt, math.log(_LEAST_MARKED)), tilt)
 
 
-def _walk(oracle: Oracle, starts: _Scored, level: float, rng: np.random.Generator) -> _Scored:
+def _walk(
+    oracle: Oracle, starts: _Scored, level: float, length: int, rng: np.random.Generator
+) -> _Scored:
     """Every state of a Metropolis chain from each set, one chain after another."""
     population, scores, operators = starts
     sets, states = population.sets, []
-    for move in range(_MOVES):
+    for move in range(length):
         propose = moves.birth_or_death if move % _SHUFFLE_PERIOD else moves.shuffle
         proposed, ratios = propose(oracle.source, sets, operators, rng)
         offered, found = oracle.scores(proposed)
@@ -96,12 +122,12 @@ def _walk(oracle: Oracle, starts: _Scored, level: float, rng: np.random.Generato
         sets, operators = sets.replaced(accepted, proposed), operators.replaced(accepted, found)
         scores = np.where(accepted, offered, scores)
         states.append((sets, scores, operators))
-    by_chain = np.arange(_MOVES * sets.count).reshape(_MOVES, -1).T.ravel()
+    by_chain = np.arange(length * sets.count).reshape(length, -1).T.ravel()
     all_sets, all_scores, all_operators = zip(*states, strict=True)
     walked = Population(
         FaultSets.stack(all_sets).take(by_chain),
-        np.repeat(population.weights / _MOVES, _MOVES),
-        np.repeat(population.founders, _MOVES),
+        np.repeat(population.weights / length, length),
+        np.repeat(population.founders, length),
         population.noise,
     )
     scores, operators = np.concatenate(all_scores), FaultSets.stack(all_operators)

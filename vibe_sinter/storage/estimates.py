@@ -111,7 +111,7 @@ def _estimate_of(fields: object) -> StoredEstimate:
     if not isinstance(fields, dict):
         raise ValueError("Expected a JSON object.")
     if fields.get("format", 1) not in VERSIONS:
-        raise ValueError(f"format is {fields['format']!r}, and this release reads formats 1 and 2.")
+        raise ValueError(f"format is {fields['format']!r}, and this release reads formats 1 to 3.")
     if missing := [key for key in _KEYS if key not in fields]:
         raise ValueError(f"There is no value for {', '.join(missing)}.")
     for key, kind in (("strong_id", str), ("decoder", str), ("json_metadata", dict)):

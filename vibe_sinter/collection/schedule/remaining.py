@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import sinter
-from scipy import special
 
 from vibe_sinter.collection.points import Budget, Point
 from vibe_sinter.collection.schedule.forecast import Forecast, forecasts
 from vibe_sinter.rare.combining import LEAST_REPLICAS
+from vibe_sinter.rare.counting import agrees, beside_count
 from vibe_sinter.rare.pacing import REPLICA_SHARE
 from vibe_sinter.storage.estimates import StoredEstimate
 from vibe_sinter.storage.folder import Results
@@ -27,7 +27,6 @@ _FRUITLESS_SHARE = 0.25  # of a budget of seconds, for counting that has shown n
 _BREAK_EVEN_SHOTS = 250_000
 _LEAST_FAILURES = 6 * LEAST_REPLICAS  # the smallest estimate says as much as this many
 _NOMINAL_FAILURES = 100  # to compare the methods when a budget asks for no precision
-_REFUTING_CHANCE = 1e-3
 _GROUP_LABELS = ("c", "logic", "b", "noise", "noise_strengths", "settings", "postselect")
 
 
@@ -67,9 +66,7 @@ class PointState:
 
     @property
     def is_refuted(self) -> bool:
-        """Whether the counts show far more failures than its estimate allows."""
-        expected = self.stored.estimate.high * self.stats.shots
-        return bool(special.gammainc(self.stats.errors, expected) < _REFUTING_CHANCE)
+        return not agrees(self.stored.estimate, self.stats.errors, self.stats.shots)
 
     @property
     def stage(self) -> str:
@@ -150,6 +147,8 @@ def _cheaper(budget: Budget, state: PointState) -> Remaining:
         return counting
     for_replicas = dataclasses.replace(budget, seconds=budget.seconds - stats.seconds)
     estimating = _estimating(for_replicas, state)
+    if estimating.is_done and state.is_reliable:  # the rate that tables show must meet the budget
+        return estimating if beside_count(stored.estimate, stats.errors, stats.shots) else counting
     if counting.is_done or estimating.is_done:
         return estimating
 
