@@ -12,12 +12,14 @@ from benchmarks.paper.footprints import RATES, Footprint, is_sound
 from benchmarks.paper.ratios import interval_ratio
 from benchmarks.paper.verdicts import NO_DATA, power_text, ratio_text
 from vibe_sinter.analysis.footprint.curves import AT_MOST, EXTRAPOLATED, TARGETS, Curve, Need
-from vibe_sinter.analysis.rates import Interval
+from vibe_sinter.analysis.footprint.interpolation import bracketed
+from vibe_sinter.analysis.rates import SIGMAS_95, Interval
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.figures import names
 
 Entrants = Mapping[float, Sequence[tuple[str, str]]]  # for each p, circuits and their decoders
 
+_FACTOR_95 = math.exp(SIGMAS_95**2 / 2)
 _OURS = "vibelsd-plus"
 _SURFACE = (("surface", _OURS), ("surface", "pymatching-correlated"))
 IN_README: Entrants = {
@@ -32,12 +34,16 @@ _TARGETS = {0.001: TARGETS[:2], 0.0001: TARGETS}
 
 
 class Comparison(NamedTuple):
-    """A colour circuit's qubits over the surface code's, at a failure rate per round."""
+    """A colour circuit's qubits over the surface code's, at a failure rate per round.
+
+    `ratio` has the wide interval that a verdict rests on, and `shown` has one of 95%.
+    """
 
     family: str
     rival_decoder: str
     rate: float
     ratio: Interval
+    shown: Interval
 
 
 def curves_of(evidence: Evidence, entrants: Entrants) -> Iterator[Curve]:
@@ -93,7 +99,8 @@ def comparisons(evidence: Evidence, p: float) -> Iterator[Comparison]:
             if own.measured and _OURS in measured:
                 decoder, rival = min(measured.items(), key=lambda pair: pair[1].qubits.best)
                 ratio = interval_ratio(own.qubits, rival.qubits)
-                yield Comparison(curve.first.family, decoder, rate, ratio)
+                at_95 = (bracketed(each.curve.points, rate, _FACTOR_95) for each in (own, rival))
+                yield Comparison(curve.first.family, decoder, rate, ratio, interval_ratio(*at_95))
                 break
 
 
@@ -109,7 +116,7 @@ def winner_text(evidence: Evidence, p: float) -> str:
     else:
         outcome = "neither code clearly needs fewer qubits"
     clauses = [
-        f"{names.family_name(each.family)} needs {ratio_text(each.ratio)} times "
+        f"{names.family_name(each.family)} needs {ratio_text(each.shown)} times "
         + ("as many" if place else "the surface code's qubits")
         + f" for {power_text(each.rate)}"
         + (

@@ -149,6 +149,19 @@ def test_estimates_are_hollow_and_unreliable_ones_are_bounds(kind):
     assert {"Estimated, not counted", "Bound"} <= set(legend_of(figure))
 
 
+def test_an_estimate_s_bar_is_its_own_interval():
+    figure = build("footprint", [estimate(9, spread=2)])
+    assert drawn(figure.axes[0])[0][:, 1] / true_rate(121) == pytest.approx([0.5, 2], rel=0.01)
+    assert "its 95% interval" in footnote(figure)
+
+
+def test_a_figure_adds_x_and_z_and_is_empty_until_it_has_both():
+    rows = [row(3, 100, b="X", r=1), row(3, 300, b="Z", r=1), row(5, b="X", r=1)]
+    (axes,) = build("footprint", rows, sum_bases=True).axes
+    assert drawn(axes)[1:] == [pytest.approx(np.array([[13, 0.04]]))]
+    assert not drawn(build("footprint", rows[:1], sum_bases=True).axes[0])
+
+
 def test_logical_gates_are_drawn_per_layer_and_stay_out_of_footprints():
     def gate(name, d, between, observables):
         labels = {"logic": name, "layers": 10, "layer_rounds": between, "observables": observables}

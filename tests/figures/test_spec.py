@@ -31,6 +31,7 @@ def test_a_lone_value_stands_for_a_list():
         (RATES | {"published": "bairuther"}, "Did you mean 'baireuther'"),
         (RATES | {"best_circuit": True}, "Unknown rates figure key 'best_circuit'"),
         (RATES | {"kind": "footprint", "best_circuit": "yes"}, "true or false"),
+        (RATES | {"sum_bases": True, "bases": "X"}, "leave bases out"),
         (RATES | {"name": "../a"}, "file name"),
         (RATES | {"name": "a\n"}, "file name"),
         (RATES | {"name": "FIRST"}, "already has the name"),

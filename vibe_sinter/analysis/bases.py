@@ -15,8 +15,8 @@ BOTH = "X+Z"
 _PARTNER = "a point needs one partner with the same labels, but for 'b', which must be X and Z"
 
 
-def summed(points: Iterable[Measurement]) -> list[Measurement]:
-    """One for each pair. Names the points that are in none, and raises ValueError if all are."""
+def summed(points: Iterable[Measurement], may_be_empty: bool = False) -> list[Measurement]:
+    """One for each pair. Names the points that are in none, and may refuse if all are."""
     sums, alone = [], []
     for alike in grouped(points, _but_for_basis).values():
         sums += [point for point in alike if point.basis == BOTH]
@@ -25,7 +25,7 @@ def summed(points: Iterable[Measurement]) -> list[Measurement]:
             sums.append(added(*pair))
         else:
             alone += pair
-    if alone and not sums:
+    if alone and not (sums or may_be_empty):
         raise ValueError(f"There are no bases to add: {_PARTNER}. {describe(alone[0])} has none.")
     warn_of(f"left out of the sum, because {_PARTNER}", alone)
     return measurements_of(sums)  # a sum may have come with its own parts

@@ -131,7 +131,10 @@ class Measurement:
         return dict(sorted((int(key[1]), self.counts[key[0]]) for key in found if key))
 
     def shot_rate(self, factor: float | None = None) -> Interval:
-        """With a likelihood interval, or without `factor`, a 95% interval."""
+        """With a likelihood interval, or without `factor`, a 95% interval.
+
+        An estimate is widened to match, as a margin. No level above 95% is known for it.
+        """
         if self.estimate is None:
             if factor is None:
                 return rates.exact_interval(self.errors, self.shots)

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         for spec in specs:
             say("\n".join(map(str, write_figure(spec, points, arguments.out / "figures"))))
             if arguments.table and spec.kind == "footprint":
-                say(_table(spec.name, list(filter(spec.selects, points))))
+                say(_table(spec.name, spec.chosen(points)))
         if arguments.table and not any(spec.kind == "footprint" for spec in specs):
             say(_table(name, points))
     return 0

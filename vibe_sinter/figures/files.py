@@ -35,7 +35,8 @@ _PNG_DPI = 150
 
 def build_figures(spec: FigureSpec, points: Sequence[Measurement]) -> Iterator[Figure]:
     """One, unless it has too many panels."""
-    lacking = sum(panel_of(spec.kind, point) is None for point in filter(spec.selects, points))
+    points = spec.chosen(points)
+    lacking = sum(panel_of(spec.kind, point) is None for point in points)
     for panels in [{}] if spec.kind in _DRAWINGS else pages_of(spec, panels_of(spec, points)):
         with matplotlib.style.context(RC_PARAMS, after_reset=True):
             if spec.kind in _DRAWINGS:

@@ -10,6 +10,7 @@ from matplotlib.transforms import Transform
 from vibe_sinter.analysis.caveats import DISCARDS, broken_assumptions
 from vibe_sinter.analysis.measurements import Measurement, Variant, is_surface_code
 from vibe_sinter.analysis.published import SOURCES, PublishedPoint
+from vibe_sinter.analysis.rates import Interval
 from vibe_sinter.figures import names, style
 from vibe_sinter.figures.curve_names import CurveName, has_room
 
@@ -58,6 +59,9 @@ class Drawn:
         self.xs.append(x)
         self.rates.append(rate)
 
+    def interval(self, point: Measurement, per: str) -> Interval:
+        return point.rate(None if point.estimated else self.factor, per)
+
     def has_band(self, point: Measurement, curves: int) -> bool:
         return point.variant.decoder in self.compare if self.compare else curves <= MAX_BANDS
 
@@ -77,7 +81,7 @@ def draw_points(
     axes, colour, lowest = drawn.axes, line["color"], math.inf
     places, bounds = [], []
     for x, point in curve:
-        low, best, high = point.rate(drawn.factor, per)
+        low, best, high = drawn.interval(point, per)
         smaller = (other for other in beside if not point.has_rate and _is_smaller(other, point))
         ceiling = min([lowest, *(other.rate(drawn.factor, per).best for other in smaller)])
         if point.has_rate:
@@ -92,6 +96,7 @@ def draw_points(
             lowest = min(lowest, best)
             if point.estimated:
                 drawn.legend["Estimated, not counted"] = style.ESTIMATED | {"marker": "o"}
+                drawn.notes.append("An estimate's bar is its 95% interval.")
         elif point.doubt:
             for end, look, least, most in (
                 (low, style.LOWER_BOUND, _next_rate(places) / _IDLE_BOUND, high),

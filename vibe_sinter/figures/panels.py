@@ -92,8 +92,8 @@ def panel_of(kind: str, point: Measurement) -> Panel | None:
 
 
 def panels_of(spec: FigureSpec, points: Iterable[Measurement]) -> Panels:
-    """In order. A panel that the figure names keeps its place even with no data."""
-    chosen = [point for point in points if spec.selects(point) and panel_of(spec.kind, point)]
+    """Of the chosen points, in order. A panel that the figure names stays even with no data."""
+    chosen = [point for point in points if panel_of(spec.kind, point)]
     if spec.kind not in ("clusters", "rounds", "postselection"):
         curves = curves_of(chosen, across_p=spec.kind in ("rates", "threshold"))
         chosen = [point for curve in curves for point in curve]
@@ -176,9 +176,9 @@ def parse_figures(
 
     points = measurements_of(map(stand_in, planned))
     for spec in (spec for spec in specs if spec.kind in NEEDS):
-        panels = panels_of(spec, points)
+        panels = panels_of(spec, chosen := spec.chosen(points))
         pages_of(spec, panels)
-        if not any(map(spec.selects, points)):
+        if not chosen:
             _log.warning("The figure %s will be empty: no point passes all its filters.", spec.name)
         elif not any(panels.values()):
             _log.warning("The figure %s will be empty: it needs %s.", spec.name, NEEDS[spec.kind])

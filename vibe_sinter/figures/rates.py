@@ -78,7 +78,7 @@ def draw_curves(drawn: Drawn, points: Sequence[Measurement], x: str, per: str) -
         at = [(x_of(point, x), point) for point in curve]
         at.sort(key=lambda pair: pair[0], reverse=x == "p")
         places = marks.draw_points(drawn, at, look, per, points)
-        measured = [(place, *p.rate(drawn.factor, per)) for place, p in at if marks.is_firm(p)]
+        measured = [(place, *drawn.interval(p, per)) for place, p in at if marks.is_firm(p)]
         if len(measured) > 1:
             xs, lows, bests, highs = zip(*measured, strict=True)
             axes.plot(xs, bests, **style.changed(look, marker="", label=names.joined(label, key)))

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+from vibe_sinter.analysis.bases import summed
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.published import SOURCES
 from vibe_sinter.analysis.scaling.kinds import UNITS
@@ -26,9 +27,10 @@ _FILTERS = {
 }
 
 # The keys that each kind takes, beside kind, name and title.
+_CURVE_KEYS = (*_FILTERS, "published", "side_by_side", "compare", "sum_bases")
 _KIND_KEYS = {
-    "rates": (*_FILTERS, "published", "side_by_side", "compare"),
-    "footprint": (*_FILTERS, "published", "side_by_side", "compare", "best_circuit", "target"),
+    "rates": _CURVE_KEYS,
+    "footprint": (*_CURVE_KEYS, "best_circuit", "target"),
     "logic": (*_FILTERS, "compare"),
     "gates": (*_FILTERS, "compare"),
     "lambda": _FILTERS,
@@ -57,10 +59,15 @@ class FigureSpec:
     decoders: tuple[str, ...] = ()
     published: tuple[str, ...] = ()
     best_circuit: bool = False
+    sum_bases: bool = False
     side_by_side: tuple[tuple[str, ...], ...] = ()
     compare: tuple[str, ...] = ()
     target: float | None = None
     per: str = UNITS[0]
+
+    def chosen(self, points: Iterable[Measurement]) -> list[Measurement]:
+        selected = list(filter(self.selects, points))
+        return summed(selected, may_be_empty=True) if self.sum_bases else selected
 
     def selects(self, point: Measurement) -> bool:
         return (
@@ -122,9 +129,13 @@ def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
         )
     if not isinstance(title, str):
         raise ValueError(f"title must be text, not {title!r}.")
-    best_circuit = table.get("best_circuit", False)
-    if not isinstance(best_circuit, bool):
-        raise ValueError(f"best_circuit must be true or false, not {best_circuit!r}.")
+    if table.get("sum_bases") and "bases" in table:
+        raise ValueError("sum_bases adds X and Z, so leave bases out.")
+
+    def flag(key: str) -> bool:
+        if not isinstance(value := table.get(key, False), bool):
+            raise ValueError(f"{key} must be true or false, not {value!r}.")
+        return value
 
     def values(key: str, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
         given = table.get(key, [])
@@ -155,7 +166,8 @@ def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
         p=values("p", lambda key, p: check_number(key, p, 0, math.inf)),
         decoders=values("decoders", decoder),
         published=values("published", lambda _, name: _choice("published source", name, SOURCES)),
-        best_circuit=best_circuit,
+        best_circuit=flag("best_circuit"),
+        sum_bases=flag("sum_bases"),
         side_by_side=values("side_by_side", decoder_group),
         compare=values("compare", decoder),
         target=check_number("target", table["target"], 1e-100, 0.5) if "target" in table else None,

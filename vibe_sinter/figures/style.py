@@ -44,14 +44,14 @@ PALETTE = (
 # Each circuit's marker, and its colour in a figure that has only one decoder.
 _FAMILIES = {
     "bell_flagged": ("D", "#D55E00"),
-    "tri_optimal": ("P", "#A020C0"),
+    "tri_optimal": ("P", "#6B4423"),
     "superdense": ("o", "#0072B2"),
     "midout": ("^", "#009E73"),
     "midout_488": ("v", "#D19700"),
     "xyz": ("X", "#CC79A7"),
     "off_the_hook": ("<", "#332288"),
     "off_the_hook_xyz": (">", "#882255"),
-    "shutty_488": ("*", "#6B4423"),
+    "shutty_488": ("*", "#A020C0"),
     "surface": ("s", "#000000"),
 }
 FAMILY_COLOURS = {family: colour for family, (_, colour) in _FAMILIES.items()}
