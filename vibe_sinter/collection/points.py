@@ -12,6 +12,7 @@ import stim
 
 from vibe_sinter import circuits
 from vibe_sinter.circuits import cultivation
+from vibe_sinter.circuits.noise.models import ERASURE
 from vibe_sinter.plugin.other_model import check_fits
 from vibe_sinter.plugin.problems import Problem
 from vibe_sinter.plugin.sampler import DecoderSampler, error_model_of
@@ -147,6 +148,9 @@ def other_model_of(point: Point, sampled: Problem) -> stim.DetectorErrorModel | 
         noise, p = point.decode_with.strengths | {"gates": "native"}, point.decode_with.p
         noise |= {"place": "as_written"} if "layout" in noise else {}
         add_noise = cultivation.with_noise if _is_cultivation(point) else circuits.add_noise
-        model = error_model_of(add_noise(sampled.without_noise(), noise=noise, p=p))
+        ran = sampled
+        if point.noise and ERASURE in point.noise:  # its heralds would outlast `without_noise`
+            ran = circuit_of(dataclasses.replace(point, noise=point.noise | {ERASURE: 0}))
+        model = error_model_of(add_noise(ran.without_noise(), noise=noise, p=p))
     check_fits(model, error_model_of(sampled))
     return model

@@ -9,8 +9,10 @@ from collections.abc import Iterable, Mapping
 import stim
 
 from vibe_sinter.circuits.layers import check_circuit, layers_of, numbered_operations, where
+from vibe_sinter.circuits.noise.heralds import ERASE, with_herald_detectors
 from vibe_sinter.circuits.noise.layout import Layout
 from vibe_sinter.circuits.noise.models import (
+    ERASURE,
     IDLING,
     STRENGTHS,
     UNBIASED,
@@ -50,6 +52,8 @@ def add_noise(circuit: stim.Circuit, *, noise: Noise, p: float | None = None) ->
             strengths are "two_qubit", "one_qubit", "measure", "after_measure", "reset", "idle"
             and "idle_while_measuring", each 0 if missing. It may also have "gates" ("native", the
             default, or "cz"), "idle_bias" (Z over X and Y together, from 0.5) and "name".
+            The strength "erasure" erases each qubit after a two-qubit gate, and adds a result
+            and a detector for each herald.
             In place of a number, a table gives values by qubit or coupler, and a "default".
             With a chip from `load_device`, the circuit is moved onto that chip's qubits.
         p: multiplies the strengths. It runs from 0 to 0.75 for "uniform", and to 0.2 for the other
@@ -94,11 +98,13 @@ def noisy_circuit(
     elif uneven := [value for value in probabilities.values() if isinstance(value, Uneven)]:
         _warn_of_unused(uneven, _uses(blocks, names))
     noisy = with_layers(blocks, _Pass(names, probabilities, model.idle_bias, tagged).noisy_layer)
+    if ERASURE in probabilities:
+        noisy = with_herald_detectors(noisy, coordinates)
     return as_circuit([coordinates]) + as_circuit(noisy)
 
 
 def _uses(blocks: list[Block], names: dict[int, str]) -> Uses:
-    everything = _Pass(names, dict.fromkeys(STRENGTHS, 0.5), UNBIASED, tagged=True)
+    everything = _Pass(names, dict.fromkeys((*STRENGTHS, ERASURE), 0.5), UNBIASED, tagged=True)
     uses: collections.Counter[tuple[str, tuple[int, ...]]] = collections.Counter()
     for layer, times in counted_layers(blocks):
         for operation in everything.noisy_layer(layer):
@@ -174,13 +180,14 @@ class _Pass:
         idle = sorted(set(self.names).difference(*(gate.qubits for gate in gates)))
         collapses = any(not gate_data(gate.name).is_unitary for gate in gates)
         idling = [op for key in IDLING[: 1 + collapses] for op in self._idling(key, idle)]
+        erasures: Layer = []  # in the order of the gates, so that strengths never move a detector
 
         def add_what_is_due() -> None:
             for (channel, probability, tag), qubits in sorted(channels.items()):
                 noisy.append(Operation(channel, tuple(map(str, qubits)), (probability,), tag))
-            noisy.extend(idling)
-            channels.clear()
-            idling.clear()
+            noisy.extend(erasures + idling)
+            for due in (channels, erasures, idling):
+                due.clear()
 
         has_begun = False
         for operation in layer:
@@ -196,6 +203,11 @@ class _Pass:
                     width = 1 + (channel == "DEPOLARIZE2")
                     for probability, qubits in self._by_probability(key, part.qubits, width):
                         channels[channel, probability, self._tag(key)] += qubits
+                if key == "two_qubit" and ERASURE in self.probabilities:
+                    erasures += [
+                        Operation(ERASE, tuple(map(str, qubits)), (chance,), self._tag(ERASURE))
+                        for chance, qubits in self._by_probability(ERASURE, part.qubits, 1)
+                    ]
             noisy += self._with_flips(operation) if data.produces_measurements else [operation]
         add_what_is_due()
         return noisy

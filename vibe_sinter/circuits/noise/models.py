@@ -29,10 +29,13 @@ _LIMITS = {
     "reset": 1.0,
     "idle": 3 / 4,
     "idle_while_measuring": 3 / 4,
+    "erasure": 1.0,
 }
-STRENGTHS = tuple(_LIMITS)
+ERASURE = "erasure"
+STRENGTHS = tuple(key for key in _LIMITS if key != ERASURE)
+"""Those of Pauli noise, which the presets and calibration files give."""
 _CHIP_KEYS = ("place", "dead_couplers")
-_KEYS = (*STRENGTHS, "idle_bias", "gates", "name", "layout", *_CHIP_KEYS)
+_KEYS = (*_LIMITS, "idle_bias", "gates", "name", "layout", *_CHIP_KEYS)
 _GATES = ("cz", "native")
 _MAX_NAME_LENGTH = 80
 _LARGEST = sys.float_info.max
@@ -50,7 +53,7 @@ _SI1000 = {
     "idle_while_measuring": 2,
 }
 PRESETS: dict[str, dict[str, Any]] = {
-    "uniform": dict.fromkeys(_LIMITS, 1) | {"idle_while_measuring": 0, "gates": "native"},
+    "uniform": dict.fromkeys(STRENGTHS, 1) | {"idle_while_measuring": 0, "gates": "native"},
     "si1000": _SI1000 | {"gates": "cz"},
     "si1000-native": _SI1000 | {"gates": "native"},
 }
@@ -94,7 +97,7 @@ class NoiseModel:
             check = functools.partial(_checked_value, key, chip)
             return read_value(key, noise.get(key, missing), check)
 
-        strengths = {key: value for key in STRENGTHS if largest(value := read(key, 0))}
+        strengths = {key: value for key in _LIMITS if largest(value := read(key, 0))}
         bias = read("idle_bias", UNBIASED)
         model = cls(
             tuple(strengths.items()),

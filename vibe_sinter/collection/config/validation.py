@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 
 from vibe_sinter import circuits
+from vibe_sinter.circuits.noise.models import ERASURE
 from vibe_sinter.collection.points import Point, circuit_of, noise_of
 
 
@@ -59,7 +60,8 @@ def _is_postselected(point: Point) -> bool:
 
 def _obstacle_to_estimating(point: Point) -> str | None:
     postselected = _is_postselected(point)
-    if not postselected and (point.circuit_text is None or "logic" in point.metadata):
+    is_ours = point.circuit_text is None or "logic" in point.metadata
+    if is_ours and not postselected and ERASURE not in (point.noise or ()):
         return None  # the models of our own circuits are exact
     from vibe_sinter.plugin.estimator import check_estimable  # slow to import
 
