@@ -12,7 +12,7 @@ from vibe_sinter.plugin.sampler import error_model_of
 CONFIGS = {
     "The default": Config(),
     "With no sweep for rivals": dataclasses.replace(Config(), sweeps=False),
-    "The first answer alone": dataclasses.replace(Config(), sweeps=False, levels=0, tie=0),
+    "The first answer alone": dataclasses.replace(Config(), sweeps=False, levels=0, polishes=False),
     "`effort = 4`": Config().at_effort(4),
 }
 

@@ -47,7 +47,7 @@ def variant(case: Case, config: Config) -> Decode:
 
 def ablation(shots: int = sized(100_000, 500)) -> None:
     """At d = 11, on the shots that the first answer gets wrong. Times are on plain shots."""
-    case, alone = Case(distance=11, p=0.002), Config(levels=0, tie=-99, sweeps=False)
+    case, alone = Case(distance=11, p=0.002), Config(levels=0, sweeps=False)
     first, wrong = Trial(case.dem, alone), []
     for _ in range(shots // 500):
         sets = first.source.plain(500, 1, first.rng)
@@ -61,12 +61,14 @@ def ablation(shots: int = sized(100_000, 500)) -> None:
         return [name, *np.sum(trial.judge(hard), axis=1), duration(seconds)]
 
     configs = {
-        "All four searches": Config(),
+        "All the searches": Config(),
         "Local search alone": alone,
-        "No local search of the whole model": Config(joint=False),
+        "A weak local search with the other side's evidence": Config(strength=0),
         "No sweep": Config(sweeps=False),
-        "No ensemble": Config(batches=0),
-        "No trellis": Config(tie=-99),
+        "No polishing of the rival": Config(polishes=False),
+        "No trellis": Config(levels=0),
+        "Only the narrowest trellis": Config(levels=1, beam=Config.beam // 16),
+        "Not the widest trellis": Config(levels=2, beam=Config.beam // 4),
     }
     header = ["Variant", f"Failures in {shots:,} shots", "Avoidable", "Time per shot"]
     print_table(header, map(row, configs, configs.values()))

@@ -48,7 +48,7 @@ def small_case(seed, config):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_an_unlimited_local_search_finds_the_lightest_answer(seed):
-    report, exact = small_case(seed, Config(margin=20, width=128, budget=100, levels=0, tie=-99))
+    report, exact = small_case(seed, Config(margin=20, width=128, budget=100, levels=0))
     assert report.weights == pytest.approx([min(one)[0] for one in exact], abs=0.05)
 
 
@@ -64,8 +64,8 @@ def test_an_unlimited_trellis_equals_brute_force(seed, monkeypatch):
         )
 
     monkeypatch.setattr(decoder_module, "make_plan", make_plan_with_one_neighbourhood)
-    # The sweep supplies a rival, and with no escalation the trellis does the rest.
-    starved = {"strength": 0, "width": 1, "margin": 0, "levels": 0, "close": 20}
+    # The sweep supplies a rival, and with no polishing the trellis does the rest.
+    starved = {"strength": 0, "width": 1, "margin": 0, "polishes": False, "levels": 1, "close": 20}
     report, exact = small_case(seed, Config(**starved, tie=50, cutoff=200, beam=4096))
     assert report.searches.mean() > 0.7
     for shot in np.flatnonzero(report.searches):
@@ -166,7 +166,7 @@ def test_three_connected_faults_never_fail_avoidably_at_distance_seven():
         heavy = report.weights > plain.log_odds(model.priors)[columns].sum(axis=1) + 3
         return (heavy & (report.predictions != flips)[:, 0]).sum()
 
-    assert avoidable(Config(strength=0, width=1, margin=0, levels=0, tie=-99, sweeps=False)) > 0
+    assert avoidable(Config(strength=0, width=1, margin=0, levels=0, sweeps=False)) > 0
     assert avoidable(Config()) == 0
 
 

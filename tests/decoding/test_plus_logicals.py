@@ -93,6 +93,17 @@ def test_every_gap_is_finite_and_an_empty_shots_is_the_distance(dem, distance):
     assert distance - 0.01 < gaps[0] < distance + (4.01 if distance == 10 else 0.01)
 
 
+@pytest.mark.parametrize("family", ["superdense", "xyz", "surface"])
+def test_no_gap_exceeds_the_lightest_known_operator(family):
+    dem, events, _ = plain.sampled(family, 5, 0.001, 600)
+    model, decoder = built(dem)
+    plan = decoder._plan
+    operator = plan.original[plan.in_whole[decoder._workspace.distance.operator]]
+    assert not (model.check_matrix[:, operator].sum(axis=1) % 2).any()
+    weight, gaps = plain.log_odds(model.priors)[operator].sum(), decoder.report(events).confidences
+    assert gaps.max() == pytest.approx(weight, abs=1e-3)
+
+
 def test_a_model_with_one_class_has_an_infinite_gap():
     dem = stim.DetectorErrorModel("error(0.1) D0 L0\nerror(0.1) D0 D1")
     assert np.isinf(built(dem)[1].report([[0, 0], [1, 0]]).confidences).all()
@@ -139,7 +150,7 @@ def test_escalation_mends_heavy_answers_where_there_are_no_strings():
         heavy = report.weights > faults @ plain.log_odds(model.priors) + 1
         return (heavy & (report.predictions != flips).any(axis=1)).sum()
 
-    unaided = avoidable(built(dem, levels=0, tie=-99)[1].report(events))
+    unaided = avoidable(built(dem, levels=0)[1].report(events))
     assert unaided >= 5
     assert avoidable(decoder.report(events)) <= unaided / 5
 

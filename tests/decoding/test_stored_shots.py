@@ -1,4 +1,4 @@
-"""Close calls, with the answers of vibelsd-plus at revision 3 and of vibelsd at revision 1.
+"""Close calls, with the answers of vibelsd-plus at revision 4 and of vibelsd at revision 1.
 
 A change that alters them needs a new revision, and then new rows in `stored_shots.csv`.
 """

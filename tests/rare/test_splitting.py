@@ -216,7 +216,7 @@ def test_shots_that_the_first_searches_get_wrong_are_marked():
     oracle = make_estimator(circuit, "vibelsd-plus").oracle
     sets = oracle.source.plain(400, 4, np.random.default_rng(0))
     (scores, _), (events, flips) = oracle.scores(sets), oracle.source.shots(sets)
-    first_searches = vibe_sinter.VibeLSDPlus(oracle.source.model, Config(levels=0, tie=-99), seed=0)
+    first_searches = vibe_sinter.VibeLSDPlus(oracle.source.model, Config(levels=0), seed=0)
     is_wrong = (first_searches.decode_batch(events, bit_packed_shots=True) != flips)[:, 0]
     assert is_wrong.sum() > 40
     assert (scores[is_wrong] <= 0).mean() > 0.95

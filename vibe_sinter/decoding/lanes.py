@@ -187,8 +187,8 @@ def smallest(builder: Any, vector: Any) -> Any:
 
 @_counting
 def lowest_bit(builder: Any, mask: Any) -> Any:
-    """The position of the lowest set bit of a non-zero 64-bit mask."""
-    return builder.cttz(mask, _BIT(1))
+    """The position of the lowest set bit of a 64-bit mask, or 64 if it has none."""
+    return builder.cttz(mask, _BIT(0))
 
 
 @_counting

@@ -56,7 +56,7 @@ class VibeLSDPlusDecoder(VibeLSDPlusSettings, Decoder):
         [[True], [False]]
     """
 
-    revision = 3
+    revision = 4
     reports_clusters = True
     reports_confidence = True
 

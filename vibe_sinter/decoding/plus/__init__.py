@@ -1,1 +1,1 @@
-"""VibeLSD-plus: BP shortlists columns, LSD gives an answer, and a beam search improves it."""
+"""VibeLSD-plus: a local search gives an answer, and a trellis weighs it against its rival."""

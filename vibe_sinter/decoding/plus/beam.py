@@ -1,12 +1,12 @@
-"""A beam search for the lightest answer in each logical class, and the likelihood of the class.
+"""A beam search for the likelihood of each logical class, and for its lightest answer.
 
-It passes over the shortlist once, and either leaves or toggles each column. A state is the set of
+It passes over the trellis once, and either leaves or toggles each column. A state is the set of
 checks that its toggles have upset, and the observables that they have flipped. Two ways to one
 state merge, keeping the lighter path and the sum of their likelihoods, so far-apart choices cost
 their sum and not their product. A state dies when a check that it has upset meets its last column.
 
-States sit in vector lanes, 32 to a block. Place 0 holds "nothing upset" and never dies, so the
-search always ends with an answer, and one no heavier than it started with.
+States sit in vector lanes, 32 to a block. Place 0 holds "nothing upset", and the anchor holds the
+rival's state. Neither is pruned, so the search ends with both classes.
 """
 
 from typing import NamedTuple
@@ -14,46 +14,47 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Integers
 from vibe_sinter.decoding import lanes
 from vibe_sinter.decoding.allocation import zeroed
-from vibe_sinter.decoding.jit import inline, kernel
-from vibe_sinter.decoding.lanes import WIDE, Vector, add, load, lowest_bit, select, splat, store
+from vibe_sinter.decoding.jit import Index, inline, kernel
+from vibe_sinter.decoding.lanes import WIDE, add, load, lowest_bit, select, splat, store
 from vibe_sinter.decoding.plus.trellis import Trellis
-from vibe_sinter.decoding.plus.units import COST_UNIT, FAR
+from vibe_sinter.decoding.plus.units import COST_UNIT, FAR, ROOM
 
-Keys = NDArray[np.int64]
+Costs = NDArray[np.int16]
+Places = NDArray[np.uint32]
 
 NO_TOGGLES = -1
 _FULL_BLOCK = (1 << WIDE) - 1
-_TIGHTEN = COST_UNIT // 2
-_RELAX = COST_UNIT // 4
+_SLACK_STEP = COST_UNIT // 4
 # By how much two paths' likelihoods together beat the better one's, by their difference in cost.
 _GAINS = np.log1p(np.exp(-np.arange(5 * COST_UNIT) / COST_UNIT))
 _GAINS = np.rint(COST_UNIT * _GAINS).astype(np.int32)
 
 
-class States(NamedTuple):
-    costs: NDArray[np.int16]
-    """Weight so far plus outlook, relative to the best state of the step before."""
+class Beam(NamedTuple):
+    costs: Costs
+    """By place, as are the next five: the cost of all paths together, plus the outlook."""
+    toggled_costs: Costs
     spreads: NDArray[np.int32]
-    """How much less the cost would be if it stood for the likelihood of all paths to the state."""
+    """How much more the lightest path alone costs."""
     upset: NDArray[np.int16]
     """(words, places): a bit for each of the trellis's slots."""
-    keys: Keys
+    keys: Integers
     """The XOR of the toggled columns' keys, which identifies the state."""
     paths: NDArray[np.int32]
-    """The last toggle, as a row of the beam's `toggles`."""
-
-
-class Beam(NamedTuple):
-    states: States
-    children: States
-    """The states that toggle in this step, while they wait for a place."""
-    alive: NDArray[np.int64]
-    spawning: NDArray[np.int64]
-    """Lane masks, by block."""
-    toggled_costs: NDArray[np.int16]
-    parents: NDArray[np.uint32]
+    """The last toggle, as a row of `toggles`."""
+    alive: Integers
+    spawning: Integers
+    """Lane masks, by block: the states that leave this step's column, and those that toggle it."""
+    parents: Places
+    free: Places
+    places: Places
+    order: Places
+    child_spreads: NDArray[np.int32]
+    bits: NDArray[np.int16]
+    """By word: the slots that this step's column flips."""
     place_of_key: NDArray[np.uint16]
     """A hash table that may forget, which costs a duplicate state at worst."""
     toggles: NDArray[np.int32]
@@ -61,172 +62,219 @@ class Beam(NamedTuple):
 
 
 def allocate_beam(width: int, rows: int, toggles: int) -> Beam:
-    blocks, words = width // WIDE + 1, rows // 16 + 1  # the spare block staggers cache sets
-
-    def states() -> States:
-        upset = lanes.vector_rows(words * blocks).reshape(words, -1)
-        return zeroed(States, blocks * WIDE, costs=lanes.vector_rows(blocks), upset=upset)
-
+    blocks, words = width // WIDE + 3, rows // 16 + 1  # spare blocks also stagger cache sets
     return zeroed(
         Beam,
-        blocks,
-        states=states(),
-        children=states(),
+        blocks * WIDE,
+        costs=lanes.vector_rows(blocks),
         toggled_costs=lanes.vector_rows(blocks),
-        parents=blocks * WIDE,
-        place_of_key=16 << (width - 1).bit_length(),
+        upset=lanes.vector_rows(words * blocks).reshape(words, -1),
+        alive=blocks,
+        spawning=blocks,
+        bits=words,
+        place_of_key=ROOM << (width - 1).bit_length(),
         toggles=(toggles, 2),
     )
 
 
 @kernel
 def search(
-    trellis: Trellis, keys: Keys, steps: int, slots: int, width: int, margin: int, beam: Beam
+    trellis: Trellis, keys: Integers, steps: int, slots: int, width: int, margin: int, beam: Beam
 ) -> None:
-    """Keeps at most `width` states, within `margin` of the best. Leaves the last ones in `beam`."""
-    like, states, words = lanes.wide_zeros(), beam.states, (slots + 15) >> 4
-    _table(width, beam)[:] = 0  # what an earlier shot left could change which merges are found
-    beam.alive[:] = 0
-    beam.alive[0], states.costs[0], states.keys[0], states.paths[0] = 1, 0, 0, NO_TOGGLES
-    states.upset[:words, 0] = states.spreads[0] = 0
-    blocks, best, toggles, slack = 1, 0, 0, margin
+    """Keeps about `width` states, within `margin` of the best. Leaves the last ones in `beam`."""
+    table, words = beam.place_of_key[: ROOM << lanes.bits_to_hold(width)], (slots + 15) >> 4
+    table[:] = 0  # what an earlier shot left could change which merges are found
+    beam.alive[:] = beam.spawning[:] = 0
+    beam.alive[0], beam.costs[0], beam.keys[0], beam.paths[0] = 1, 0, 0, NO_TOGGLES
+    beam.upset[:words, 0] = beam.spreads[0] = 0
+    blocks, toggles, slack, anchor = 1, 0, margin, 0
     for step in range(steps):
-        best = _price(like, trellis, step, best, blocks, beam)
-        slack = min(slack + _RELAX, margin)
-        while _prune(like, best + slack, blocks, beam) >= width and slack > 0:
-            slack -= _TIGHTEN
+        closes = _price(trellis, step, blocks, beam)
+        slack = min(_narrow(slack, width, blocks, beam), margin)
+
+        follows = np.int64(trellis.in_rival[step] != trellis.chosen[step])
         beam.alive[0] |= 1
-        children = _list_parents(keys[trellis.columns[step]], blocks, beam)
-        if children and toggles + children <= len(beam.toggles):
+        beam.alive[anchor >> 5] |= (1 - follows) << (anchor & 31)
+        beam.spawning[anchor >> 5] &= ~(follows << (anchor & 31))
+        beam.parents[0], children = anchor, follows
+        for block in range(blocks):
+            children = _list_lanes(beam.spawning[block], block, beam.parents, children)
+        beam.spawning[anchor >> 5] |= follows << (anchor & 31)
+        if toggles + children > len(beam.toggles):
+            anchor = 0
+        elif children:
+            key = keys[trellis.columns[step]]
+            merging, taken = _find_places(key, children, table, beam)
+            blocks = max(blocks, taken)
             _copy_upset(trellis, step, words, children, beam)
-            blocks = _place(step, toggles, words, children, blocks, width, beam)
-            toggles += children
+            _bear(beam.order[merging:children], step, key, toggles, table, beam)
+            _merge(beam.order[:merging], step, toggles, beam)
+            toggles, anchor = toggles + children, np.int64(beam.places[0]) if follows else anchor
         while beam.alive[blocks - 1] == 0:
             blocks -= 1
+            beam.spawning[blocks] = 0
+        if closes:
+            _recentre(blocks, beam)
 
 
 @inline
-def _price(like: Vector, trellis: Trellis, step: int, best: int, blocks: int, beam: Beam) -> int:
-    """Works out each state's cost if it leaves the column and if it toggles. Returns the least."""
-    first, end = trellis.starts[step], trellis.starts[step + 1]
-    toggling = trellis.costs[step] - best
-    for edge in range(first, end):
+def _price(trellis: Trellis, step: int, blocks: int, beam: Beam) -> bool:
+    """Works out each state's cost if it leaves the column and if it toggles.
+
+    Returns whether a check has had its last column.
+    """
+    like, edges = lanes.wide_zeros(), range(trellis.starts[step], trellis.starts[step + 1])
+    toggling, closes = np.int64(trellis.costs[step]), False
+    for edge in edges:
         toggling += trellis.after[edge]
-    toggling = max(-FAR, min(toggling, FAR))
-    far = least = splat(like, FAR)
+    change = splat(like, max(-FAR, min(toggling, FAR)))
     for block in range(blocks):
-        costs = load(like, beam.states.costs, block)
-        left = add(costs, splat(like, max(-best, -FAR)))
-        toggled = add(costs, splat(like, toggling))
-        # A floor is FAR where that choice is closed. Masks would be slow without AVX-512.
-        left_floor = toggled_floor = select(beam.alive[block], splat(like, -FAR - 1), far)
-        for edge in range(first, end):
-            slot, before, after = trellis.slots[edge], trellis.before[edge], trellis.after[edge]
-            word = load(like, beam.states.upset[slot >> 4], block)
-            upset = lanes.overlap(word, splat(like, 1 << (slot & 15)))
-            left = select(upset, add(left, splat(like, after - before)), left)
-            toggled = select(upset, add(toggled, splat(like, -after - before)), toggled)
-            if trellis.closes[edge]:
-                left_floor = select(upset, far, left_floor)
-                toggled_floor = select(upset, toggled_floor, far)
-        left, toggled = lanes.maximum(left, left_floor), lanes.maximum(toggled, toggled_floor)
-        store(beam.states.costs, block, left)
-        store(beam.toggled_costs, block, toggled)
-        least = lanes.minimum(least, lanes.minimum(left, toggled))
-    return lanes.smallest(least)
+        store(beam.toggled_costs, block, add(load(like, beam.costs, block), change))
+        beam.spawning[block] = beam.alive[block]
+    for edge in edges:
+        slot, before, after = trellis.slots[edge], trellis.before[edge], trellis.after[edge]
+        word, bit = beam.upset[slot >> 4], splat(like, 1 << (slot & 15))
+        _charge(beam.toggled_costs, word, bit, -after - before, blocks)
+        if trellis.closes[edge]:
+            closes = True
+            for block in range(blocks):
+                upset = lanes.overlap(load(like, word, block), bit)
+                beam.alive[block] &= ~upset
+                beam.spawning[block] &= upset
+        elif after != before:
+            _charge(beam.costs, word, bit, after - before, blocks)
+    return closes
 
 
 @inline
-def _prune(like: Vector, limit: int, blocks: int, beam: Beam) -> int:
-    """Marks the states that may leave or toggle at no more than `limit`, and counts them."""
-    bound, count = splat(like, max(-FAR, min(limit, FAR - 1))), 0
+def _charge(costs: Costs, word: Costs, bit: lanes.Vector, amount: int, blocks: int) -> None:
+    """Adds `amount` to the cost of each state that has this bit."""
+    charge, nothing = splat(bit, amount), splat(bit, 0)
     for block in range(blocks):
-        beam.alive[block] = lanes.at_most(load(like, beam.states.costs, block), bound)
-        beam.spawning[block] = lanes.at_most(load(like, beam.toggled_costs, block), bound)
-        count += lanes.count_bits(beam.alive[block] | beam.spawning[block] << WIDE)
+        upset = lanes.overlap(load(bit, word, block), bit)
+        store(costs, block, add(load(bit, costs, block), select(upset, charge, nothing)))
+
+
+@inline
+def _narrow(limit: int, width: int, blocks: int, beam: Beam) -> int:
+    """Prunes until the choices fit, with room for the two that always stay.
+
+    Returns the limit for the next step.
+    """
+    for tighter in range(limit, -FAR, -_SLACK_STEP):
+        count = _prune(tighter, blocks, beam)
+        if count + 2 < width:
+            return tighter + _SLACK_STEP * (8 * count < 7 * width)
+    beam.alive[:] = beam.spawning[:] = 0
+    return 0
+
+
+@inline
+def _prune(limit: int, blocks: int, beam: Beam) -> int:
+    """Drops the choices that cost over `limit`, and counts the rest."""
+    bound, count = splat(lanes.wide_zeros(), limit), 0
+    for block in range(blocks):
+        alive = beam.alive[block] & lanes.at_most(load(bound, beam.costs, block), bound)
+        toggles = lanes.at_most(load(bound, beam.toggled_costs, block), bound)
+        spawning = beam.spawning[block] & toggles
+        beam.alive[block], beam.spawning[block] = alive, spawning
+        count += lanes.count_bits(alive | spawning << WIDE)
     return count
 
 
 @inline
-def _list_parents(key: int, blocks: int, beam: Beam) -> int:
-    count = 0
+def _recentre(blocks: int, beam: Beam) -> None:
+    """Makes the best state's cost zero."""
+    far = least = splat(lanes.wide_zeros(), FAR)
     for block in range(blocks):
-        mask = beam.spawning[block]
-        while mask:
-            parent = block * WIDE + lowest_bit(mask)
-            beam.parents[count] = parent
-            beam.children.costs[count] = beam.toggled_costs[parent]
-            beam.children.spreads[count] = beam.states.spreads[parent]
-            beam.children.keys[count] = beam.states.keys[parent] ^ key
-            beam.children.paths[count] = beam.states.paths[parent]
-            mask &= mask - 1
-            count += 1
-    return count
+        least = lanes.minimum(least, select(beam.alive[block], load(far, beam.costs, block), far))
+    best = splat(far, lanes.smallest(least))
+    for block in range(blocks):
+        store(beam.costs, block, lanes.subtract(load(far, beam.costs, block), best))
 
 
 @inline
+def _list_lanes(mask: int, block: int, places: Places, count: int) -> int:
+    """Appends a mask's places, four at a time, since a branch for each would be mispredicted."""
+    end = count + lanes.count_bits(mask)
+    while True:
+        for extra in range(4):
+            places[count + extra], mask = block * WIDE + lowest_bit(mask), mask & (mask - 1)
+        count += 4
+        if not mask:
+            return end
+
+
+@inline
+def _is_alive(beam: Beam, place: Index) -> int:
+    return beam.alive[place >> 5] >> (place & 31) & 1
+
+
+@kernel
+def _find_places(key: int, children: int, table: NDArray[np.uint16], beam: Beam) -> tuple[int, int]:
+    """Gives each child its equal's place, or else its dead parent's, or else a free one.
+
+    Lists the first kind at the front of `order`, and the rest at the back. Returns how many are of
+    the first kind, and the blocks that the places take.
+    """
+    free = blocks = merging = 0
+    while free < children and blocks < len(beam.alive):
+        vacant = _FULL_BLOCK & ~(beam.alive[blocks] | beam.spawning[blocks])
+        free, blocks = _list_lanes(vacant, blocks, beam.free, free), blocks + 1
+    free = 0
+    for child in range(children):  # masks stand in for branches, which would be mispredicted
+        parent = np.int64(beam.parents[child])
+        wanted = beam.keys[parent] ^ key
+        equal = np.int64(table[wanted & len(table) - 1])
+        found, stays = (
+            _is_alive(beam, equal) & (beam.keys[equal] == wanted),
+            _is_alive(beam, parent),
+        )
+        place = parent ^ (parent ^ beam.free[free]) & -stays
+        beam.places[child], free = place ^ (place ^ equal) & -found, free + (stays & ~found)
+        beam.order[merging] = beam.order[children - 1 - child + merging] = child
+        merging += found
+    return merging, blocks
+
+
+@kernel
 def _copy_upset(trellis: Trellis, step: int, words: int, children: int, beam: Beam) -> None:
+    for slot in trellis.slots[trellis.starts[step] : trellis.starts[step + 1]]:
+        beam.bits[slot >> 4] ^= 1 << (slot & 15)
     for word in range(words):
+        upset, bits = beam.upset[word], beam.bits[word]
         for child in range(children):
-            beam.children.upset[word, child] = beam.states.upset[word, beam.parents[child]]
-    like = lanes.wide_zeros()
-    for edge in range(trellis.starts[step], trellis.starts[step + 1]):
-        slot = trellis.slots[edge]
-        row, bit = beam.children.upset[slot >> 4], splat(like, 1 << (slot & 15))
-        for block in range((children + WIDE - 1) // WIDE):
-            store(row, block, lanes.toggle(load(like, row, block), bit))
+            upset[beam.places[child]] = upset[beam.parents[child]] ^ bits
+        beam.bits[word] = 0
 
 
-@inline
-def _place(
-    step: int, toggles: int, words: int, children: int, blocks: int, width: int, beam: Beam
-) -> int:
-    """Merges each child with its equal or gives it a free place. Returns the blocks in use."""
-    states, free, most_blocks, table = beam.states, 0, width // WIDE, _table(width, beam)
-    for child in range(children):
-        key, cost = beam.children.keys[child], beam.children.costs[child]
-        bucket, place, found = _look_up(key, table, beam)
-        if found:
-            one = states.costs[place] - states.spreads[place]
-            other = cost - beam.children.spreads[child]
-            gain = _GAINS[min(abs(one - other), len(_GAINS) - 1)]
-            states.spreads[place] = min(states.costs[place], cost) - min(one, other) + gain
-            if states.costs[place] <= cost:
-                continue
-        else:
-            while free < most_blocks and beam.alive[free] == _FULL_BLOCK:
-                free += 1
-            if free == most_blocks:
-                continue
-            lane = lowest_bit(~beam.alive[free])
-            place, blocks = free * WIDE + lane, max(blocks, free + 1)
-            beam.alive[free] |= 1 << lane
-            states.keys[place], table[bucket] = key, place
-            states.spreads[place] = beam.children.spreads[child]
-            for word in range(words):
-                states.upset[word, place] = beam.children.upset[word, child]
-        states.costs[place], states.paths[place] = cost, toggles + child
-        beam.toggles[toggles + child, 0] = step
-        beam.toggles[toggles + child, 1] = beam.children.paths[child]
-    return blocks
+@kernel
+def _bear(
+    children: Places, step: int, key: int, first: int, table: NDArray[np.uint16], beam: Beam
+) -> None:
+    """Makes new states. A child's toggle is row `first` plus its number."""
+    for child in children:
+        parent, place = beam.parents[child], np.int64(beam.places[child])
+        wanted, toggle = beam.keys[parent] ^ key, first + np.int64(child)
+        beam.toggles[toggle, 0], beam.toggles[toggle, 1] = step, beam.paths[parent]
+        beam.costs[place], beam.spreads[place] = beam.toggled_costs[parent], beam.spreads[parent]
+        beam.keys[place], beam.paths[place], table[wanted & len(table) - 1] = wanted, toggle, place
+        beam.alive[place >> 5] |= 1 << (place & 31)
 
 
-@inline
-def _table(width: int, beam: Beam) -> NDArray[np.uint16]:
-    return beam.place_of_key[: 16 << lanes.bits_to_hold(width)]
-
-
-@inline
-def _look_up(key: int, table: NDArray[np.uint16], beam: Beam) -> tuple[int, int, bool]:
-    """The bucket for the key, and its place if a live state has it. A key has two buckets."""
-    first = key & (len(table) - 1)
-    bucket = first ^ 1
-    for tried in (first ^ 1, first):
-        place = int(np.int64(table[tried]))
-        if not beam.alive[place >> 5] >> (place & 31) & 1:
-            bucket = tried
-        elif beam.states.keys[place] == key:
-            return tried, place, True
-        elif (beam.states.keys[place] ^ key) & (len(table) - 2):
-            bucket = tried  # the place has gone to a state from elsewhere
-    return bucket, 0, False
+@kernel
+def _merge(children: Places, step: int, first: int, beam: Beam) -> None:
+    """Adds each child's paths to those of its equal, which may be the parent of another."""
+    for child in children:
+        parent, toggle = beam.parents[child], first + np.int64(child)
+        beam.toggles[toggle, 0], beam.toggles[toggle, 1] = step, beam.paths[parent]
+        beam.child_spreads[child] = beam.spreads[parent]
+    for child in children:
+        place = beam.places[child]
+        cost, other = np.int64(beam.toggled_costs[beam.parents[child]]), np.int64(beam.costs[place])
+        held, apart = other + beam.spreads[place], abs(cost - other)
+        lighter = cost + beam.child_spreads[child] - held
+        beyond = max(apart - len(_GAINS) + 1, 0)
+        total = max((cost + other - apart >> 1) - _GAINS[apart - beyond], -FAR)
+        beam.costs[place], beam.spreads[place] = total, held + (lighter & lighter >> 63) - total
+        beam.paths[place] ^= (beam.paths[place] ^ first + np.int64(child)) & lighter >> 63

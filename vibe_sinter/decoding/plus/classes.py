@@ -13,12 +13,14 @@ from vibe_sinter.decoding.lanes import WIDE, lowest_bit
 from vibe_sinter.decoding.plus import beam, sets, trellis
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.plan import Plan
-from vibe_sinter.decoding.plus.rivals import Rivals
-from vibe_sinter.decoding.plus.shortlist import Shortlist
+from vibe_sinter.decoding.plus.rivals import NO_RIVAL, Rivals, gap_at, place_of
+from vibe_sinter.decoding.plus.shortlist import Shortlist, take_piece
 from vibe_sinter.decoding.plus.solution import NONE
-from vibe_sinter.decoding.plus.units import COST_UNIT, ROOM
+from vibe_sinter.decoding.plus.units import COST_UNIT
 
 _CLASSES = 8
+_LONG_LIST = 6000  # columns; past this, and past an eighth of the model, the beam narrows
+_STATES_TO_A_TOGGLE = 4  # in a step, at the least; about 20 is usual
 
 
 class Scales(NamedTuple):
@@ -35,7 +37,7 @@ class Scales(NamedTuple):
 
 
 def allocate_scales(plan: Plan, width: int) -> Scales:
-    toggles = max(len(plan.keys) * ROOM, width * ROOM * ROOM * 4)
+    toggles = min(width * max(len(plan.keys) // 8, _LONG_LIST) // _STATES_TO_A_TOGGLE, 1 << 27)
     states = beam.allocate_beam(width, len(plan.core.matters), toggles)
     steps, chosen = trellis.allocate_trellis(plan.whole), (_CLASSES, len(plan.keys))
     return zeroed(Scales, _CLASSES, trellis=steps, beam=states, chosen=chosen)
@@ -43,27 +45,35 @@ def allocate_scales(plan: Plan, width: int) -> Scales:
 
 @kernel
 def weigh_classes(
-    plan: Plan, limits: Limits, shortlist: Shortlist, listed: int, rivals: Rivals, scales: Scales
+    plan: Plan,
+    limits: Limits,
+    shortlist: Shortlist,
+    listed: int,
+    level: int,
+    rivals: Rivals,
+    scales: Scales,
 ) -> float:
     """In each piece, moves the answer to the likeliest class and the rival to another.
 
     Returns the odds of the other classes. The more columns are `listed`, the narrower the beam.
     """
-    width = min(limits.beam, max(len(scales.beam.toggles) // (WIDE * listed + 1), 1) * WIDE)
+    widest = min(limits.beam, _STATES_TO_A_TOGGLE * len(scales.beam.toggles) // (listed + 1))
+    width = max(widest >> 2 * (limits.levels - 1 - level), WIDE)
     odds, columns, answer, rival = 0.0, scales.trellis.columns, rivals.answer, rivals.rival
-    for first in shortlist.first:
-        if first == NONE:
+    rows = len(shortlist.first_edges)
+    for turn in range(rows):
+        start = rows - 1 - turn if level & 1 else turn  # another order misses other paths
+        if shortlist.first_edges[start] == NONE:
             continue
-        steps, place = 0, first
-        while place != NONE:
-            columns[steps] = shortlist.columns[place]
-            scales.trellis.chosen[steps] = sets.has(answer, columns[steps])
-            steps, place = steps + 1, shortlist.following[place]
+        steps = take_piece(shortlist, start, columns)
+        if steps < 2:
+            continue
+        _mark_answers(plan, steps, rivals, scales.trellis)
         scales.totals[:] = np.inf
-        _cross(plan, steps, width, 2 * limits.cutoff, scales)
+        _cross(plan, limits, steps, width, scales)
         for step in range(steps):
-            scales.trellis.chosen[step] = sets.has(rival, columns[step])
-        _offer(plan, steps, beam.NO_TOGGLES, 0.0, scales)
+            scales.trellis.chosen[step] = scales.trellis.in_rival[step]
+        _offer(plan, steps, beam.NO_TOGGLES, -np.inf, scales)
         best, second = _rank(scales)
 
         for step in range(steps):
@@ -79,6 +89,21 @@ def weigh_classes(
 
 
 @inline
+def _mark_answers(plan: Plan, steps: int, rivals: Rivals, piece: trellis.Trellis) -> None:
+    """The rival keeps only its nearest place in the piece, since two might cancel."""
+    nearest, least = -1, NO_RIVAL
+    for column in piece.columns[:steps]:
+        if sets.has(rivals.differing, column):
+            place = np.int64(place_of(plan, column, rivals))
+            if gap_at(rivals, place) < least:
+                nearest, least = place, gap_at(rivals, place)
+    for step, column in enumerate(piece.columns[:steps]):
+        differs = sets.has(rivals.differing, column) and place_of(plan, column, rivals) == nearest
+        piece.chosen[step] = sets.has(rivals.answer, column)
+        piece.in_rival[step] = piece.chosen[step] != differs
+
+
+@inline
 def _odds_against(limits: Limits, lead: float, length: int) -> float:
     """The odds of a class that trails by `lead` nats, and whose best differs in `length` columns.
 
@@ -89,10 +114,10 @@ def _odds_against(limits: Limits, lead: float, length: int) -> float:
 
 
 @inline
-def _cross(plan: Plan, steps: int, width: int, margin: int, scales: Scales) -> None:
-    slots = trellis.lay_out(plan.whole, scales.trellis, steps)
-    beam.search(scales.trellis, plan.keys, steps, slots, width, margin, scales.beam)
-    states = scales.beam.states
+def _cross(plan: Plan, limits: Limits, steps: int, width: int, scales: Scales) -> None:
+    slots = trellis.lay_out(plan.whole, limits, scales.trellis, steps)
+    beam.search(scales.trellis, plan.keys, steps, slots, width, 2 * limits.cutoff, scales.beam)
+    states = scales.beam
     for block, mask in enumerate(scales.beam.alive):
         while mask:
             place = block * WIDE + lowest_bit(mask)
@@ -122,11 +147,13 @@ def _offer(plan: Plan, steps: int, path: int, spread: float, scales: Scales) -> 
             slot, known = other, True
         elif not known and scales.totals[other] > scales.totals[slot]:
             slot = other
-    total = weight / WEIGHT_UNIT - spread
+    total = weight / WEIGHT_UNIT - max(spread, 0.0)
     if weight < scales.weights[slot] if known else total < scales.totals[slot]:
         scales.keys[slot], scales.weights[slot] = key, weight
         for step in range(steps):
             scales.chosen[slot, step] = scales.trellis.chosen[step]
+    if known and spread >= 0:
+        total = -np.logaddexp(-total, -scales.totals[slot])
     scales.totals[slot] = min(scales.totals[slot], total)
     _toggle_path(scales, path)
 

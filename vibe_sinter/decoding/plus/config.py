@@ -1,7 +1,7 @@
 """The constants of vibelsd-plus, and how `effort` scales them.
 
 Margins are in *typical weights*, each the mean weight of the model's faults, to suit any noise.
-Budgets are for each column of the model, so that a shot's work is bounded by the model's size.
+Budgets grow with the model's size, which bounds a shot's work.
 """
 
 import collections
@@ -18,29 +18,25 @@ from vibe_sinter.decoding.lanes import WIDE
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.units import COST_UNIT, FAR, MOST_COST
 
+_LEAST_ROWS = 400  # a smaller model has the budget of this many
+_SHORT_OPERATOR = 8.5  # in typical weights; a longer one has more columns for a shortlist to miss
+
 
 @dataclasses.dataclass(frozen=True)
 class Config:
-    """Tuned on other seeds than the benchmarks use, and mostly on Z memories."""
+    """Tuned on other seeds than the benchmarks use."""
 
     # Local search. Each step up in strength doubles the width and the budget.
-    strength: int = 2
-    """That of the search which every shot gets."""
+    strength: int = 1
+    """That of the search with the other side's evidence. The rest are at strength 0."""
     width: int = 16
     """The most moves of one length that are extended from one cluster, at strength 0."""
     margin: float = 0.55
-    """By how many typical weights an unfinished move may exceed the solution, at strength 0."""
-    margin_step: float = 0.25
-    """What each step up in strength adds to that."""
+    """By how much an unfinished move may exceed the solution. Each step up adds half as much."""
     credit: float = 0.18
     """And what each column of a move adds above strength 0, since a change of class takes many."""
-    budget: float = 0.5
-    """Extensions in one search of the sides."""
-    least_columns: int = 2000
-    columns_per_row: int = 5
-    """A model has the budgets of at least these many columns."""
-    noisy_weight: float = 4.8
-    """In nats. At a lower typical weight most shots escalate, so budgets fall as p cubed."""
+    budget: float = 6
+    """Extensions in one search, for each row of the model."""
     quiet_price: float = 1.3
     """Flipping a quiet row is expected to cost this many times its least share of a column."""
     unseen_share: float = 0.2
@@ -55,32 +51,29 @@ class Config:
     roots: int = 8
     """Without a boundary, the trees together reach each row at most this many times."""
 
-    # Escalation. Level k runs if gap < max(close * distance + cluster - offset, tie) - k * step.
-    levels: int = 4
+    # Escalation. Level 0 runs if gap < max(close * distance + cluster - offset, tie).
+    levels: int = 3
     close: float = 0.6
     offset: float = 3.5
-    step: float = 1.5
-    """Both in typical weights."""
+    tie: float = 1.6
     entropy: float = 6
     """In nats: the logarithm of the number of ways to add a column to a cluster."""
     rare: float = 7
     """Clusters whose cost exceeds their entropy by this many nats get more work too."""
 
-    # Ensemble.
-    batches: int = 1
-    """Of eight members, at each level but the first."""
-    noise: float = 0.3
-    """The most by which a member changes a column's cost, as a share of it."""
-    iterations: int = 6
-    scaling: float = 0.8
+    # Shortlist.
+    iterations: int = 2
+    scaling: float = 0.35
+    """Of BP, which is kept weak, so that it does not rule out the rival's columns."""
+    cutoff: float = 1.7
+    """A column is listed if it scores under this. It grows as the root of a long distance."""
+    nudge: float = 0.2
+    """What a row of the rival takes off a score, and what a row outside the focus adds. Each
+    level adds two to the cutoff, and each upset row one to a state's outlook."""
 
     # Trellis.
-    tie: float = 1.4
-    """It runs where the gap is under this many typical weights,"""
-    cutoff: float = 1.8
-    """on the columns that score under this many,"""
-    beam: int = 512
-    """with at most this many states."""
+    beam: int = 2048
+    """The most states at the last level. Each level has four times as many as the one before."""
 
     # Failure probability.
     trusted_length: float = 25
@@ -89,48 +82,41 @@ class Config:
     """The share of a gap that counts as a lead, where no trellis has summed the classes."""
 
     # Parts that an ablation can turn off.
-    joint: bool = True
     sweeps: bool = True
+    polishes: bool = True
 
     def at_effort(self, effort: float) -> "Config":
-        stretch = effort**0.2
+        stretch = effort**0.1
         return dataclasses.replace(
             self,
-            width=math.ceil(self.width * effort),
-            margin=self.margin * stretch,
-            budget=self.budget * effort,
+            width=math.ceil(self.width * effort**0.5),
             offset=self.offset / stretch,
-            batches=round(self.batches * effort),
             tie=self.tie * stretch,
+            cutoff=self.cutoff * stretch,
             beam=WIDE * math.ceil(self.beam * effort / WIDE),
         )
 
 
-_MARGINS = "margin", "margin_step", "credit", "offset", "step", "tie", "cutoff"
-_FRACTIONS = "refund", "radius", "entropy", "rare", "noise", "trusted_length", "trusted_gap"
-_COUNTS = "strength", "width", "roots", "levels", "batches", "iterations", "beam", "sweeps"
-_FIELDS = "typical", "budget", "close", "joint", "scaling", *_MARGINS, *_FRACTIONS, *_COUNTS
+_MARGINS = "margin", "credit", "offset", "tie", "nudge"
+_FRACTIONS = "refund", "radius", "entropy", "rare", "trusted_length", "trusted_gap"
+_COUNTS = "strength", "width", "roots", "levels", "iterations", "beam", "sweeps", "polishes"
+_FIELDS = "typical", "budget", "close", "cutoff", "scaling", *_MARGINS, *_FRACTIONS, *_COUNTS
 
 Limits: Any = cast(Any, collections.namedtuple("Limits", _FIELDS))  # type: ignore[misc]
-"""A `Config` for one model, in integers. Costs and shares are in COST_UNIT.
-
-`budget` is extensions times the columns searched, since an extension costs more among more.
-"""
+"""A `Config` for one model, in integers. Costs and shares are in COST_UNIT."""
 
 
 def in_kernel_units(config: Config, plan: Plan, distance: int) -> Limits:
     """`distance` is the cost of a lightest logical operator."""
     weights = np.minimum(plan.core.graph.weights / WEIGHT_UNIT, MOST_COST / COST_UNIT)
     typical = float(weights @ scipy.special.softmax(-weights)) * COST_UNIT if len(weights) else 0
-    calm = math.exp(3 * min(typical / COST_UNIT - config.noisy_weight, 0))
-    least = max(config.least_columns, config.columns_per_row * len(plan.core.matters))
     scales = {
         **dict.fromkeys(_MARGINS, typical),
         **dict.fromkeys(_FRACTIONS, COST_UNIT),
-        "budget": max(len(plan.keys) * calm, least) * len(weights),
+        "budget": max(len(plan.core.matters), _LEAST_ROWS),
         "close": distance,
+        "cutoff": math.sqrt(typical * max(typical, distance / _SHORT_OPERATOR)),
         "scaling": UNSCALED,
-        "joint": len(plan.pairs.columns) > 0,
     }
     fields = {name: round(getattr(config, name) * scales.get(name, 1)) for name in _FIELDS[1:]}
-    return Limits(round(typical), **fields | {"cutoff": min(fields["cutoff"], FAR // 2)})
+    return Limits(round(typical), **fields | {"cutoff": min(fields["cutoff"], FAR // 4)})

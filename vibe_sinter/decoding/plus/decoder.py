@@ -34,7 +34,7 @@ class VibeLSDPlusReport(Report):
         failure_probabilities: the chance that the prediction is wrong.
         used_lsd: whether the first answer was LSD's, because the local search found none.
         largest_cluster: the columns in LSD's largest cluster; 0 if LSD did not run.
-        searches: how many levels of escalation followed, plus one if the trellis did.
+        searches: how many levels of the trellis followed.
     """
 
     confidences: NDArray[np.float64]
@@ -50,7 +50,7 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
     Build one with `from_detector_error_model` or `from_check_matrix`. Both take these settings:
 
         effort = 1.0: from 0.125 to 16; more searches more shots, and more widely.
-        seed = 0: orders the columns, for BP and for ties.
+        seed = 0: orders the columns, which settles ties.
 
     >>> import stim
     >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0\\n error(0.2) D0")
@@ -67,7 +67,7 @@ class VibeLSDPlus(BatchDecoder[VibeLSDPlusReport]):
         plan = make_plan(checks, observables, log_odds, seed)
         self._matcher = Matcher(plan.core)
         if len(self._matcher.columns) == len(log_odds):
-            config = dataclasses.replace(config, levels=0)  # matching's answer is the lightest
+            config = dataclasses.replace(config, close=0)  # matching's answer is the lightest
         self._plan, self._workspace = pin(plan), pin(allocate(plan, config, self._matcher.columns))
         self._limits = pin(in_kernel_units(config, plan, self._workspace.distance.most))
         self._columns = np.zeros(len(log_odds) + (1 << 16), dtype=np.int32)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.graph import WEIGHT_UNIT, rows_of
+from vibe_sinter.decoding.graph import rows_of
 from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.plus import rivals, sets
 from vibe_sinter.decoding.plus.alternatives import operator
@@ -23,9 +23,7 @@ from vibe_sinter.decoding.plus.local_search import Searcher
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.searcher import operator_cost
 from vibe_sinter.decoding.plus.solution import Rows, columns_of, cost_of
-from vibe_sinter.decoding.plus.units import COST_UNIT
-
-_WEIGHTS_TO_A_COST = WEIGHT_UNIT // COST_UNIT
+from vibe_sinter.decoding.plus.units import WEIGHTS_TO_A_COST
 
 
 class Focus(NamedTuple):
@@ -41,7 +39,9 @@ class Focus(NamedTuple):
 
 @inline
 def threshold(limits: Limits, heavy: int, level: int) -> int:
-    return max(limits.close + heavy - limits.offset, limits.tie) - level * limits.step
+    """Each level takes off half of the offset, or half of what is left."""
+    first = max(limits.close + heavy - limits.offset, limits.tie)
+    return max(first - level * limits.offset // 2, first >> level)
 
 
 @kernel
@@ -113,6 +113,22 @@ def toggle_operators(
 
 
 @kernel
+def add_operators_beside(plan: Plan, searcher: Searcher, focus: Focus) -> None:
+    """Adds to the focus the rows around each noted operator that meets it."""
+    sets.clear(focus.scratch)
+    for number in range(searcher.alternatives.operators[0]):
+        columns, meets = operator(searcher.alternatives, number), False
+        for column in columns:
+            for row in rows_of(searcher.core.graph, column):
+                meets |= sets.has(focus.rows, row)
+        for column in columns[: len(columns) * meets]:
+            for row in rows_of(searcher.core.graph, column):
+                sets.add(focus.scratch, row)
+    for row in sets.listed(focus.scratch):
+        _add_neighbours(plan, row, focus.rows)
+
+
+@kernel
 def add_close_rivals(
     plan: Plan, limits: Limits, level: int, best: rivals.Rivals, focus: Focus
 ) -> None:
@@ -122,7 +138,7 @@ def add_close_rivals(
     for column in sets.listed(best.differing):
         place = rivals.place_of(plan, column, best)
         for row in rows_of(plan.whole, column):
-            close = threshold(limits, focus.heaviest[row], level) * _WEIGHTS_TO_A_COST
+            close = threshold(limits, focus.heaviest[row], level) * WEIGHTS_TO_A_COST
             if rivals.gap_at(best, place) < close:
                 sets.add(focus.scratch, place)
     for column in sets.listed(best.differing):
@@ -137,7 +153,7 @@ def focus_on_rivals(plan: Plan, gap: int, best: rivals.Rivals, rows: sets.Set) -
     sets.clear(rows)
     rivals.compare(plan, best.answer, best)
     for column in sets.listed(best.differing):
-        if rivals.gap_at(best, rivals.place_of(plan, column, best)) < gap * _WEIGHTS_TO_A_COST:
+        if rivals.gap_at(best, rivals.place_of(plan, column, best)) < gap * WEIGHTS_TO_A_COST:
             for row in rows_of(plan.whole, column):
                 sets.add(rows, row)
     return widen(plan, rows)
@@ -149,7 +165,7 @@ def add_heavy_clusters(limits: Limits, level: int, distance: Distance, focus: Fo
     for row in sets.listed(focus.marked):
         heavy = focus.heaviest[row]
         is_close = distance.least - 2 * heavy < threshold(limits, heavy, level)
-        is_rare = focus.rarity[row] > limits.rare + level * limits.step
+        is_rare = focus.rarity[row] > limits.rare << level
         if is_close if distance.stringless[row] else is_rare:
             sets.add(focus.rows, row)
 

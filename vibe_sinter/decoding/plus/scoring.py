@@ -44,7 +44,8 @@ def score(plan: Plan, limits: Limits, fired: Rows, faults: Integers, work: Works
         _offer_operators(plan, limits, fired, cheapest + limits.typical, work)
         is_long = sets.distance(best.answer, best.rival) >= len(work.distance.operator) + _DETOUR
         if is_long and escalation.focus_on_rivals(plan, work.distance.least, best, work.focus.rows):
-            stages.polish_rival(plan, limits, fired, 0, work)
+            stages.polish_rival(plan, limits, fired, work)
+            stages.weigh_focus(plan, limits, fired, 0, work)
 
     lead = min(rivals.grade(plan, limits, best)[0], work.distance.most / COST_UNIT)
     rivals.keep_nearest(plan, best)

@@ -28,11 +28,11 @@ def allocate_searcher(
 @kernel
 def improve(searcher: Searcher, fired: Rows, limits: Limits, strength: int, aim: int) -> None:
     """Searches from every pending cluster, and from those that it forms, until none is left."""
-    margin = min(limits.margin + strength * limits.margin_step, FAR // 4)
+    margin = min(limits.margin * (2 + strength) // 2, FAR // 4)
     reach = Reach(limits.width << strength, margin, limits.credit * (strength > 0), FAR)
-    if aim == EXPLAIN:
-        reach = Reach(limits.width, 0, 0, limits.typical)
-    budget = (limits.budget << strength) // max(len(searcher.core.keys), 1)
+    budget = limits.budget << strength
+    if aim == EXPLAIN:  # its width bounds it, and what it leaves costs far more to explain
+        reach, budget = Reach(limits.width, 0, 0, limits.typical), 1 << 50
     held, again, fresh = searcher.solution, True, True
     while again:
         again, waiting = False, 0

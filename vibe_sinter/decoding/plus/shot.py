@@ -14,6 +14,7 @@ from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.correlations import restore_costs
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.solution import Rows
+from vibe_sinter.decoding.plus.units import COST_UNIT
 from vibe_sinter.decoding.plus.workspace import Workspace
 
 _POLISHED_TIES = 2  # a rival further away than this adds little to the chance of failure
@@ -77,23 +78,20 @@ def decode_shots(
 
 @kernel
 def _settle(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[float, int]:
-    """Takes the first answer to the last. Returns what `break_ties` does, and the searches."""
+    """Takes the first answer to the last. Returns what `escalate` does."""
     best, ceiling = work.rivals, rivals.NO_RIVAL
     stages.look_for_rivals(plan, limits, fired, False, work)
     if len(work.matched_columns) == len(plan.in_whole):
         ceiling = rivals.weight_of(plan, work.matched)
         if rivals.weight_of(plan, best.answer) > ceiling:
             rivals.offer(plan, work.matched, best)
-    levels = stages.escalate(plan, limits, fired, work)
-    if sets.distance(best.answer, best.rival) == 0:
-        return -1.0, levels
-    odds = stages.break_ties(plan, limits, fired, work)
+    odds, levels = stages.escalate(plan, limits, fired, work)
     if rivals.weight_of(plan, best.answer) > ceiling:  # on a graph, never lose to matching
         likeliest = rivals.key_of(plan, best.answer)
         rivals.offer(plan, work.matched, best)
         if rivals.key_of(plan, best.answer) != likeliest:
-            odds = 1 / max(odds, 1e-9)
-    return odds, levels + (odds >= 0)
+            odds = 1 / odds if odds > 0 else stages.NOT_WEIGHED
+    return odds, levels
 
 
 @kernel
@@ -103,15 +101,17 @@ def _grade(
     """The answer's gap in nats, and the odds against it, given those of the trellis if it ran."""
     best = work.rivals
     key = rivals.key_of(plan, best.answer)
+    if rivals.grade(plan, limits, best)[0] * COST_UNIT > _POLISHED_TIES * limits.tie:
+        odds = stages.NOT_WEIGHED  # a nearer rival may lie outside the trellis
     if odds < 0:
         stages.load(plan, fired, best.answer, work)
         stages.look_for_rivals(plan, limits, fired, True, work)
         if escalation.focus_on_rivals(plan, _POLISHED_TIES * limits.tie, best, work.focus.rows):
-            stages.polish_both(plan, limits, fired, 0, 0, work)
+            stages.polish_rival(plan, limits, fired, work)
+        if limits.levels and escalation.focus_on_rivals(plan, limits.tie, best, work.focus.rows):
+            odds = stages.weigh_focus(plan, limits, fired, 0, work)
+    stages.cap_gap(plan, rivals.grade(plan, limits, best)[0], work)
     gap, rival_odds = rivals.grade(plan, limits, best)
-    if gap == np.inf:
-        stages.offer_lightest_operator(plan, work)
-        gap, rival_odds = rivals.grade(plan, limits, best)
     if rivals.key_of(plan, best.answer) != key:
         return 0.0, 1.0  # the prediction has to stay that of `decode_batch`
     return gap, rival_odds if odds < 0 else odds
@@ -122,7 +122,6 @@ def _clean_up(plan: Plan, fired: Rows, work: Workspace) -> None:
     solution.end(work.sides.solution, fired)
     restore_costs(plan, work.sides.blocks, work.evidence)
     forget(work.sides.alternatives)
-    forget(work.shortlist.seen)
     sets.clear(work.focus.rows)
 
 

@@ -69,11 +69,12 @@ def is_bare(solution: Solution, cluster: Index) -> bool:
 
 
 @inline
-def has_bare(solution: Solution, fired: Rows) -> bool:
-    bare = False
+def list_bare(solution: Solution, fired: Rows, bare: Rows) -> int:
+    count = 0
     for row in fired:
-        bare |= is_bare(solution, solution.cluster[row])
-    return bare
+        bare[count] = row
+        count += is_bare(solution, solution.cluster[row])
+    return count
 
 
 @inline

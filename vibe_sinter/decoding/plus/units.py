@@ -1,7 +1,11 @@
 """The fixed-point costs that both searches use."""
 
+from vibe_sinter.decoding.graph import WEIGHT_UNIT
+
 COST_UNIT = 64
 """Costs are int16, in this many steps to a nat."""
+
+WEIGHTS_TO_A_COST = WEIGHT_UNIT // COST_UNIT
 
 MOST_COST = 64 * COST_UNIT
 """No column costs more."""

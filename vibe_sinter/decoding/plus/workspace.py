@@ -6,38 +6,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding.allocation import zeroed
-from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.classes import Scales, allocate_scales
 from vibe_sinter.decoding.plus.config import Config
 from vibe_sinter.decoding.plus.correlations import Evidence, allocate_evidence
 from vibe_sinter.decoding.plus.distance import Distance, find_distance
-from vibe_sinter.decoding.plus.ensemble import Ensemble, allocate_ensemble
 from vibe_sinter.decoding.plus.escalation import Focus
 from vibe_sinter.decoding.plus.local_search import Searcher
-from vibe_sinter.decoding.plus.plan import Core, Plan
+from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.rivals import Rivals, allocate_rivals
 from vibe_sinter.decoding.plus.searcher import allocate_searcher
 from vibe_sinter.decoding.plus.shortlist import Shortlist, allocate_shortlist
 from vibe_sinter.decoding.plus.strings import Strings, find_strings
 from vibe_sinter.decoding.plus.sweep import Sweep, allocate_sweep
-from vibe_sinter.decoding.plus.units import COST_UNIT, MOST_COST
 
 
 class Workspace(NamedTuple):
     fired: NDArray[np.int64]
+    bare: NDArray[np.int64]
     matched_columns: NDArray[np.uint32]
     """The core column for each bit of matching's solution."""
     sides: Searcher
-    """On the core."""
-    joint: Searcher
-    """On the whole model."""
     evidence: Evidence
     strings: Strings
     sweep: Sweep
     distance: Distance
     focus: Focus
-    ensemble: Ensemble
     shortlist: Shortlist
     scales: Scales
     rivals: Rivals
@@ -51,7 +45,7 @@ class Workspace(NamedTuple):
 def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) -> Workspace:
     evidence = allocate_evidence(plan, config.unseen_share)
     costs = evidence.usual_costs
-    width = config.width << config.strength + 1
+    width = config.width << config.strength
     sides = allocate_searcher(plan.core, costs, width, config.quiet_price)
     strings = find_strings(plan.core, costs)
     sweep = allocate_sweep(strings, costs)
@@ -59,24 +53,16 @@ def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) ->
         Workspace,
         len(plan.keys),
         fired=max(len(plan.core.matters), len(matched_columns)),
+        bare=len(plan.core.matters),
         matched_columns=matched_columns,
         sides=sides,
-        joint=_allocate_joint(plan, config) if len(plan.pairs.columns) else sides,
         evidence=evidence,
         strings=strings,
         sweep=sweep,
         distance=find_distance(strings, sides, sweep, config.roots),
         focus=zeroed(Focus, len(plan.core.matters), order=len(sides.alternatives.operator_scores)),
-        ensemble=allocate_ensemble(plan),
-        shortlist=allocate_shortlist(plan),
+        shortlist=allocate_shortlist(plan.whole),
         scales=allocate_scales(plan, config.beam),
         rivals=allocate_rivals(plan),
         on_core=len(costs),
     )
-
-
-def _allocate_joint(plan: Plan, config: Config) -> Searcher:
-    whole = Core(plan.whole, plan.keys, np.ones_like(plan.core.matters))
-    costs = np.rint(plan.whole.weights * (COST_UNIT / WEIGHT_UNIT)).clip(1, MOST_COST)
-    width = config.width << config.strength + max(config.levels - 1, 0)
-    return allocate_searcher(whole, costs.astype(np.int16), width, config.quiet_price)
