@@ -40,7 +40,8 @@ def tables_of(evidence: Evidence, stored: Results) -> dict[str, str]:
         "floor": _markdown(floor.floor_table(evidence)),
         "xyz": _markdown(xyz.readings_table(evidence)),
         "others": _qubits(others),
-        "winners": "\n\n".join(_filled(sizing.winner_text(evidence, p)) for p in sizing.IN_README),
+        "winners": "\n\n".join(_filled(sizing.winner_text(evidence, p)) for p in sizing.IN_README)
+        + _revisions(in_readme),
         "readme": _qubits(in_readme) + _revisions(in_readme),
         "verdicts": _verdicts_in_words(claims),
     }

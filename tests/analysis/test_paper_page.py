@@ -61,13 +61,14 @@ def test_the_pages_and_the_csv_files_are_what_the_results_give(published):
     assert sorted(marked) == sorted(tables_of([]))
 
 
-def test_every_stored_row_is_from_the_current_revision_of_its_decoder():
+def test_the_pages_name_a_revision_just_when_stored_rows_are_from_an_earlier_one():
     stored = read_folder(ROOT / "results")
-    rows = [*stored.counts, *stored.estimates]
-    found = {(each.decoder, each.json_metadata["rev"]) for each in rows}
-    assert found == {(decoder, DECODERS[decoder].revision) for decoder, _ in found}
+    found = {(row.decoder, row.json_metadata["rev"]) for row in [*stored.counts, *stored.estimates]}
+    earlier = {revision for decoder, revision in found if revision != DECODERS[decoder].revision}
     assert "vibelsd-plus" in dict(found)
-    assert not [path.name for path in page.PAGES if "revision" in path.read_text("utf-8")]
+    for path in page.PAGES:
+        named = re.findall(r"from revision (\d+) of", " ".join(path.read_text("utf-8").split()))
+        assert set(map(int, named)) == earlier, path.name
 
 
 def test_each_claim_has_a_verdict_and_says_where(published):

@@ -28,7 +28,7 @@ class Config:
 
     # Local search. Each step up in strength doubles the width and the budget.
     strength: int = 1
-    """That of the search with the other side's evidence. The rest are at strength 0."""
+    """That of the searches that use both sides. The rest are at strength 0."""
     width: int = 16
     """The most moves of one length that are extended from one cluster, at strength 0."""
     margin: float = 0.55
@@ -37,6 +37,8 @@ class Config:
     """And what each column of a move adds above strength 0, since a change of class takes many."""
     budget: float = 6
     """Extensions in one search, for each row of the model."""
+    quiet_weight: float = 5
+    """In nats. Above this typical weight, the local search also runs on the whole model."""
     quiet_price: float = 1.3
     """Flipping a quiet row is expected to cost this many times its least share of a column."""
     unseen_share: float = 0.2
@@ -100,16 +102,35 @@ class Config:
 _MARGINS = "margin", "credit", "offset", "tie", "nudge"
 _FRACTIONS = "refund", "radius", "entropy", "rare", "trusted_length", "trusted_gap"
 _COUNTS = "strength", "width", "roots", "levels", "iterations", "beam", "sweeps", "polishes"
-_FIELDS = "typical", "budget", "close", "cutoff", "scaling", *_MARGINS, *_FRACTIONS, *_COUNTS
+_FIELDS = (
+    "typical",
+    "joint",
+    "budget",
+    "close",
+    "cutoff",
+    "scaling",
+    *_MARGINS,
+    *_FRACTIONS,
+    *_COUNTS,
+)
 
 Limits: Any = cast(Any, collections.namedtuple("Limits", _FIELDS))  # type: ignore[misc]
 """A `Config` for one model, in integers. Costs and shares are in COST_UNIT."""
 
 
+def _typical_weight(plan: Plan) -> float:
+    weights = np.minimum(plan.core.graph.weights / WEIGHT_UNIT, MOST_COST / COST_UNIT)
+    return float(weights @ scipy.special.softmax(-weights)) if len(weights) else 0
+
+
+def searches_jointly(config: Config, plan: Plan) -> bool:
+    """With more noise it takes much time, and the trellis finds nearly all that it would."""
+    return len(plan.pairs.columns) > 0 and _typical_weight(plan) > config.quiet_weight
+
+
 def in_kernel_units(config: Config, plan: Plan, distance: int) -> Limits:
     """`distance` is the cost of a lightest logical operator."""
-    weights = np.minimum(plan.core.graph.weights / WEIGHT_UNIT, MOST_COST / COST_UNIT)
-    typical = float(weights @ scipy.special.softmax(-weights)) * COST_UNIT if len(weights) else 0
+    typical = _typical_weight(plan) * COST_UNIT
     scales = {
         **dict.fromkeys(_MARGINS, typical),
         **dict.fromkeys(_FRACTIONS, COST_UNIT),
@@ -118,5 +139,6 @@ def in_kernel_units(config: Config, plan: Plan, distance: int) -> Limits:
         "cutoff": math.sqrt(typical * max(typical, distance / _SHORT_OPERATOR)),
         "scaling": UNSCALED,
     }
-    fields = {name: round(getattr(config, name) * scales.get(name, 1)) for name in _FIELDS[1:]}
-    return Limits(round(typical), **fields | {"cutoff": min(fields["cutoff"], FAR // 4)})
+    fields = {name: round(getattr(config, name) * scales.get(name, 1)) for name in _FIELDS[2:]}
+    fields["cutoff"] = min(fields["cutoff"], FAR // 4)
+    return Limits(round(typical), searches_jointly(config, plan), **fields)

@@ -10,7 +10,7 @@ from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.local_search import EXPLAIN, KEEP_CLASS, LIGHTEN
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.searcher import choose_seeds, improve, take_solution
-from vibe_sinter.decoding.plus.solution import Rows, list_bare
+from vibe_sinter.decoding.plus.solution import Rows, end, list_bare
 from vibe_sinter.decoding.plus.sweep import find_operators
 from vibe_sinter.decoding.plus.units import COST_UNIT
 from vibe_sinter.decoding.plus.workspace import Workspace
@@ -113,9 +113,27 @@ def escalate(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[
             escalation.add_operators_beside(plan, work.sides, focus)
         elif limits.polishes:
             polish_rival(plan, limits, fired, work)
-            escalation.add_close_rivals(plan, limits, level, best, focus)
+        if limits.joint:
+            _search_jointly(plan, limits, fired, work)
+        escalation.add_close_rivals(plan, limits, level, best, focus)
         odds = weigh_focus(plan, limits, fired, level, work)
     return odds, limits.levels
+
+
+@kernel
+def _search_jointly(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> None:
+    """Follows chains of the whole model's columns through quiet rows, which no shortlist holds."""
+    joint = work.joint
+    sets.copy(work.rivals.answer, work.on_whole)
+    take_solution(joint, fired, work.on_whole)
+    choose_seeds(joint, fired, work.focus.rows)
+    improve(joint, fired, limits, limits.strength, LIGHTEN)
+    sets.copy(joint.solution.chosen, work.on_whole)
+    rivals.offer(plan, work.on_whole, work.rivals)
+    escalation.toggle_operators(plan, limits, joint, work.focus, work.on_whole)
+    rivals.offer(plan, work.on_whole, work.rivals)
+    forget(joint.alternatives)
+    end(joint.solution, fired)
 
 
 @kernel

@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.classes import Scales, allocate_scales
-from vibe_sinter.decoding.plus.config import Config
+from vibe_sinter.decoding.plus.config import Config, searches_jointly
 from vibe_sinter.decoding.plus.correlations import Evidence, allocate_evidence
 from vibe_sinter.decoding.plus.distance import Distance, find_distance
 from vibe_sinter.decoding.plus.escalation import Focus
 from vibe_sinter.decoding.plus.local_search import Searcher
-from vibe_sinter.decoding.plus.plan import Plan
+from vibe_sinter.decoding.plus.plan import Core, Plan
 from vibe_sinter.decoding.plus.rivals import Rivals, allocate_rivals
 from vibe_sinter.decoding.plus.searcher import allocate_searcher
 from vibe_sinter.decoding.plus.shortlist import Shortlist, allocate_shortlist
 from vibe_sinter.decoding.plus.strings import Strings, find_strings
 from vibe_sinter.decoding.plus.sweep import Sweep, allocate_sweep
+from vibe_sinter.decoding.plus.units import MOST_COST, WEIGHTS_TO_A_COST
 
 
 class Workspace(NamedTuple):
@@ -27,6 +28,9 @@ class Workspace(NamedTuple):
     matched_columns: NDArray[np.uint32]
     """The core column for each bit of matching's solution."""
     sides: Searcher
+    """On the core."""
+    joint: Searcher
+    """On the whole model."""
     evidence: Evidence
     strings: Strings
     sweep: Sweep
@@ -56,6 +60,7 @@ def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) ->
         bare=len(plan.core.matters),
         matched_columns=matched_columns,
         sides=sides,
+        joint=_allocate_joint(plan, config) if searches_jointly(config, plan) else sides,
         evidence=evidence,
         strings=strings,
         sweep=sweep,
@@ -66,3 +71,9 @@ def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) ->
         rivals=allocate_rivals(plan),
         on_core=len(costs),
     )
+
+
+def _allocate_joint(plan: Plan, config: Config) -> Searcher:
+    whole = Core(plan.whole, plan.keys, np.ones_like(plan.core.matters))
+    costs = np.rint(plan.whole.weights / WEIGHTS_TO_A_COST).clip(1, MOST_COST).astype(np.int16)
+    return allocate_searcher(whole, costs, config.width << config.strength, config.quiet_price)
