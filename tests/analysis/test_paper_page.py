@@ -345,8 +345,8 @@ def test_a_curve_has_one_revision_and_a_page_names_an_earlier_one_once(monkeypat
     new = both("bell_flagged", (3, 5, 7), 0.7, p=0.0001)
     before, after = tables_of(old), tables_of(new)
     note = "come from revision 1 of that decoder. The current one is revision 2."
-    assert before["summary"].endswith(note) and before["readme"].endswith(note)
-    assert "".join(before.values()).count(" rev") == 4 and " rev" not in "".join(after.values())
+    assert all(before[table].endswith(note) for table in ("summary", "readme", "winners"))
+    assert "".join(before.values()).count(" rev") == 6 and " rev" not in "".join(after.values())
     assert tables_of(old + new[:2])["readme"] == before["readme"]
     assert tables_of(old + new)["readme"] == after["readme"]
 

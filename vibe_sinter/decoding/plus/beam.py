@@ -92,7 +92,7 @@ def search(
         closes = _price(trellis, step, blocks, beam)
         slack = min(_narrow(slack, width, blocks, beam), margin)
 
-        follows = np.int64(trellis.in_rival[step] != trellis.chosen[step])
+        follows = 1 if trellis.in_rival[step] != trellis.chosen[step] else 0
         beam.alive[0] |= 1
         beam.alive[anchor >> 5] |= (1 - follows) << (anchor & 31)
         beam.spawning[anchor >> 5] &= ~(follows << (anchor & 31))
@@ -109,7 +109,10 @@ def search(
             _copy_upset(trellis, step, words, children, beam)
             _bear(beam.order[merging:children], step, key, toggles, table, beam)
             _merge(beam.order[:merging], step, toggles, beam)
-            toggles, anchor = toggles + children, np.int64(beam.places[0]) if follows else anchor
+            toggles, anchor = (
+                toggles + children,
+                int(np.int64(beam.places[0])) if follows else anchor,
+            )
         while beam.alive[blocks - 1] == 0:
             blocks -= 1
             beam.spawning[blocks] = 0
@@ -271,7 +274,7 @@ def _merge(children: Places, step: int, first: int, beam: Beam) -> None:
         beam.child_spreads[child] = beam.spreads[parent]
     for child in children:
         place = beam.places[child]
-        cost, other = np.int64(beam.toggled_costs[beam.parents[child]]), np.int64(beam.costs[place])
+        cost, other = beam.toggled_costs[beam.parents[child]], beam.costs[place]
         held, apart = other + beam.spreads[place], abs(cost - other)
         lighter = cost + beam.child_spreads[child] - held
         beyond = max(apart - len(_GAINS) + 1, 0)

@@ -94,7 +94,7 @@ def _mark_answers(plan: Plan, steps: int, rivals: Rivals, piece: trellis.Trellis
     nearest, least = -1, NO_RIVAL
     for column in piece.columns[:steps]:
         if sets.has(rivals.differing, column):
-            place = np.int64(place_of(plan, column, rivals))
+            place = int(place_of(plan, column, rivals))
             if gap_at(rivals, place) < least:
                 nearest, least = place, gap_at(rivals, place)
     for step, column in enumerate(piece.columns[:steps]):
