@@ -316,3 +316,16 @@ def test_more_effort_finds_lighter_answers():
         for effort in (0.125, 1, 4)
     )
     assert low > usual > high
+
+
+def test_a_few_y_errors_with_no_x_and_z_parts_do_not_join_the_sides():
+    dem = plain.sampled("superdense", 5, 0.001, 0)[0]
+    marks = np.array([place[3] >= 3 for place in dem.get_detector_coordinates().values()])
+    one, other = np.flatnonzero(marks)[[20, 22]], np.flatnonzero(~marks)[[20, 21]]
+    bridges = "".join(
+        f"error(0.001) D{x} D{z}\n" for x, z in zip(one, other[::-1] + 6, strict=True)
+    )
+    whole = VibeLSDPlus.from_detector_error_model(dem)
+    bridged = VibeLSDPlus.from_detector_error_model(dem + stim.DetectorErrorModel(bridges))
+    assert len(bridged.priors) == len(whole.priors) + 2
+    assert len(bridged._plan.in_whole) == len(whole._plan.in_whole) + 2

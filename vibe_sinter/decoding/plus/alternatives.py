@@ -49,6 +49,13 @@ def operator(alternatives: Alternatives, number: int) -> NDArray[np.uint32]:
     return alternatives.operator_columns[starts[number] : starts[number + 1]]
 
 
+@inline
+def least_score(alternatives: Alternatives, ceiling: int) -> int:
+    for score in alternatives.operator_scores[: alternatives.operators[0]]:
+        ceiling = min(ceiling, score)
+    return ceiling
+
+
 @kernel
 def note_operator(alternatives: Alternatives, columns: NDArray[np.uint32], score: int) -> None:
     """Stores a logical operator, if there is room."""

@@ -7,7 +7,7 @@ decoding does. Nothing here changes a prediction.
 from vibe_sinter.arrays import Integers
 from vibe_sinter.decoding.jit import kernel
 from vibe_sinter.decoding.plus import escalation, rivals, sets, stages, sweep
-from vibe_sinter.decoding.plus.alternatives import operator
+from vibe_sinter.decoding.plus.alternatives import least_score, operator
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.solution import Rows
@@ -29,9 +29,7 @@ def score(plan: Plan, limits: Limits, fired: Rows, faults: Integers, work: Works
     first = rivals.key_of(plan, best.answer)
     stages.look_for_rivals(plan, limits, fired, True, work)
     rivals.keep_nearest(plan, best)
-    second, cheapest = rivals.key_of(plan, best.answer), work.distance.least
-    for cost in noted.operator_scores[: noted.operators[0]]:
-        cheapest = min(cheapest, cost)
+    second, cheapest = rivals.key_of(plan, best.answer), least_score(noted, work.distance.least)
 
     sets.clear(work.on_whole)
     for column in faults:

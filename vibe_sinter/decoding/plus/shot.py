@@ -9,15 +9,15 @@ from vibe_sinter.arrays import Bits, Floats, Integers
 from vibe_sinter.decoding import lanes, lsd
 from vibe_sinter.decoding.jit import entry, inline, kernel
 from vibe_sinter.decoding.plus import escalation, rivals, scoring, sets, solution, stages
-from vibe_sinter.decoding.plus.alternatives import forget
+from vibe_sinter.decoding.plus.alternatives import forget, least_score
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.correlations import restore_costs
 from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.solution import Rows
-from vibe_sinter.decoding.plus.units import COST_UNIT
+from vibe_sinter.decoding.plus.units import COST_UNIT, FAR
 from vibe_sinter.decoding.plus.workspace import Workspace
 
-_POLISHED_TIES = 2  # a rival further away than this adds little to the chance of failure
+_GRADED_TIES = 2  # a rival further away than this adds little to the chance of failure
 
 PREDICT, GRADE, SCORE = range(3)
 
@@ -101,15 +101,18 @@ def _grade(
     """The answer's gap in nats, and the odds against it, given those of the trellis if it ran."""
     best = work.rivals
     key = rivals.key_of(plan, best.answer)
-    if rivals.grade(plan, limits, best)[0] * COST_UNIT > _POLISHED_TIES * limits.tie:
+    near = min(_GRADED_TIES * limits.tie, work.distance.least)
+    if rivals.grade(plan, limits, best)[0] * COST_UNIT > near:
         odds = stages.NOT_WEIGHED  # a nearer rival may lie outside the trellis
     if odds < 0:
         stages.load(plan, fired, best.answer, work)
         stages.look_for_rivals(plan, limits, fired, True, work)
-        if escalation.focus_on_rivals(plan, _POLISHED_TIES * limits.tie, best, work.focus.rows):
+        # A low score often hides a rival that is much nearer than the one that the sweep found.
+        is_low = least_score(work.sides.alternatives, near) < near
+        if escalation.focus_on_rivals(plan, FAR if is_low else near, best, work.focus.rows):
             stages.polish_rival(plan, limits, fired, work)
-        if limits.levels and escalation.focus_on_rivals(plan, limits.tie, best, work.focus.rows):
-            odds = stages.weigh_focus(plan, limits, fired, 0, work)
+            if limits.levels:
+                odds = stages.weigh_focus(plan, limits, fired, 0, work)
     stages.cap_gap(plan, rivals.grade(plan, limits, best)[0], work)
     gap, rival_odds = rivals.grade(plan, limits, best)
     if rivals.key_of(plan, best.answer) != key:

@@ -51,7 +51,10 @@ def find_sides(checks: csc_matrix, keys: Keys, log_odds: Floats) -> Mask:
     Such columns join the rows into pieces. The smallest piece then joins the one that it fires
     with most, until each connected part of the model has two.
     """
-    pieces = row_components(checks[:, _atoms(checks, keys)])
+    atoms = checks[:, _atoms(checks, keys)]
+    pieces = row_components(atoms)
+    if np.bincount(pieces).max() > _LEAST_SPLIT * len(pieces):
+        pieces = np.unique(2 * pieces + _cut_bridges(checks, atoms), return_inverse=True)[1]
     sizes = np.bincount(pieces).astype(np.float64)
     members = csr_matrix((np.ones(len(pieces)), (pieces, np.arange(len(pieces)))))
     touched = (members @ checks).sign()
@@ -76,6 +79,26 @@ def find_sides(checks: csc_matrix, keys: Keys, log_odds: Floats) -> Mask:
         leader = target[leader]
     first_pieces = np.unique(parts, return_index=True)[1]
     return _mend_sides(checks, keys, (leader != leader[first_pieces[parts]])[pieces])
+
+
+def _cut_bridges(checks: csc_matrix, atoms: csc_matrix) -> Mask:
+    """One half of a least cut between two rows that often fire together, but never by one atom.
+
+    A few Y errors that have no X and Z parts, as in a magic state's checks, would join the sides.
+    """
+    firsts = np.repeat(atoms.indices[atoms.indptr[:-1]], np.diff(atoms.indptr))
+    links = csr_matrix(
+        (np.ones(len(firsts), np.int32), (firsts, atoms.indices)), 2 * atoms.shape[:1]
+    )
+    links, source = links + links.T, int(checks.getnnz(axis=1).argmax())
+    together, apart = (
+        matrix[:, matrix[source].nonzero()[1]].getnnz(1) for matrix in (checks, atoms)
+    )
+    together[source] = 0
+    if not (together := together * (apart == 0)).any():
+        return np.zeros(len(together), dtype=np.bool_)
+    spare = (links - csgraph.maximum_flow(links, source, int(together.argmax())).flow) > 0
+    return np.isin(np.arange(len(together)), csgraph.breadth_first_order(spare, source)[0])
 
 
 def _mend_sides(checks: csc_matrix, keys: Keys, sides: Mask) -> Mask:

@@ -49,15 +49,20 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
     useful = useful[np.argsort(costs[useful], kind="stable")]
     singles = useful[degrees[useful] <= 2]
     links = np.concatenate((np.stack((singles, 0 * singles + none), 1), _pairs(checks, useful)))
-    link_costs = np.append(costs, 0)[links].sum(axis=1).astype(np.int16)  # which sorts quickly
+    link_costs = np.add(*np.append(costs, 0).astype(np.int16)[links.T])  # int16 sorts quickly
     links = links[np.argsort(link_costs, kind="stable")]
 
-    flipped = (checks[:, links[:, 0]] != checks[:, links[:, 1]]).tocsc().sorted_indices()
+    keys = np.append(core.keys, 0)
+    keys = keys[links[:, 0]] ^ keys[links[:, 1]]
+    equals = index_of(keys)(keys)
+    is_lightest = equals == np.arange(len(links))
+    lightest, edges = np.flatnonzero(is_lightest), np.cumsum(is_lightest)[equals] - 1
+    flipped = (
+        (checks[:, links[lightest, 0]] != checks[:, links[lightest, 1]]).tocsc().sorted_indices()
+    )
     rows, first, count = np.append(flipped.indices, [0, 0]), flipped.indptr[:-1], flipped.getnnz(0)
     ends = np.stack([np.where(count > end, rows[first + end], boundary) for end in (0, 1)], 1)
-    keys = np.bitwise_xor.reduce(np.append(core.keys, 0)[links], axis=1)
-    keys, lightest, edges = np.unique(keys, return_index=True, return_inverse=True)
-    sources = ends[lightest].ravel()
+    sources = ends.ravel()
     order = np.argsort(sources, kind="stable")
     by_column = np.sort(links << 32 | np.arange(len(links))[:, None], axis=None)
     triples = np.sort(useful[degrees[useful] == 3])
@@ -67,8 +72,8 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
     unsigned = functools.partial(np.ascontiguousarray, dtype=np.uint32)
     return Strings(
         starts=unsigned(np.searchsorted(sources[order], np.arange(boundary + 2))),
-        targets=unsigned(ends[lightest, ::-1].ravel()[order]),
-        keys=keys[order // 2],
+        targets=unsigned(ends[:, ::-1].ravel()[order]),
+        keys=keys[lightest[order // 2]],
         lightest_links=unsigned(lightest[order // 2]),
         link_columns=unsigned(links),
         link_edges=unsigned(np.argsort(order).reshape(-1, 2)[edges]),
@@ -83,18 +88,20 @@ def _pairs(checks: csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
     """The pairs of `columns` that differ in at most two rows, but for those of two edges."""
     degrees = np.diff(checks.indptr)
     row_keys = random_keys(checks.shape[0], 0).detectors
-    symptoms = column_keys(checks, row_keys)
+    symptoms, is_long = column_keys(checks, row_keys), degrees > 2
 
     def without(dropped: int) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
         """Places in `columns`, each with the key of its rows less `dropped` of them."""
         places, keys = [columns[:0]], [symptoms[:0]]
         for degree in range(dropped + 1, LONGEST_SPLIT + 2):
             alike = np.flatnonzero(degrees[columns] == degree)
-            for left_out in itertools.combinations(range(degree), dropped):
-                rows = checks.indices[checks.indptr[columns[alike], None] + np.array(left_out, int)]
+            own = row_keys[
+                checks.indices[checks.indptr[columns[alike]] + np.arange(degree)[:, None]]
+            ]
+            whole = symptoms[columns[alike]]
+            for left_out in itertools.combinations(own, dropped):
                 places.append(alike)
-                lost = np.bitwise_xor.reduce(row_keys[rows], axis=1)
-                keys.append(symptoms[columns[alike]] ^ lost)
+                keys.append(functools.reduce(np.bitwise_xor, left_out, whole))
         return np.concatenate(places), np.concatenate(keys)
 
     pairs, parts, count = [symptoms[:0]], [without(dropped) for dropped in range(3)], len(degrees)
@@ -103,12 +110,10 @@ def _pairs(checks: csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
         groups = (group_of := index_of(known))(known)
         members = columns[np.sort(groups * count + known_places) % count]
         sizes, wanted = np.bincount(groups, minlength=len(known) + 1), group_of(keys)  # -1 has none
-        starts = np.cumsum(sizes) - sizes
-        for rank in range(_PARTNERS):
-            found = sizes[wanted] > rank
-            wanted, places = wanted[found], places[found]
-            ends = columns[places], members[starts[wanted] + rank]
-            useful = (ends[0] != ends[1]) & (np.maximum(degrees[ends[0]], degrees[ends[1]]) > 2)
-            pairs.append((np.minimum(*ends) * count + np.maximum(*ends))[useful])
+        starts, taken = np.cumsum(sizes) - sizes, sizes.clip(max=_PARTNERS)[wanted]
+        ranks = np.repeat(starts[wanted] - np.cumsum(taken) + taken, taken) + np.arange(taken.sum())
+        ends = np.repeat(columns[places], taken), members[ranks]
+        useful = (ends[0] != ends[1]) & (is_long[ends[0]] | is_long[ends[1]])
+        pairs.append((np.minimum(*ends) * count + np.maximum(*ends))[useful])
     codes = np.sort(np.concatenate(pairs))
     return np.stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], count), axis=1)
