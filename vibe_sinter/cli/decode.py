@@ -1,4 +1,4 @@
-"""`vibe-sinter decode`: detection events in, predicted observable flips out."""
+"""`vibe-sinter decode`: detection events or measurements in, predicted observable flips out."""
 
 import argparse
 import contextlib
@@ -10,10 +10,11 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 import stim
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from vibe_sinter.analysis.rates import exact_interval
@@ -22,13 +23,16 @@ from vibe_sinter.checks import check_integer
 from vibe_sinter.cli import decoders
 from vibe_sinter.cli.all_cores import Cores
 from vibe_sinter.collection.workers.local_pool import available_cpus
+from vibe_sinter.decoding.readout import Converter
 from vibe_sinter.plugin.base import Answers, Decoder
+from vibe_sinter.plugin.measurement_files import NUMPY, load_array, read_measurements
 from vibe_sinter.plugin.plausibility import doubt_about_rates, hides_observables
-from vibe_sinter.plugin.problems import WrongKind, read_problem
+from vibe_sinter.plugin.problems import Problem, WrongKind, read_problem
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.plugin.sampler import error_model_of
 from vibe_sinter.plugin.shot_files import FORMATS, batch_size, packed, read_bits, write_predictions
 from vibe_sinter.plugin.shot_formats import ShotShape
+from vibe_sinter.plugin.vibelsd import VibeLSDPlusDecoder
 
 _log = logging.getLogger(__name__)
 
@@ -42,14 +46,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     file = functools.partial(add, type=Path, metavar="FILE")
     file_format = functools.partial(add, choices=FORMATS, default="01", help="default: 01")
     file("--in", dest="events", help="the events (default: stdin)")
-    file_format("--in_format")
+    file_format(
+        "--in_format", choices=(*FORMATS, NUMPY), help="default: 01; npy is for measurements"
+    )
+    add("--measurements", action="store_true", help="the input is the results of --circuit")
+    file("--sweep", help="each shot's sweep bits, for --measurements")
+    file_format("--sweep_format")
     appended = "each shot ends with its observables, which the decoder does not see"
     add("--in_includes_appended_observables", action="store_true", help=appended)
     file("--out", help="predictions (default: stdout)")
     file_format("--out_format")
     file("--obs_in", help="the true flips, to count mistakes against")
     file_format("--obs_in_format")
-    add("--mistakes", action="store_true", help="count mistakes against the appended observables")
+    add("--mistakes", action="store_true", help="count mistakes against the input's observables")
     file("--failure_probabilities", help="write each shot's probability of being wrong, one a line")
     add("--workers", type=int, metavar="N", help="processes (default: the CPUs available)")
 
@@ -64,21 +73,32 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.events:
             source = files.enter_context(open(arguments.events, "rb"))
         truth = arguments.obs_in and files.enter_context(open(arguments.obs_in, "rb"))
-        dem = _read_model(arguments, recipe)
+        sweep = arguments.sweep and files.enter_context(open(arguments.sweep, "rb"))
+        problem = _read_problem(arguments, recipe)
+        dem = error_model_of(problem)
+        array = load_array(source) if arguments.in_format == NUMPY else None
+        is_soft = array is not None and array.dtype.kind == "f"
         with decoders.printing_to_stderr():
-            decoder = recipe.compile_decoder_for_dem(dem=dem)
+            answer = _decoding(arguments, recipe, problem, dem, is_soft)
+        if isinstance(problem, stim.Circuit) and arguments.measurements:
+            given = source if array is None else array
+            results = read_measurements(
+                given, arguments.in_format, problem, sweep, arguments.sweep_format
+            )
+            batches = _from_measurements(problem, dem, results)
+        else:
+            batches = _batches(arguments, dem, source, truth)
         # Outputs are opened last, so that a bad model or path leaves an old file alone.
         path = arguments.failure_probabilities
         probabilities = path and files.enter_context(open(path, "w", encoding="ascii"))
         sink: BinaryIO = sys.stdout.buffer
         if arguments.out:
             sink = files.enter_context(open(arguments.out, "wb"))
-        answer = decoder.answer if probabilities else decoder.quick_answer
         least = 16 * recipe.least_batch  # keeps vector lanes full for most of a piece
         cores = files.enter_context(Cores(functools.partial(_answer, answer), workers, least))
         progress = files.enter_context(tqdm(unit=" shots", delay=1, leave=False, disable=None))
         shots = mistakes = 0
-        for events, flips in _batches(arguments, dem, source, truth):
+        for events, flips in batches:
             pieces = []
             for answers in cores.answers(events, shots):
                 if probabilities:
@@ -104,12 +124,21 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_flags(arguments: argparse.Namespace, recipe: Decoder) -> None:
-    if arguments.mistakes and not (arguments.obs_in or arguments.in_includes_appended_observables):
+    has_flips = arguments.obs_in or arguments.in_includes_appended_observables
+    if arguments.measurements and arguments.dem:
+        raise ValueError("--measurements needs --circuit, which says how they form the events.")
+    if arguments.measurements and has_flips:
+        raise ValueError(
+            "The measurements give the observables. To count mistakes, use --mistakes."
+        )
+    if not arguments.measurements and (arguments.sweep or arguments.in_format == NUMPY):
+        raise ValueError("--sweep and --in_format npy need --measurements.")
+    if arguments.mistakes and not (has_flips or arguments.measurements):
         raise ValueError("--mistakes needs --in_includes_appended_observables or --obs_in.")
     if arguments.failure_probabilities and not recipe.reports_confidence:
         able = ", ".join(name for name, other in DECODERS.items() if other.reports_confidence)
         raise ValueError(f"{arguments.decoder} gives no failure probabilities. These do: {able}.")
-    taken = [arguments.events, arguments.dem, arguments.circuit, arguments.obs_in]
+    taken = [arguments.events, arguments.dem, arguments.circuit, arguments.obs_in, arguments.sweep]
     for flag in ("out", "failure_probabilities"):
         if (output := getattr(arguments, flag)) is None:
             continue
@@ -121,6 +150,44 @@ def _check_flags(arguments: argparse.Namespace, recipe: Decoder) -> None:
             if is_same:
                 raise ValueError(f"--{flag} would overwrite {path}, which is also in use.")
         taken.append(output)
+
+
+def _decoding(
+    arguments: argparse.Namespace,
+    recipe: Decoder,
+    problem: Problem,
+    dem: stim.DetectorErrorModel,
+    is_soft: bool,
+) -> Callable[[Any], Answers]:
+    if not is_soft:
+        decoder = recipe.compile_decoder_for_dem(dem=dem)
+        return decoder.answer if arguments.failure_probabilities else decoder.quick_answer
+    if not isinstance(recipe, VibeLSDPlusDecoder):
+        raise ValueError(
+            f"{arguments.decoder} takes only bits. For probabilities, use --decoder vibelsd-plus."
+        )
+    return recipe.for_soft_readout(cast(stim.Circuit, problem))
+
+
+def _from_measurements(
+    circuit: stim.Circuit,
+    dem: stim.DetectorErrorModel,
+    results: Iterator[tuple[NDArray[Any], Bits | None]],
+) -> Iterator[tuple[NDArray[Any], Bits | None]]:
+    """As `_batches`, except that probabilities are passed on, with their sweep bits after them."""
+    converter = Converter(circuit)
+    for number, (values, sweep_bits) in enumerate(results):
+        events, flips = converter.convert(values, sweep_bits)
+        if number == 0:
+            bits = np.unpackbits(events, axis=1, count=dem.num_detectors, bitorder="little")
+            if doubt := doubt_about_rates(bits, dem):
+                _log.warning(
+                    f"{doubt} Are the circuit, the order of the results and any sweep bits right?"
+                )
+        if values.dtype.kind != "f":
+            yield events, flips
+        else:
+            yield values if sweep_bits is None else np.hstack((values, sweep_bits)), flips
 
 
 def _batches(
@@ -176,11 +243,10 @@ def _answer(answer: Callable[[Bits], Answers], events: Bits, shots_before: int) 
         raise ValueError(renumbered) from error
 
 
-def _read_model(arguments: argparse.Namespace, recipe: Decoder) -> stim.DetectorErrorModel:
+def _read_problem(arguments: argparse.Namespace, recipe: Decoder) -> Problem:
     kind = stim.DetectorErrorModel if arguments.dem else stim.Circuit
     try:
-        problem = read_problem(arguments.dem or arguments.circuit, recipe.max_detectors, kind)
+        return read_problem(arguments.dem or arguments.circuit, recipe.max_detectors, kind)
     except WrongKind as error:
         other = "a circuit, use --circuit" if arguments.dem else "a detector error model, use --dem"
         raise ValueError(f"{error} For {other}.") from None
-    return error_model_of(problem) if isinstance(problem, stim.Circuit) else problem

@@ -27,7 +27,7 @@ COMMANDS = {
     "postselection": "show the error of the shots that each cut on the confidence keeps",
     "estimate": "measure one circuit's failure rate, however small",
     "circuits": "write circuit files for `sinter collect`",
-    "decode": "predict observable flips from a file of detection events",
+    "decode": "predict observable flips from a file of detection events or measurements",
     "learn": "fit the noise of each qubit and coupler to a file of detection events",
     "budget": "say how much each kind of noise, qubit or coupler adds to the failure rate",
 }

@@ -38,12 +38,18 @@ def rows_of(graph: Graph, column: int) -> NDArray[np.uint32]:
 
 def build_graph(checks: csc_matrix, log_odds: NDArray[np.float64]) -> Graph:
     """`log_odds` is log((1 - p) / p) for each column, finite and not negative."""
-    by_row = checks.tocsr()
+    by_row, (weights, priors) = checks.tocsr(), in_fixed_point(log_odds)
     return Graph(
         column_starts=checks.indptr.astype(np.uint32),
         rows=checks.indices.astype(np.uint32),
         row_starts=by_row.indptr.astype(np.uint32),
         columns=by_row.indices.astype(np.uint32),
-        weights=np.rint(log_odds * WEIGHT_UNIT).astype(np.int64),
-        priors=np.rint(log_odds * MESSAGE_UNIT).clip(1, MESSAGE_CAP - 1).astype(np.int16),
+        weights=weights,
+        priors=priors,
     )
+
+
+def in_fixed_point(log_odds: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.int16]]:
+    """As a graph's `weights` and `priors`."""
+    priors = np.rint(log_odds * MESSAGE_UNIT).clip(1, MESSAGE_CAP - 1).astype(np.int16)
+    return np.rint(log_odds * WEIGHT_UNIT).astype(np.int64), priors

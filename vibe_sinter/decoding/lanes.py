@@ -36,7 +36,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector_type, ir.VectorType(_INT16, vector_type.width))
 
 
-def _operation(signature: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
+def operation(signature: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
     """Makes a function for kernels of `emit(builder, *values)`, typed by `signature(*types)`."""
 
     def define(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -93,23 +93,23 @@ def _mask(builder: Any, relation: str, left: Any, right: Any) -> Any:
 
 
 def _zeros(width: int) -> Callable[[], Vector]:
-    return _operation(_VectorType(width))(lambda builder: ir.VectorType(_INT16, width)(None))
+    return operation(_VectorType(width))(lambda builder: ir.VectorType(_INT16, width)(None))
 
 
 def _lanewise(name: str) -> Callable[[Vector, Vector], Vector]:
     return _binary(lambda b, x, y: _call(b, f"llvm.{name}.v{x.type.count}i16", x.type, x, y))
 
 
-_binary = _operation(lambda left, right: left(left, left))
-_comparison = _operation(lambda left, right: types.int64(left, left))
-_reading = _operation(lambda like, array, row: like(like, array, types.intp))
-_counting = _operation(lambda mask: types.int64(types.int64))
+_binary = operation(lambda left, right: left(left, left))
+_comparison = operation(lambda left, right: types.int64(left, left))
+_reading = operation(lambda like, array, row: like(like, array, types.intp))
+_counting = operation(lambda mask: types.int64(types.int64))
 
 wide_zeros, narrow_zeros = _zeros(WIDE), _zeros(NARROW)
 minimum, maximum = _lanewise("smin"), _lanewise("smax")
 add, subtract = _lanewise("sadd.sat"), _lanewise("ssub.sat")
 toggle = _binary(ir.IRBuilder.xor)
-negate = _operation(lambda vector: vector(vector))(lambda b, x: b.sub(_all(x, 0), x))
+negate = operation(lambda vector: vector(vector))(lambda b, x: b.sub(_all(x, 0), x))
 count_bits = _counting(ir.IRBuilder.ctpop)
 
 
@@ -122,7 +122,7 @@ def times_fraction(builder: Any, vector: Any, fraction: Any) -> Any:
     return builder.trunc(builder.ashr(rounded, _all(rounded, 15)), vector.type)
 
 
-@_operation(lambda like, value: like(like, types.int16))
+@operation(lambda like, value: like(like, types.int16))
 def splat(builder: Any, like: Any, value: Any) -> Any:
     """`value` in every lane."""
     return _repeat(builder, value, like.type.count)
@@ -141,7 +141,7 @@ def fetch(builder: Any, like: Any, array: Any, row: Any) -> Any:
     return _shuffle(builder, loaded, [lane % stored.count for lane in range(like.type.count)])
 
 
-@_operation(lambda array, row, vector: types.void(array, types.intp, vector))
+@operation(lambda array, row, vector: types.void(array, types.intp, vector))
 def store(builder: Any, array: Any, row: Any, vector: Any) -> None:
     builder.store(vector, _address(builder, array, row, vector.type), align=2)
 
@@ -158,7 +158,7 @@ def overlap(builder: Any, left: Any, right: Any) -> Any:
     return _mask(builder, "!=", builder.and_(left, right), _all(left, 0))
 
 
-@_operation(lambda mask, inside, outside: inside(types.int64, inside, inside))
+@operation(lambda mask, inside, outside: inside(types.int64, inside, inside))
 def select(builder: Any, mask: Any, inside: Any, outside: Any) -> Any:
     """Lanes of `inside` where the mask is set, and of `outside` elsewhere."""
     width = inside.type.count
@@ -166,7 +166,7 @@ def select(builder: Any, mask: Any, inside: Any, outside: Any) -> Any:
     return builder.select(flags, inside, outside)
 
 
-@_operation(lambda mask, vector: vector(types.uint32, vector))
+@operation(lambda mask, vector: vector(types.uint32, vector))
 def zero_woven(builder: Any, mask: Any, vector: Any) -> Any:
     """Zeroes the lanes of a mask whose low half is the even lanes, and its high half the odd.
 
@@ -178,7 +178,7 @@ def zero_woven(builder: Any, mask: Any, vector: Any) -> Any:
     return builder.select(flags, vector, _all(vector, 0))
 
 
-@_operation(lambda vector: types.int64(vector))
+@operation(lambda vector: types.int64(vector))
 def smallest(builder: Any, vector: Any) -> Any:
     """The minimum over the lanes."""
     least = _call(builder, f"llvm.vector.reduce.smin.v{vector.type.count}i16", _INT16, vector)

@@ -24,6 +24,27 @@ _IDLE = -1
 Llrs = NDArray[np.int16]
 
 
+class OwnPriors(NamedTuple):
+    """Shot i has the entries from `starts[i]` to the next, in place of the graph's."""
+
+    starts: Integers
+    columns: Integers
+    weights: Integers
+    priors: Llrs
+
+
+class LanePriors(NamedTuple):
+    """Where a member keeps its priors if they differ by lane."""
+
+    steps: Integers
+    """By column: its step in the schedule."""
+    by_edge: Llrs
+    """(edges, lanes). It is the schedule's `edge_priors`."""
+
+
+SHARED = LanePriors(np.zeros(0, np.int64), np.zeros((0, 0), np.int16))
+
+
 class Runs(NamedTuple):
     """What the members so far have found, by shot."""
 
@@ -43,9 +64,12 @@ class Runs(NamedTuple):
     """One lane's posteriors, by column."""
     lanes: Integers
     """Each lane's shot, and each lane's iteration."""
+    own: OwnPriors
+    column_weights: Integers
+    """The graph's, except while a correction is weighed."""
 
 
-def allocate_runs(graph: Graph, syndromes: Bits, settings: VibeLSDSettings) -> Runs:
+def allocate_runs(graph: Graph, syndromes: Bits, own: OwnPriors, settings: VibeLSDSettings) -> Runs:
     shots, columns = len(syndromes), len(graph.priors)
     return zeroed(
         Runs,
@@ -58,16 +82,35 @@ def allocate_runs(graph: Graph, syndromes: Bits, settings: VibeLSDSettings) -> R
         llr_sums=(shots, columns),
         llrs=columns,
         lanes=(2, lanes.WIDE),
+        own=own,
+        column_weights=graph.weights.copy(),
     )
+
+
+def with_priors_by_lane(schedule: Schedule, shots: int) -> tuple[Schedule, LanePriors]:
+    steps = np.empty(len(schedule.columns), dtype=np.int64)
+    steps[schedule.columns] = np.arange(len(steps))
+    by_edge = np.repeat(schedule.edge_priors[:, None], _width(shots), axis=1)
+    return schedule._replace(edge_priors=by_edge), LanePriors(steps, by_edge)
+
+
+@inline
+def _width(shots: int) -> int:
+    return lanes.NARROW if shots <= lanes.NARROW else lanes.WIDE
 
 
 @entry
 def run_member(
-    graph: Graph, schedule: Schedule, queue: Integers, runs: Runs, state: bp.Messages
+    graph: Graph,
+    schedule: Schedule,
+    priors: LanePriors,
+    queue: Integers,
+    runs: Runs,
+    state: bp.Messages,
 ) -> None:
     """Runs BP on the shots listed in `queue`, and updates their entries in `runs`."""
     scale, shots, iterations = runs.scale, runs.lanes[0], runs.lanes[1]
-    width = lanes.NARROW if len(queue) <= lanes.NARROW else lanes.WIDE
+    width = _width(len(queue))
     shots[:] = _IDLE
     started = finished = 0
     while finished < len(queue):
@@ -76,6 +119,7 @@ def run_member(
             if shots[lane] == _IDLE and started < len(queue):
                 shots[lane], iterations[lane] = queue[started], 0
                 bp.load_syndrome(runs.syndromes[queue[started]], state, lane)
+                _set_priors(graph, schedule, priors, lane, runs.own, queue[started], True)
                 started += 1
             shot = shots[lane]
             if shot == _IDLE or iterations[lane] == 0:
@@ -101,18 +145,41 @@ def run_member(
             elif runs.converged[shot] == 0:
                 _add_llrs(schedule, state.posteriors[lane::width], runs.llrs, runs.llr_sums[shot])
             runs.sweeps[shot] += iterations[lane]
+            _set_priors(graph, schedule, priors, lane, runs.own, shot, False)
             shots[lane] = _IDLE
             finished += 1
+
+
+@inline
+def _set_priors(
+    graph: Graph,
+    schedule: Schedule,
+    priors: LanePriors,
+    lane: int,
+    own: OwnPriors,
+    shot: int,
+    begins: bool,
+) -> None:
+    """Gives the lane the shot's own priors as it begins, and the graph's back as it ends."""
+    for change in range(own.starts[shot], own.starts[shot + 1]):
+        step = priors.steps[own.columns[change]]
+        prior = own.priors[change] if begins else graph.priors[own.columns[change]]
+        for edge in range(schedule.starts[step], schedule.starts[step + 1]):
+            priors.by_edge[edge, lane] = prior
 
 
 @inline
 def _keep_if_lighter(
     graph: Graph, state: bp.Messages, flips: int, lane: int, runs: Runs, shot: int
 ) -> None:
-    weight = 0
+    weight, own = 0, runs.own
+    for change in range(own.starts[shot], own.starts[shot + 1]):
+        runs.column_weights[own.columns[change]] = own.weights[change]
     for flip in range(flips):
         if state.flipped_lanes[flip] >> lane & 1:
-            weight += graph.weights[state.flipped_columns[flip]]
+            weight += runs.column_weights[state.flipped_columns[flip]]
+    for column in own.columns[own.starts[shot] : own.starts[shot + 1]]:
+        runs.column_weights[column] = graph.weights[column]
     if weight < runs.weights[shot]:
         runs.weights[shot] = weight
         runs.corrections[shot] = 0

@@ -1,9 +1,11 @@
 """A detector error model as matrices."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
 import itertools
+import warnings
 import weakref
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +15,7 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csc_matrix, identity, issparse
 
+from vibe_sinter.arrays import Integers, Mask
 from vibe_sinter.decoding.model_text import read_errors
 from vibe_sinter.decoding.shots import as_bits, unexplained
 
@@ -46,7 +49,7 @@ class ErrorModel:
                 f"Expected a stim.DetectorErrorModel, not a {type(dem).__name__}. "
                 "For a circuit, pass circuit.detector_error_model()."
             )
-        _check_size(dem.num_detectors, dem.num_observables, dem.num_errors)
+        check_model_size(dem.num_detectors, dem.num_observables, dem.num_errors)
         text = str(dem)
         key = hashlib.sha256(text.encode()).digest()
         if (model := _IN_USE.get(key)) is None:
@@ -60,7 +63,7 @@ class ErrorModel:
         """Keeps the columns as given. With no observables, each column is its own observable."""
         checks = _binary_matrix("check_matrix", check_matrix)
         columns = checks.shape[1]
-        _check_size(checks.shape[0], 0, columns)
+        check_model_size(checks.shape[0], 0, columns)
         if observables_matrix is None:
             observables = identity(columns, dtype=np.uint8, format="csc")
         else:
@@ -79,6 +82,17 @@ class ErrorModel:
     @property
     def num_observables(self) -> int:
         return int(self.observables_matrix.shape[0])
+
+    @functools.cached_property
+    def hidden(self) -> Mask:
+        """By column: whether it flips an observable and no detector."""
+        return (self.check_matrix.getnnz(0) == 0) & (self.observables_matrix.getnnz(0) > 0)
+
+    def column_keys(self) -> Integers:
+        """By column. Two sets of columns have the same XOR just when they have the same effect."""
+        keys = symptom_keys(self.num_detectors + self.num_observables)
+        flips = column_keys(self.observables_matrix, keys[self.num_detectors :])
+        return column_keys(self.check_matrix, keys) ^ flips
 
     def check_explainable(self, packed_events: NDArray[np.uint8]) -> None:
         """Raises ValueError for the first bit-packed shot that no set of columns produces."""
@@ -102,7 +116,46 @@ class ErrorModel:
         return span
 
 
-def matrix_of_columns(columns: Sequence[Sequence[int]], rows: int) -> csc_matrix:
+def error_model_of(circuit: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+    """The model that sinter would derive: decomposed where possible, whole otherwise.
+
+    Gauge detectors, which sinter refuses, become errors of probability 0.5, with a warning.
+    """
+    if isinstance(circuit, stim.DetectorErrorModel):
+        return circuit
+    with contextlib.suppress(ValueError):
+        return _derive_model(circuit, allow_gauge_detectors=False)
+    model = _derive_model(circuit, allow_gauge_detectors=True)  # any other fault is raised here
+    warnings.warn(
+        "The circuit has detectors that are random even without noise. They are taken as gauge "
+        "detectors. If none was meant, Stim's circuit.detector_error_model() will name them.",
+        stacklevel=2,
+    )
+    return model
+
+
+def _derive_model(circuit: stim.Circuit, **options: bool) -> stim.DetectorErrorModel:
+    derive = functools.partial(
+        circuit.detector_error_model, approximate_disjoint_errors=True, **options
+    )
+    with contextlib.suppress(ValueError):
+        return derive(decompose_errors=True)
+    with contextlib.suppress(ValueError):
+        return derive()
+    return derive(flatten_loops=True)
+
+
+def symptom_keys(count: int) -> Integers:
+    """Random keys for the detectors and then the observables. More of them start with the same."""
+    return np.random.RandomState(0).randint(1, 2**63, count, dtype=np.int64)
+
+
+def column_keys(matrix: csc_matrix, keys: Integers) -> Integers:
+    running = np.concatenate(([0], np.bitwise_xor.accumulate(keys[matrix.indices])))
+    return running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]]
+
+
+def matrix_of_columns(columns: Sequence[Sequence[int] | Integers], rows: int) -> csc_matrix:
     """The binary matrix whose columns have ones at the listed rows."""
     starts = np.cumsum([0, *map(len, columns)])
     indices = np.fromiter(itertools.chain.from_iterable(columns), np.int32, starts[-1])
@@ -116,7 +169,7 @@ def _remainder(bits: int, span: dict[int, int]) -> int:
     return bits
 
 
-def _check_size(detectors: int, observables: int, mechanisms: int) -> None:
+def check_model_size(detectors: int, observables: int, mechanisms: int) -> None:
     for what, count, limit in (
         ("detectors", detectors, MAX_DETECTORS),
         ("observables", observables, MAX_OBSERVABLES),

@@ -1,7 +1,10 @@
 """Checks users' shot arrays and brings them to one layout: C-ordered, bit packed, little-endian."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_matrix
 
 
 def packed_shots(shots: ArrayLike, num_detectors: int) -> NDArray[np.uint8]:
@@ -51,6 +54,28 @@ def distinct_shots(packed: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArra
     rows = packed.view(np.dtype((np.void, packed.shape[1]))).ravel()
     _, first, inverse = np.unique(rows, return_index=True, return_inverse=True)
     return packed[first], inverse
+
+
+def sparse_rows(packed: NDArray[np.uint8], columns: int) -> csr_matrix:
+    places = np.flatnonzero(packed != 0)
+    bits = np.flatnonzero(np.unpackbits(packed.ravel()[places], bitorder="little").view(np.bool_))
+    places, width = 8 * places[bits >> 3] + (bits & 7), 8 * packed.shape[1]
+    starts = np.searchsorted(places, np.arange(len(packed) + 1) * width)
+    ones = np.ones(len(places), dtype=np.uint8)
+    return csr_matrix((ones, places % max(width, 1), starts), (len(packed), columns))
+
+
+def packed_rows(rows: csr_matrix) -> NDArray[np.uint8]:
+    """The parities of the entries."""
+    return np.packbits(rows.toarray() & 1, axis=1, bitorder="little")
+
+
+def parities(matrix: Any) -> Any:
+    """A sparse matrix modulo 2, in place. Sums of uint8 wrap at 256, which keeps their parity."""
+    matrix.data &= 1
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
 
 
 def unexplained(shot: int, packed: NDArray[np.uint8]) -> ValueError:

@@ -1,8 +1,10 @@
 """What every decoder in the registry provides."""
 
+import contextlib
 import dataclasses
 import functools
 import importlib.metadata
+import warnings
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +13,7 @@ import stim
 from numpy.typing import NDArray
 
 from vibe_sinter.arrays import Bits, Floats, Mask
+from vibe_sinter.decoding.heralds import find_heralds
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.score import Score
 
@@ -79,6 +82,17 @@ class Decoder(sinter.Decoder):
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         """Raises ValueError, saying why, for a model that this decoder cannot handle."""
         raise NotImplementedError
+
+
+def warn_of_heralds(name: str, dem: stim.DetectorErrorModel) -> None:
+    """For a decoder that takes a herald for a detector like any other."""
+    with contextlib.suppress(ValueError):  # the model is too large to look through
+        if len(find_heralds(ErrorModel.from_detector_error_model(dem))[0]):
+            warnings.warn(
+                f"The model has heralds, and {name} reads them as ordinary detectors, so it may "
+                "fail more often than it need. vibelsd-plus reads them as erasures.",
+                stacklevel=2,
+            )
 
 
 @functools.cache

@@ -1,12 +1,10 @@
 """A sinter Sampler for any decoder: it sizes its own batches and keeps custom counts."""
 
 import collections
-import contextlib
 import dataclasses
 import functools
 import math
 import time
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,6 +14,7 @@ import stim
 
 from vibe_sinter.arrays import Bits
 from vibe_sinter.checks import check_number
+from vibe_sinter.decoding.model import error_model_of
 from vibe_sinter.plugin.adapter import as_decoder
 from vibe_sinter.plugin.base import Decoder
 from vibe_sinter.plugin.problems import Problem, check_size
@@ -185,32 +184,3 @@ def _shots_of(problem: Problem, seed: int | None) -> Callable[[int], tuple[Bits,
         return lambda shots: model_sampler.sample(shots, bit_packed=True)[:2]
     sampler = problem.compile_detector_sampler(seed=seed)
     return functools.partial(sampler.sample, bit_packed=True, separate_observables=True)
-
-
-def error_model_of(circuit: Problem) -> stim.DetectorErrorModel:
-    """The model that sinter would derive: decomposed where possible, whole otherwise.
-
-    Gauge detectors, which sinter refuses, become errors of probability 0.5, with a warning.
-    """
-    if isinstance(circuit, stim.DetectorErrorModel):
-        return circuit
-    with contextlib.suppress(ValueError):
-        return _derive_model(circuit, allow_gauge_detectors=False)
-    model = _derive_model(circuit, allow_gauge_detectors=True)  # any other fault is raised here
-    warnings.warn(
-        "The circuit has detectors that are random even without noise. They are taken as gauge "
-        "detectors. If none was meant, Stim's circuit.detector_error_model() will name them.",
-        stacklevel=2,
-    )
-    return model
-
-
-def _derive_model(circuit: stim.Circuit, **options: bool) -> stim.DetectorErrorModel:
-    derive = functools.partial(
-        circuit.detector_error_model, approximate_disjoint_errors=True, **options
-    )
-    with contextlib.suppress(ValueError):
-        return derive(decompose_errors=True)
-    with contextlib.suppress(ValueError):
-        return derive()
-    return derive(flatten_loops=True)

@@ -32,6 +32,8 @@ def read_bits(
     stream: io.BufferedReader, file_format: str, shape: ShotShape, batch: int
 ) -> Iterator[Bits]:
     """Yields arrays of 0 and 1, of shape (batch, shape.bits). Only the last may be shorter."""
+    if stream.peek(1).startswith(np.lib.format.MAGIC_PREFIX):
+        raise ValueError(f"The {shape.contents} are a .npy file, not {file_format}.")
     if check_choice("format", file_format, FORMATS) not in TEXT_PARSERS:
         _refuse_text(stream, file_format, shape)
     return batches_of(stream, file_format, shape, batch)

@@ -23,6 +23,8 @@ class ShotShape:
     detectors: int
     observables: int
     appended: bool = False
+    kind: str = "detectors"
+    """Or what a file has in their place: "measurements" or "sweep bits"."""
 
     @property
     def bits(self) -> int:
@@ -30,10 +32,12 @@ class ShotShape:
 
     @property
     def contents(self) -> str:
+        if self.kind != "detectors":
+            return self.kind
         return "observables" if self.appended and not self.detectors else "events"
 
     def __str__(self) -> str:
-        detectors = [f"{self.detectors} detectors"] * (self.contents == "events")
+        detectors = [f"{self.detectors} {self.kind}"] * (self.contents != "observables")
         return " and ".join(detectors + [f"{self.observables} observables"] * self.appended)
 
 
@@ -74,7 +78,7 @@ def _b8_batches(stream: io.BufferedReader, shape: ShotShape, batch: int) -> Iter
                 f"{_appended_hint(shape)}"
             )
         shots_read += whole
-        yield bits
+        yield bits[:, : shape.bits]
 
 
 def _ptb64_batches(stream: io.BufferedReader, shape: ShotShape, batch: int) -> Iterator[Bits]:
@@ -161,8 +165,12 @@ def _parse_dets(line: str, shape: ShotShape) -> bytes:
         raise ValueError(f"starts with {first[:20]!r}, not 'shot'. Is the format another one?")
     indices = []
     for word in words:
-        if word[0] == "D":
-            indices.append(_index(word, word[1:], shape.detectors, "detectors"))
+        if word[0] == ("D" if shape.kind == "detectors" else "M"):
+            indices.append(_index(word, word[1:], shape.detectors, shape.kind))
+        elif shape.kind != "detectors":
+            raise ValueError(
+                f"has {word[:20]!r}, but {shape.kind} are written as M0, M1 and so on."
+            )
         elif word[0] == "L":  # named, so they can be skipped whether or not they were announced
             observable = _index(word, word[1:], shape.observables, "observables")
             indices += [shape.detectors + observable] * shape.appended

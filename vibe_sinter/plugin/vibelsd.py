@@ -1,6 +1,7 @@
 """VibeLSD and VibeLSD-plus as sinter Decoders."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import stim
 
 from vibe_sinter.arrays import Bits
 from vibe_sinter.decoding.settings import VibeLSDPlusSettings, VibeLSDSettings
-from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder
+from vibe_sinter.plugin.base import Answers, CompiledDecoder, Decoder, warn_of_heralds
 
 if TYPE_CHECKING:
     from vibe_sinter.decoding.decoder import BatchDecoder
@@ -38,7 +39,9 @@ class VibeLSDDecoder(VibeLSDSettings, Decoder):
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
         from vibe_sinter.decoding.vibelsd import VibeLSD
 
-        return _Compiled(VibeLSD.from_detector_error_model(dem, **dataclasses.asdict(self)))
+        decoder = VibeLSD.from_detector_error_model(dem, **dataclasses.asdict(self))
+        warn_of_heralds("vibelsd", dem)
+        return _Compiled(decoder)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -65,20 +68,35 @@ class VibeLSDPlusDecoder(VibeLSDPlusSettings, Decoder):
 
         return _CompiledPlus(VibeLSDPlus.from_detector_error_model(dem, **dataclasses.asdict(self)))
 
+    def for_soft_readout(self, circuit: stim.Circuit) -> Callable[[Any], Answers]:
+        """A function of shots that each hold their measurements, and then any sweep bits."""
+        from vibe_sinter.decoding.plus.decoder import VibeLSDPlus
+
+        decoder = VibeLSDPlus.from_circuit(circuit, **dataclasses.asdict(self))
+        width = circuit.num_measurements
+
+        def answer(shots: Any) -> Answers:
+            sweep_bits = shots[:, width:] if shots.shape[1] > width else None
+            return _answers(decoder.report_measurements(shots[:, :width], sweep_bits=sweep_bits))
+
+        return answer
+
+
+def _answers(report: Any) -> Answers:
+    return Answers(
+        np.packbits(report.predictions, axis=1, bitorder="little"),
+        report.largest_cluster,
+        getattr(report, "confidences", None),
+        getattr(report, "failure_probabilities", None),
+    )
+
 
 class _Compiled(CompiledDecoder):
     def __init__(self, decoder: "BatchDecoder[Any]") -> None:
         self._decoder = decoder
 
     def answer(self, packed_events: Bits) -> Answers:
-        report = self._decoder.report(packed_events, bit_packed_shots=True)
-        predictions = np.packbits(report.predictions, axis=1, bitorder="little")
-        return Answers(
-            predictions,
-            report.largest_cluster,
-            getattr(report, "confidences", None),
-            getattr(report, "failure_probabilities", None),
-        )
+        return _answers(self._decoder.report(packed_events, bit_packed_shots=True))
 
     def quick_answer(self, packed_events: Bits) -> Answers:
         from vibe_sinter.decoding.decoder import quick_report

@@ -100,7 +100,8 @@ class Config:
 
 
 _MARGINS = "margin", "credit", "offset", "tie", "nudge"
-_FRACTIONS = "refund", "radius", "entropy", "rare", "trusted_length", "trusted_gap"
+_SHARES = "refund", "radius", "quiet_price", "unseen_share"
+_FRACTIONS = *_SHARES, "entropy", "rare", "trusted_length", "trusted_gap"
 _COUNTS = "strength", "width", "roots", "levels", "iterations", "beam", "sweeps", "polishes"
 _FIELDS = (
     "typical",

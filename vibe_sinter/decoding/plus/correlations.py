@@ -27,7 +27,6 @@ class Evidence(NamedTuple):
 
     total_odds: NDArray[np.float32]
     """Alone or in a pair."""
-    total_costs: NDArray[np.int16]
     usual_odds: NDArray[np.float32]
     usual_costs: NDArray[np.int16]
     """While nothing suggests that a partner happened."""
@@ -44,12 +43,8 @@ def allocate_evidence(plan: Plan, unseen_share: float) -> Evidence:
     matters = plan.core.matters[graph.rows[graph.column_starts[:-1]]]
     usual = alone + unseen_share * (total - alone)
     odds = {"total_odds": total.astype(np.float32), "usual_odds": usual.astype(np.float32)}
-    costs = {"total_costs": _costs(total), "usual_costs": _costs(usual)}
-    return zeroed(Evidence, len(total), matters=matters, **odds, **costs)
-
-
-def _costs(odds: NDArray[np.float64]) -> NDArray[np.int16]:
-    return np.rint(-np.log(odds) * COST_UNIT).clip(1, MOST_COST).astype(np.int16)
+    costs = np.rint(-np.log(usual) * COST_UNIT).clip(1, MOST_COST).astype(np.int16)
+    return zeroed(Evidence, len(total), matters=matters, usual_costs=costs, **odds)
 
 
 @kernel

@@ -10,7 +10,6 @@ from vibe_sinter.arrays import Floats, Integers, Mask
 from vibe_sinter.decoding.graph import MESSAGE_UNIT, Graph, build_graph
 from vibe_sinter.decoding.plus import split
 from vibe_sinter.decoding.plus.split import NO_PART
-from vibe_sinter.decoding.plus.units import COST_UNIT, MOST_COST
 from vibe_sinter.decoding.schedule import build_schedule, random_order
 
 
@@ -45,8 +44,6 @@ class Plan(NamedTuple):
     keys: Integers
     parts: NDArray[np.uint32]
     """(columns, 2): each column as core columns. One past the last core column means none."""
-    discounts: NDArray[np.int16]
-    """Half of how much lighter a column is than its parts, in COST_UNIT."""
     original: NDArray[np.int32]
     """Each column's number in the matrix that the plan was made from."""
     neighbour_starts: NDArray[np.uint32]
@@ -79,13 +76,11 @@ def make_plan(checks: csc_matrix, observables: csc_matrix, log_odds: Floats, see
     in_core[in_whole] = np.arange(len(in_whole))
     core_checks = checks[:, in_whole]
     matters = _reaches_observable(core_checks, flips[in_whole] != 0)
-    saving = np.where(parts[:, 1] == NO_PART, 0, part_odds[parts].sum(axis=1) - log_odds)
 
     return Plan(
         whole=build_graph(checks, log_odds),
         keys=keys,
         parts=np.ascontiguousarray(in_core[parts], dtype=np.uint32),
-        discounts=np.rint(saving * COST_UNIT / 2).clip(-MOST_COST, MOST_COST).astype(np.int16),
         original=original.astype(np.int32),
         neighbour_starts=adjacent.indptr.astype(np.uint32),
         neighbours=adjacent.indices.astype(np.uint32),

@@ -88,3 +88,11 @@ def distance(one: Set, other: Set) -> int:
     for item in listed(other):
         count += has(other, item) and not has(one, item)
     return count
+
+
+@kernel
+def write(items: Set, out: NDArray[np.int64]) -> int:
+    tidy(items)
+    for place, item in enumerate(listed(items)):
+        out[place] = item
+    return items.size[0]

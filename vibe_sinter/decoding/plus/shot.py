@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vibe_sinter.arrays import Bits, Floats, Integers
-from vibe_sinter.decoding import lanes, lsd
+from vibe_sinter.decoding import elimination, lanes, lsd, undo
 from vibe_sinter.decoding.jit import entry, inline, kernel
-from vibe_sinter.decoding.plus import escalation, rivals, scoring, sets, solution, stages
+from vibe_sinter.decoding.plus import costs, escalation, free, rivals, scoring, sets, stages
 from vibe_sinter.decoding.plus.alternatives import forget, least_score
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.correlations import restore_costs
 from vibe_sinter.decoding.plus.plan import Plan
-from vibe_sinter.decoding.plus.solution import Rows
+from vibe_sinter.decoding.plus.solution import Rows, end
 from vibe_sinter.decoding.plus.units import COST_UNIT, FAR
 from vibe_sinter.decoding.plus.workspace import Workspace
+from vibe_sinter.decoding.priors import Changes
 
 _GRADED_TIES = 2  # a rival further away than this adds little to the chance of failure
 
@@ -39,49 +40,74 @@ class Results(NamedTuple):
     """That the answer is in the wrong class."""
     largest_cluster: NDArray[np.int32]
     searches: NDArray[np.int32]
+    tosses: NDArray[np.int32]
+    """The products of observables that the shot's free columns leave to chance."""
+    ranks: NDArray[np.int32]
+    """The independent free columns, if the searches had to cross a crowd of them."""
 
 
 @entry
 def decode_shots(
     plan: Plan,
-    limits: Limits,
+    usual: Limits,
+    wary: Limits,
     syndromes: Bits,
     matchings: Bits,
     task: int,
     faults: Faults,
+    changes: Changes,
+    log: undo.Log,
     work: Workspace,
     results: Results,
 ) -> int:
     """Decodes bit-packed shots for as long as `results.columns` has room. Returns how many."""
-    written = 0
+    written, matched = 0, matchings.size > 0 and len(work.matched_columns) == len(plan.in_whole)
     for shot in range(len(syndromes)):
         if written + len(plan.keys) > len(results.columns):
             return shot
+        costs.change(plan, usual, changes, shot, log, work)
+        rank, results.tosses[shot] = (
+            work.own.free.size[0],
+            elimination.coin_tosses(work.own.echelon),
+        )
+        is_crowded = 3 * rank > len(plan.core.matters)
+        limits = wary if is_crowded else usual
         sets.clear(work.on_core)
         for place in work.fired[: _list_bits(matchings[shot], work.fired)]:
             sets.toggle(work.on_core, work.matched_columns[place])
-        fired = work.fired[: _list_bits(syndromes[shot], work.fired)]
+        events = _list_bits(syndromes[shot], work.fired)
+        fired = work.fired[: free.absorb(plan, limits, events, work) if rank else events]
         results.largest_cluster[shot] = stages.first_answer(plan, limits, fired, work.on_core, work)
         if task == SCORE:
             happened = faults.columns[faults.starts[shot] : faults.starts[shot + 1]]
             results.gaps[shot] = scoring.score(plan, limits, fired, happened, work)
             results.sizes[shot] = _write(plan, work.rivals.differing, results.columns[written:])
         elif results.largest_cluster[shot] != lsd.UNEXPLAINED:
-            odds, results.searches[shot] = _settle(plan, limits, fired, work)
-            results.sizes[shot] = _write(plan, work.rivals.answer, results.columns[written:])
-            if task == GRADE:
+            odds, is_open = stages.NOT_WEIGHED, results.tosses[shot] < changes.most_tosses
+            if is_open and (len(fired) or not rank):  # no class beats a correction that is free
+                odds, results.searches[shot] = _settle(plan, limits, fired, matched, work)
+                results.ranks[shot] = rank * is_crowded
+            sets.tidy(work.rivals.answer)
+            sets.copy(work.own.assumed, work.on_whole)
+            for column in sets.listed(work.rivals.answer):
+                sets.toggle(work.on_whole, column)
+            results.sizes[shot] = _write(plan, work.on_whole, results.columns[written:])
+            if task == GRADE and is_open:
                 results.gaps[shot], results.odds[shot] = _grade(plan, limits, fired, odds, work)
         written += results.sizes[shot]
         _clean_up(plan, fired, work)
+        undo.take_back(log)
     return len(syndromes)
 
 
 @kernel
-def _settle(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[float, int]:
+def _settle(
+    plan: Plan, limits: Limits, fired: Rows, matched: bool, work: Workspace
+) -> tuple[float, int]:
     """Takes the first answer to the last. Returns what `escalate` does."""
     best, ceiling = work.rivals, rivals.NO_RIVAL
     stages.look_for_rivals(plan, limits, fired, False, work)
-    if len(work.matched_columns) == len(plan.in_whole):
+    if matched:
         ceiling = rivals.weight_of(plan, work.matched)
         if rivals.weight_of(plan, best.answer) > ceiling:
             rivals.offer(plan, work.matched, best)
@@ -122,7 +148,7 @@ def _grade(
 
 @inline
 def _clean_up(plan: Plan, fired: Rows, work: Workspace) -> None:
-    solution.end(work.sides.solution, fired)
+    end(work.sides.solution, fired)
     restore_costs(plan, work.sides.blocks, work.evidence)
     forget(work.sides.alternatives)
     sets.clear(work.focus.rows)

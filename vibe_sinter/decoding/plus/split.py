@@ -10,6 +10,7 @@ from scipy.sparse import coo_matrix, csc_matrix, csgraph, csr_matrix
 
 from vibe_sinter.arrays import Floats, Integers, Mask
 from vibe_sinter.decoding.jit import entry
+from vibe_sinter.decoding.model import column_keys, symptom_keys
 
 _Index = Callable[[Integers], Integers]
 
@@ -28,13 +29,8 @@ class Keys(NamedTuple):
 
 
 def random_keys(detectors: int, observables: int) -> Keys:
-    keys = np.random.RandomState(0).randint(1, 2**63, detectors + observables, dtype=np.int64)
+    keys = symptom_keys(detectors + observables)
     return Keys(keys[:detectors], keys[detectors:])
-
-
-def column_keys(matrix: csc_matrix, keys: Integers) -> Integers:
-    running = np.concatenate(([0], np.bitwise_xor.accumulate(keys[matrix.indices])))
-    return running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]]
 
 
 def row_components(checks: csc_matrix) -> NDArray[np.int32]:
@@ -52,7 +48,7 @@ def find_sides(checks: csc_matrix, keys: Keys, log_odds: Floats) -> Mask:
     with most, until each connected part of the model has two.
     """
     atoms = checks[:, _atoms(checks, keys)]
-    pieces = row_components(atoms)
+    pieces: NDArray[np.signedinteger] = row_components(atoms)
     if np.bincount(pieces).max() > _LEAST_SPLIT * len(pieces):
         pieces = np.unique(2 * pieces + _cut_bridges(checks, atoms), return_inverse=True)[1]
     sizes = np.bincount(pieces).astype(np.float64)

@@ -60,7 +60,7 @@ def look_for_rivals(plan: Plan, limits: Limits, fired: Rows, always: bool, work:
     sides, distance = work.sides, work.distance
     heaviest = escalation.mark_clusters(plan, limits, sides, fired, work.focus)
     close = escalation.threshold(limits, heaviest, 0)
-    saving = 0  # the most by which the solution can lower an operator's score
+    saving = work.own.saving[0]  # the most by which the solution can lower an operator's score
     for column in sets.listed(sides.solution.chosen):
         if sets.has(sides.solution.chosen, column) and work.evidence.matters[column]:
             saving += sides.blocks.costs[column] * (COST_UNIT + limits.refund) // COST_UNIT

@@ -3,9 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.special
 from numpy.typing import NDArray
 
+from vibe_sinter.arrays import Floats
 from vibe_sinter.decoding.allocation import zeroed
+from vibe_sinter.decoding.elimination import Echelon
+from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.plus import sets
 from vibe_sinter.decoding.plus.classes import Scales, allocate_scales
 from vibe_sinter.decoding.plus.config import Config, searches_jointly
@@ -22,6 +26,24 @@ from vibe_sinter.decoding.plus.sweep import Sweep, allocate_sweep
 from vibe_sinter.decoding.plus.units import MOST_COST, WEIGHTS_TO_A_COST
 
 
+class Own(NamedTuple):
+    """For a shot with priors of its own."""
+
+    chances: Floats
+    totals: Floats
+    """The probability of each column, and of each core column alone or in a pair."""
+    pair_places: NDArray[np.uint32]
+    """(columns, 2): where `plan.pairs` lists each column in two parts."""
+    least_prices: NDArray[np.int16]
+    saving: NDArray[np.int64]
+    """One number: the most by which the shot's priors lower the cost of an operator."""
+    echelon: Echelon
+    free: sets.Set
+    assumed: sets.Set
+    """The independent free columns, and those of them that are taken as having happened."""
+    events: sets.Set
+
+
 class Workspace(NamedTuple):
     fired: NDArray[np.int64]
     bare: NDArray[np.int64]
@@ -34,6 +56,7 @@ class Workspace(NamedTuple):
     evidence: Evidence
     strings: Strings
     sweep: Sweep
+    own: Own
     distance: Distance
     focus: Focus
     shortlist: Shortlist
@@ -64,6 +87,7 @@ def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) ->
         evidence=evidence,
         strings=strings,
         sweep=sweep,
+        own=_allocate_own(plan, sides),
         distance=find_distance(strings, sides, sweep, config.roots),
         focus=zeroed(Focus, len(plan.core.matters), order=len(sides.alternatives.operator_scores)),
         shortlist=allocate_shortlist(plan.whole),
@@ -77,3 +101,13 @@ def _allocate_joint(plan: Plan, config: Config) -> Searcher:
     whole = Core(plan.whole, plan.keys, np.ones_like(plan.core.matters))
     costs = np.rint(plan.whole.weights / WEIGHTS_TO_A_COST).clip(1, MOST_COST).astype(np.int16)
     return allocate_searcher(whole, costs, config.width << config.strength, config.quiet_price)
+
+
+def _allocate_own(plan: Plan, sides: Searcher) -> Own:
+    weights = {"chances": plan.whole.weights, "totals": plan.core.graph.weights}
+    fields = {name: scipy.special.expit(-each / WEIGHT_UNIT) for name, each in weights.items()}
+    places, order = np.zeros((len(plan.keys), 2), np.uint32), np.argsort(plan.pairs.columns)
+    places[plan.pairs.columns[order[::2]]] = order.reshape(-1, 2)
+    fields |= {"pair_places": places, "least_prices": sides.solution.quiet_prices // 2 + 1}
+    rows = len(plan.core.matters)
+    return zeroed(Own, len(plan.keys), saving=1, echelon=rows, events=rows, **fields)

@@ -7,6 +7,7 @@ import stim
 from numpy.typing import NDArray
 
 from vibe_sinter.decoding.model import MAX_OBSERVABLES, ErrorModel
+from vibe_sinter.plugin.base import warn_of_heralds
 
 MAX_MATCHED_DETECTORS = 1_000_000
 COORDINATES = (
@@ -27,6 +28,7 @@ def check_size(name: str, dem: stim.DetectorErrorModel) -> None:
     ):
         if count > limit:
             raise ValueError(f"The model has {count:,} {what}; {name} takes at most {limit:,}.")
+    warn_of_heralds(name, dem)
 
 
 def unlikely_errors(name: str, dem: stim.DetectorErrorModel) -> ErrorModel:
@@ -37,6 +39,7 @@ def unlikely_errors(name: str, dem: stim.DetectorErrorModel) -> ErrorModel:
             f"{name} needs error probabilities of at most 0.5, and this model has one of "
             f"{model.priors.max():g}. vibelsd takes any."
         )
+    warn_of_heralds(name, dem)
     return model
 
 
