@@ -45,6 +45,22 @@ def calibration() -> None:
     print_table(["Model", "Shots", *bins], (row(*one) for one in rows))
 
 
+def large_code() -> None:
+    """How sure it is of its failures at d = 15 and p = 0.002. About twenty core-minutes."""
+
+    def row(basis: str, first_block: int, blocks: int = sized(32, 1)) -> list[object]:
+        case, confidences = Case(distance=15, p=0.002, basis=basis), []
+        decoder = VibeLSDPlus.from_detector_error_model(case.circuit.detector_error_model())
+        for block in range(first_block, first_block + blocks):
+            events, flips = case.sample(5000, block)
+            wrong = (decoder.decode_batch(events, bit_packed_shots=True) != flips).any(axis=1)
+            confidences += [*decoder.report(events[wrong], bit_packed_shots=True).confidences]
+        return [basis, f"{5000 * blocks:,}", len(confidences), np.sum(np.greater(confidences, 10))]
+
+    rows = (row("X", 1_000_000), row("Z", 1_000_100))
+    print_table(["Basis", "Shots", "Failures", "With over 10 nats"], rows)
+
+
 def halves() -> None:
     """Decodes half of a lightest logical operator. The gap should reach the other half."""
 
@@ -67,4 +83,4 @@ def halves() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, discarding, calibration, halves)
+    run_sections(__doc__, discarding, calibration, large_code, halves)

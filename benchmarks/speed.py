@@ -177,11 +177,13 @@ def by_noise() -> None:
     """One shot's work is bounded, also above threshold."""
 
     def row(case: Case, shots: int) -> list[object]:
-        seconds = take_turns(case, {"ours": (compiled(case, "vibelsd-plus"), shots)})
-        return [case.p, duration(seconds["ours"])]
+        names = ("vibelsd-plus", "chromobius")
+        ours, theirs = take_turns(case, {n: (compiled(case, n), shots) for n in names}).values()
+        return [case.distance, case.p, duration(ours), f"{ours / theirs:.1f}"]
 
-    sizes = {0.002: 500, 0.004: 10, 0.008: 2, 0.02: 2, 0.06: 2}
-    print_table(["p", "Time at d = 11"], (row(Case(distance=11, p=p), n) for p, n in sizes.items()))
+    sizes = {(9, 0.003): 500, (11, 0.002): 1000, (11, 0.004): 25, (11, 0.008): 5, (11, 0.06): 3}
+    header = ["d", "p", "Time per shot", "Over Chromobius's time"]
+    print_table(header, (row(Case(distance=d, p=p), n) for (d, p), n in sizes.items()))
 
 
 def single_shots() -> None:

@@ -36,17 +36,18 @@ def bit_flips() -> None:
 
 
 def si1000() -> None:
-    """`vibelsd-plus` is slow here, so matching is also fitted at its small distances."""
-    distances, colour = [3, 5, 7, 9, 11], [2.4, 2.8, 3.2, 3.6, 4, 4.4, 4.8]
+    distances = [3, 5, 7, 9, 11]
     results = sampled(
         memory("surface", "pymatching", distances, [3, 3.5, 4, 4.5, 5, 5.5], 30_000),
         memory("superdense", "chromobius", distances, [1.7, 2, 2.3, 2.6, 2.9, 3.2], 15_000),
-        memory("surface", "vibelsd-plus", [3, 5, 7], [3.5, 4, 4.5, 5, 5.5, 6], 10_000),
-        memory("superdense", "vibelsd-plus", [3, 5], colour, 15_000),
-        memory("superdense", "vibelsd-plus", [7], colour, 4_000),
     )
-    small, large = results.query("d <= 7"), results.query("d >= 7 and decoder != 'vibelsd-plus'")
-    print_table(HEADER, [*rows(small), *rows(large)])
+    print_table(HEADER, [*rows(results.query("d <= 7")), *rows(results.query("d >= 7"))])
+
+
+def plus() -> None:
+    """`vibelsd-plus` on the superdense circuit. About five core-minutes."""
+    grid = memory("superdense", "vibelsd-plus", [7, 9, 11], [3, 3.4, 3.8, 4.2, 4.6], 2500)
+    print_table(HEADER, rows(sampled(grid)))
 
 
 def memory(
@@ -77,4 +78,4 @@ def rows(results: pandas.DataFrame) -> Iterator[tuple[object, ...]]:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, bit_flips, si1000)
+    run_sections(__doc__, bit_flips, si1000, plus)

@@ -2,9 +2,10 @@
 
 import functools
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
-import sinter
+import scipy.stats
 from cases import (
     STORE,
     Case,
@@ -25,18 +26,18 @@ from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.plus.config import Config
 from vibe_sinter.rare.fault_sets import FaultSets
 
-PLOT = STORE / "tradeoff.png"
-SHOTS = {5: 100_000, 7: 150_000}
-EFFORTS = sized((0.125, 0.5, 1, 2), (1,))
-# Name: the shots that it is timed on in a turn, and scored on if fewer than the others.
+PLOT = sized(Path(__file__).parents[1] / "docs", STORE) / "tradeoff.png"
+SHOTS = 5000
+EFFORTS = sized((0.125, 0.25, 0.5, 1, 2, 4, 8, 16), (1,))
+# Name: the shots that it is timed on in a turn, and scored on.
 PEERS = {
-    "chromobius": (2500, None),
-    "concat-mwpm": (2500, None),
-    "vibelsd": (1000, None),
-    "vibelsd-64": (500, 75_000),
-    "tesseract": (60, None),
-    "bplsd": (10, 1500),
-    "bposd": (10, 1500),
+    "chromobius": (500, SHOTS),
+    "concat-mwpm": (250, SHOTS),
+    "vibelsd": (200, SHOTS),
+    "vibelsd-64": (64, 2500),
+    "tesseract": (10, 1200),
+    "bplsd": (3, 300),
+    "bposd": (3, 300),
 }
 
 
@@ -57,7 +58,7 @@ def ablation(shots: int = sized(100_000, 500)) -> None:
     def row(name: str, config: Config) -> list[object]:
         trial = Trial(case.dem, config)
         decode = functools.partial(trial.decoder.decode_batch, bit_packed_shots=True)
-        seconds = take_turns(case, {name: (decode, 500)})[name]
+        seconds = take_turns(case, {name: (decode, 750)})[name]
         return [name, *np.sum(trial.judge(hard), axis=1), duration(seconds)]
 
     configs = {
@@ -74,60 +75,56 @@ def ablation(shots: int = sized(100_000, 500)) -> None:
     print_table(header, map(row, configs, configs.values()))
 
 
-def measure(case: Case, usual_shots: int) -> Iterator[tuple[str, int, int, float]]:
-    """Each decoder's name, failures, shots and seconds a shot."""
+def measure(case: Case) -> Iterator[tuple[str, int, int, int, float]]:
+    """Each decoder's name, failures, shots, the default's failures on those, and seconds a shot."""
     decoders = {name: (compiled(case, name), timed) for name, (timed, _) in PEERS.items()}
     for effort in EFFORTS:
-        decoders[f"effort {effort}"] = variant(case, Config().at_effort(effort)), 2500
+        decoders[f"effort {effort}"] = variant(case, Config().at_effort(effort)), 250
+    usual = failed_shots(case, "effort 1", SHOTS, decoders["effort 1"][0])
     for name, seconds in take_turns(case, decoders).items():
-        shots = PEERS.get(name, (0, None))[1] or usual_shots
-        failed = failed_shots(case, name, shots, decoders[name][0])
-        yield name, int(failed.sum()), len(failed), seconds
+        failed = failed_shots(case, name, PEERS.get(name, (0, SHOTS))[1], decoders[name][0])
+        yield name, int(failed.sum()), len(failed), int(usual[: len(failed)].sum()), seconds
 
 
 def plot() -> None:
-    figure = Figure(figsize=(10, 4.4), layout="constrained")
-    columns = []
-    for axes, distance in zip(figure.subplots(1, 2, sharex=True), SHOTS, strict=True):
-        case, curve = Case(distance=distance), []
-        columns.append(list(measure(case, SHOTS[distance])))
-        for name, failures, shots, seconds in columns[-1]:
-            fit = sinter.fit_binomial(
-                num_shots=shots, num_hits=failures, max_likelihood_factor=1000
-            )
-            low, rate, high = (case.rate_per_round(x, 1) for x in (fit.low, fit.best, fit.high))
-            colour = "#0072B2" if name.startswith("vibelsd") else "#555555"
-            if name not in PEERS:
-                colour = "#D55E00"
-                curve.append((seconds, rate))
-            axes.errorbar(seconds, rate, [[rate - low], [high - rate]], fmt="o", color=colour)
-            beside = name in ("chromobius", "concat-mwpm", "vibelsd-64")
-            below = name in ("bplsd", "tesseract", *(f"effort {effort}" for effort in EFFORTS[1:]))
-            axes.annotate(
-                name.removeprefix("effort "),
-                (seconds, rate if beside else low if below else high),
-                xytext=(7, -2) if beside else (0, -10 if below else 4),
-                textcoords="offset points",
-                ha="left" if beside else "center",
-                color=colour,
-                fontsize=8,
-            )
-        axes.plot(*np.transpose(curve), color="#D55E00", label="vibelsd-plus, by effort")
-        axes.set(xscale="log", yscale="log", title=f"d = {distance}", xlabel="Seconds per shot")
-        axes.margins(0.08)
-        axes.grid(alpha=0.3)
-    figure.axes[0].set_ylabel("Logical error rate per round")
-    figure.axes[0].legend(loc="lower left")
-    figure.suptitle("Superdense colour code, SI1000, p = 0.001, one core")
+    figure = Figure(figsize=(7, 4.4), layout="constrained")
+    axes, measured, curve = figure.subplots(), list(measure(Case(distance=7, p=0.003))), []
+    for name, failures, shots, _, seconds in measured:
+        low, high = scipy.stats.binomtest(failures, shots).proportion_ci()
+        rate, colour = failures / shots, "#0072B2" if name.startswith("vibelsd") else "#555555"
+        if name not in PEERS:
+            colour = "#D55E00"
+            curve.append((seconds, rate))
+        axes.errorbar(seconds, rate, [[rate - low], [high - rate]], fmt="o", color=colour)
+        below = name in ("chromobius", "vibelsd-64", "bplsd") or name not in PEERS
+        axes.annotate(
+            name.removeprefix("effort ").replace("0.125", "1/8").replace("0.25", "1/4"),
+            (seconds, low if below else high),
+            xytext=(0, -10 if below else 4),
+            textcoords="offset points",
+            ha="center",
+            color=colour,
+            fontsize=8,
+        )
+    axes.plot(*np.transpose(curve), color="#D55E00", label="vibelsd-plus, by effort")
+    axes.set(xscale="log", yscale="log", xlabel="Seconds per shot, on one core")
+    axes.set(ylabel="Failures per shot", title="Superdense colour code, d = 7, SI1000, p = 0.003")
+    axes.yaxis.set_minor_formatter("{x:g}")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.margins(0.08)
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper center")
     figure.savefig(PLOT, dpi=110)
     print_table(
-        ["Decoder", "d = 5: failures / shots", "Time", "d = 7: failures / shots", "Time"],
+        ["Decoder", "Failures / shots", "`vibelsd-plus` on those shots", "Time per shot"],
         (
             [
-                f"`{both[0][0]}`" if both[0][0] in PEERS else f"`vibelsd-plus`, {both[0][0]}",
-                *(cell for _, k, n, t in both for cell in (f"{k} / {n:,}", duration(t))),
+                f"`{name}`" if name in PEERS else f"`vibelsd-plus`, {name}",
+                f"{k} / {n:,}",
+                ours,
+                duration(t),
             ]
-            for both in zip(*columns, strict=True)
+            for name, k, n, ours, t in measured
         ),
     )
     print(f"\n{PLOT}")

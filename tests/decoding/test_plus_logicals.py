@@ -1,5 +1,8 @@
 """vibelsd-plus sees whole logical operators, also on codes that the package does not generate."""
 
+import csv
+from pathlib import Path
+
 import numpy as np
 import pymatching
 import pytest
@@ -168,3 +171,32 @@ def test_escalation_mends_heavy_answers_at_distance_eleven():
     events = [np.isin(range(dem.num_detectors), [*map(int, shot.split())]) for shot in shots]
     assert (built(dem, levels=0)[1].decode_batch(events)[:, 0] != flips).all()
     assert (built(dem)[1].decode_batch(events)[:, 0] == flips).all()
+
+
+def test_the_trellis_finds_rivals_that_the_sweep_puts_far_away():
+    # Revision 3 got each of these shots wrong, with over 10 nats of confidence.
+    with Path(__file__).with_name("far_rivals.csv").open(encoding="ascii") as file:
+        rows = list(csv.DictReader(file))
+    dem = memory_circuit("superdense", distance=11, noise="si1000", p=0.002).detector_error_model()
+    events = [np.isin(range(dem.num_detectors), [*map(int, row["fired"].split())]) for row in rows]
+
+    def sure_and_wrong(**changes):
+        report = built(dem, **changes)[1].report(events)
+        wrong = report.predictions[:, 0] != [int(row["flip"]) for row in rows]
+        return (wrong & (report.confidences > 10)).sum()
+
+    assert len(rows) == 15
+    assert sure_and_wrong() <= 5 < sure_and_wrong(levels=0)
+
+
+@pytest.mark.parametrize("beam", [32, 2048])
+def test_a_narrow_beam_keeps_both_classes_and_never_makes_the_lighter_heavier(beam):
+    dem, events, _ = plain.sampled("superdense", 7, 0.004, 60)
+    first = built(dem, levels=0)[1].report(events)
+    decoder = built(dem, levels=1, beam=beam)[1]
+    report = decoder.report(events)
+    assert plain.explains(decoder, report, events) and report.searches.mean() > 0.5
+    assert (report.failure_probabilities > 0).all()
+    is_lightest = report.confidences > 0
+    assert (report.weights <= first.weights + 0.05)[is_lightest].all()
+    assert report.weights.sum() < first.weights.sum()
