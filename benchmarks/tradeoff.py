@@ -34,10 +34,10 @@ PEERS = {
     "chromobius": (500, SHOTS),
     "concat-mwpm": (250, SHOTS),
     "vibelsd": (200, SHOTS),
-    "vibelsd-64": (64, 2500),
-    "tesseract": (10, 1200),
-    "bplsd": (3, 300),
-    "bposd": (3, 300),
+    "vibelsd-64": (64, 2000),
+    "tesseract": (6, 800),
+    "bplsd": (2, 200),
+    "bposd": (2, 200),
 }
 
 
