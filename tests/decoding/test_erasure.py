@@ -234,3 +234,40 @@ def test_other_decoders_say_that_they_do_not_read_heralds(name, recwarn):
     assert not [each for each in recwarn if "herald" in str(each.message)]
     with pytest.warns(UserWarning, match=f"heralds, and {name} reads them as ordinary"):
         decoders[name].compile_decoder_for_dem(dem=dem)
+
+
+def test_a_prior_on_one_shots_herald_leaves_the_other_shots_alone():
+    circuit = vibe_sinter.memory_circuit("superdense", distance=3, noise=PAULI | {"erasure": 0.04})
+    decoder = VibeLSDPlus.from_circuit(circuit)
+    events = circuit.compile_detector_sampler(seed=1).sample(200)
+    priors = [{int(decoder._heralds._columns[0, 1]): 0.02}] + [{}] * 199
+    usual, changed = decoder.report(events), decoder.report(events, priors=priors)
+    assert np.array_equal(usual.confidences[1:], changed.confidences[1:])
+    assert (usual.corrections != changed.corrections)[1:].nnz == 0
+
+
+def test_a_heralded_shot_may_not_use_an_error_that_cannot_happen():
+    heralds = "".join(f"DETECTOR rec[{n - 5}]\n" for n in range(5))
+    checks = "".join(f"DETECTOR rec[{n - 5}] rec[{n - 4}]\n" for n in range(4))
+    text = f"HERALDED_ERASE(0.1) 0 1 2 3 4\n{heralds}M 0 1 2 3 4\n{checks}"
+    decoder = VibeLSDPlus.from_circuit(stim.Circuit(text + "OBSERVABLE_INCLUDE(0) rec[-1]"))
+    with pytest.raises(ValueError, match="No set of errors"):
+        decoder.report([[1, 0, 0, 0, 0, 0, 1, 1, 0]])
+
+
+def test_without_heralds_two_of_a_heralds_columns_are_ordinary_errors():
+    circuit = vibe_sinter.memory_circuit("superdense", distance=3, noise={"erasure": 0.01})
+    dem = error_model_of(circuit)
+    read, unread = (VibeLSDPlus.from_detector_error_model(dem, heralds=h) for h in (True, False))
+    quiet = np.zeros((1, dem.num_detectors), dtype=np.uint8)
+    assert unread.report(quiet).confidences[0] < 50 < read.report(quiet).confidences[0]
+    with pytest.raises(ValueError, match="heralds must be true or false"):
+        VibeLSDPlus.from_detector_error_model(dem, heralds="no")
+
+
+@pytest.mark.parametrize("dead", ["", "error(0.5) D1"])
+@pytest.mark.parametrize("chance", [0.3, 0.5, 0.7])
+def test_an_error_that_fires_nothing_bounds_the_confidence(chance, dead):
+    dem = stim.DetectorErrorModel(f"error({chance}) L0\nerror(0.01) D0\n{dead}")
+    report = VibeLSDPlus.from_detector_error_model(dem).report([[0] * dem.num_detectors])
+    assert report.confidences[0] == pytest.approx(abs(np.log(1 / chance - 1)))

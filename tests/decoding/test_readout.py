@@ -190,3 +190,12 @@ def test_the_command_names_what_is_wrong(decode, capsys, content, flags, message
     Path("results").write_text(content) if isinstance(content, str) else save(content)
     assert decode(flags) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_gauge_detector_does_not_hide_the_flips_of_other_results():
+    text = "M(0.1) 0 1\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-2]\n"
+    plain = VibeLSDPlus.from_circuit(stim.Circuit(text)).report_measurements([[0.6, 0.2]])
+    with pytest.warns(UserWarning, match="gauge"):
+        gauged = VibeLSDPlus.from_circuit(stim.Circuit(text + "MX 0\nDETECTOR rec[-1]"))
+    report = gauged.report_measurements([[0.6, 0.2, 0]])
+    assert report.predictions[0, 0] == plain.predictions[0, 0] == 1

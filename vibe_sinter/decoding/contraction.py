@@ -15,7 +15,7 @@ from vibe_sinter.decoding.elimination import Echelon
 from vibe_sinter.decoding.jit import entry
 from vibe_sinter.decoding.model import ErrorModel, matrix_of_columns
 from vibe_sinter.decoding.pinned import pin
-from vibe_sinter.decoding.priors import log_odds_of, ones_at
+from vibe_sinter.decoding.priors import ones_at
 from vibe_sinter.decoding.shots import distinct_shots, packed_rows, parities, sparse_rows
 
 
@@ -25,7 +25,6 @@ class Contraction:
     Attributes:
         model: what is left, with the same detectors and observables.
         tosses: how many independent products of observables are left to chance.
-        unseen_weight: that of the lightest column which now flips observables and no detector.
     """
 
     def __init__(self, model: ErrorModel, is_free: Mask) -> None:
@@ -47,7 +46,6 @@ class Contraction:
             np.arange(len(priors)), kept[likeliest], (len(priors), len(chances))
         )
         self.model = ErrorModel(checks[:, likeliest], observables[:, likeliest], priors)
-        self.unseen_weight = log_odds_of(priors[self.model.hidden]).min(initial=np.inf)
 
     def reduce(self, events: Bits) -> tuple[Bits, Integers, Callable[[csr_matrix], csr_matrix]]:
         """What `distinct_shots` gives for `model`, and a function that takes corrections back."""

@@ -161,9 +161,8 @@ class BatchDecoder(Generic[ReportType]):
         >>> VibeLSD.from_check_matrix([[1, 1]], [0.2, 0.1], [[1, 0]]).decode_to_errors([1])
         array([1, 0], dtype=uint8)
         """
-        return self.report(self._one_shot(events), priors=_as_batch(priors)).corrections.toarray()[
-            0
-        ]
+        report = self.report(self._one_shot(events), priors=_as_batch(priors))
+        return report.corrections.toarray()[0]
 
     def decode_batch(
         self,
@@ -221,6 +220,7 @@ class BatchDecoder(Generic[ReportType]):
             distinct, inverse = distinct_shots(events)
             found = self._solve(distinct, priors, grades)
             weights = found.corrections @ self._log_odds
+            found.explained[weights == np.inf] = False  # heralds can bring in a last resort
         if not found.explained.all():
             raise unexplained(int(np.argmin(found.explained[inverse])), events)
         # uint8 sums wrap at 256, which keeps their parity.

@@ -100,11 +100,8 @@ class Heralds:
         )
         priors = np.append(model.priors[self._plain], np.full(len(new), LAST_RESORT))
         self.model = ErrorModel(checks.sorted_indices(), observables, priors)
-        self._chances = _given_that_it_fired(np.append(model.priors, 0)[columns])
-        # Two free effects make the third free too, so the longest can be left out.
-        erasures = np.flatnonzero((self._chances == 0.5).all(axis=1))
-        longest = np.diff(checks.indptr)[self._targets[erasures]].argmax(axis=1)
-        self._chances[erasures, longest] = 0
+        self._longest = np.diff(checks.indptr)[self._targets].argmax(axis=1)
+        self._chances = _given_that_it_fired(np.append(model.priors, 0)[columns], self._longest)
 
     @classmethod
     def of(cls, model: ErrorModel) -> "Heralds | None":
@@ -124,7 +121,9 @@ class Heralds:
         if not is_plain.all():
             columns = self._columns[fired]
             given = priors.at(shots[:, None], columns, self._usual)
-            chances = _given_that_it_fired(np.where(columns == _NONE, 0, given))
+            chances = _given_that_it_fired(
+                np.where(columns == _NONE, 0, given), self._longest[fired]
+            )
         plain = priors.where(is_plain)
         plain = plain._replace(columns=self._places[plain.columns])
 
@@ -174,7 +173,7 @@ class Heralds:
         return ones_at(shots[np.nonzero(taken)[0]], columns[taken], (height, len(self._usual)))
 
 
-def _given_that_it_fired(shares: Floats) -> Floats:
+def _given_that_it_fired(shares: Floats, longest: Integers) -> Floats:
     """Independent probabilities of the three effects, from how often each of the four happens.
 
     Where no independent ones are exact, each effect gets its odds against the likeliest.
@@ -188,4 +187,8 @@ def _given_that_it_fired(shares: Floats) -> Floats:
         chances = np.nan_to_num(shares[:, 1:] / (shares[:, :1] + shares[:, 1:]))
     is_exact = ((exact > 0) & (exact <= 0.5)).all(axis=1, keepdims=True)
     chances = np.where(is_exact & (shares > 0).all(axis=1, keepdims=True), exact, chances)
-    return np.where(np.arange(1, 4) == likeliest, 1 - chances, chances)
+    chances = np.where(np.arange(1, 4) == likeliest, 1 - chances, chances)
+    # Two free effects make the third free too, so the longest can be left out.
+    erasures = np.flatnonzero((chances == 0.5).all(axis=1))
+    chances[erasures, longest[erasures]] = 0
+    return chances

@@ -20,7 +20,7 @@ from vibe_sinter.decoding.model_text import read_errors
 from vibe_sinter.decoding.priors import UNCHANGED, Priors, check_probabilities, either, table_of
 from vibe_sinter.decoding.shots import as_bits
 
-_MARKED = re.compile(r"^error\[(\d+)\]\(.*\) (.*)$", re.MULTILINE)
+_MARKED = re.compile(r"^error\[(\d+)\]\(0\.1\d*\) (.*)$", re.MULTILINE)  # gauges are 0.5
 
 
 class Converter:

@@ -89,8 +89,8 @@ class ReducingDecoder(BatchDecoder[ReportType]):
             return self._rebuilt_for(tangled, events, priors, found, grades)
         reduced, inverse, lift = contraction.reduce(events ^ self._assumed_events)
         corrections, explained, details = inner._solve(reduced, UNCHANGED, grades).of(inverse)
-        gaps = np.minimum(details["confidences"], contraction.unseen_weight)
-        details |= self._tossed(gaps, details["failure_probabilities"], contraction.tosses)
+        grades_so_far = details["confidences"], details["failure_probabilities"]
+        details |= self._tossed(*grades_so_far, contraction.tosses)
         corrections = self._in_model_columns(lift(corrections)[:, self._searched])
         return Solutions(corrections, explained, details)
 
@@ -102,7 +102,10 @@ class ReducingDecoder(BatchDecoder[ReportType]):
         shots, columns, chances = priors.where(model.hidden[priors.columns])
         usual = model.priors[columns]
         np.multiply.at(sure, shots, (1 - chances) / np.maximum(usual, 1 - usual))
-        np.minimum.at(gaps, shots, np.where((rivals := log_odds_of(chances)) < FREE, 0, rivals))
+        rivals = log_odds_of(np.append(chances, 1 - sureness.min(initial=1)))
+        rivals[rivals < FREE] = 0
+        gaps = np.minimum(gaps, rivals[-1])
+        np.minimum.at(gaps, shots, rivals[:-1])
         wrong = np.minimum(odds / (1 + odds), 1 - 0.5**model.num_observables)
         wrong += (1 - sure).clip(0) * (1 - 2 * wrong).clip(0)
         return self._tossed(gaps.clip(0), wrong, tosses)

@@ -24,15 +24,21 @@ class VibeLSDSettings:
         check_integer("max_iterations", self.max_iterations, 1, 10_000)
         check_number("scaling", self.scaling, 0.01, 1)
         check_integer("seed", self.seed, 0, MAX_SEED)
-        if not isinstance(self.lockstep, bool):
-            raise ValueError(f"lockstep must be true or false, not {self.lockstep!r}.")
+        _check_flag("lockstep", self.lockstep)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class VibeLSDPlusSettings:
     effort: float = 1.0
     seed: int = 0
+    heralds: bool = True
 
     def __post_init__(self) -> None:
         check_number("effort", self.effort, 0.125, 16)
         check_integer("seed", self.seed, 0, MAX_SEED)
+        _check_flag("heralds", self.heralds)
+
+
+def _check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be true or false, not {value!r}.")

@@ -37,7 +37,7 @@ class VibeLSDPlusReport(Report):
 
     Attributes:
         confidences: how much heavier, in nats, the best answer found in another logical class is.
-            It is 0 if that answer is lighter, and infinite only if the model has no other class.
+            It is 0 if that answer is lighter, and at most the lightest known operator's weight.
         failure_probabilities: the chance that the prediction is wrong.
         used_lsd: whether the first answer was LSD's, because the local search found none.
         largest_cluster: the columns in LSD's largest cluster; 0 if LSD did not run.
@@ -64,6 +64,7 @@ class VibeLSDPlus(ReducingDecoder[VibeLSDPlusReport]):
 
         effort = 1.0: from 0.125 to 16; more searches more shots, and more widely.
         seed = 0: orders the columns, which settles ties.
+        heralds = True: whether detectors that look like heralds of erasure are read as such.
 
     >>> import stim
     >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0\\n error(0.2) D0")
@@ -101,7 +102,8 @@ class VibeLSDPlus(ReducingDecoder[VibeLSDPlusReport]):
 
     @classmethod
     def _build(cls, model: ErrorModel, settings: VibeLSDPlusSettings) -> Self:
-        return cls(model, Config().at_effort(settings.effort), settings.seed, Heralds.of(model))
+        heralds = Heralds.of(model) if settings.heralds else None
+        return cls(model, Config().at_effort(settings.effort), settings.seed, heralds)
 
     def _for_model(self, model: ErrorModel) -> Self:
         return type(self)(model, *self._arguments)
