@@ -7,6 +7,7 @@ from cases import FIRST_REPORT_SEED, Case, print_table, run_sections, sized
 
 from vibe_sinter import VibeLSDPlus
 from vibe_sinter.decoding.model import ErrorModel
+from vibe_sinter.decoding.plus.config import Config
 
 
 def discarding() -> None:
@@ -46,19 +47,30 @@ def calibration() -> None:
 
 
 def large_code() -> None:
-    """How sure it is of its failures at d = 15 and p = 0.002. About twenty core-minutes."""
+    """How sure it is of its failures at d = 15 and p = 0.002. About ten core-minutes.
 
-    def row(basis: str, first_block: int, blocks: int = sized(32, 1)) -> list[object]:
+    To save time, it decodes in full only the shots that the local search alone gets wrong.
+    """
+
+    def row(basis: str, blocks: int = sized(46, 1)) -> list[object]:
         case, confidences = Case(distance=15, p=0.002, basis=basis), []
-        decoder = VibeLSDPlus.from_detector_error_model(case.circuit.detector_error_model())
-        for block in range(first_block, first_block + blocks):
+        model = ErrorModel.from_detector_error_model(case.circuit.detector_error_model())
+        first, full = (VibeLSDPlus(model, c, 0) for c in (Config(levels=0, sweeps=False), Config()))
+        for block in range(blocks):
             events, flips = case.sample(5000, block)
-            wrong = (decoder.decode_batch(events, bit_packed_shots=True) != flips).any(axis=1)
-            confidences += [*decoder.report(events[wrong], bit_packed_shots=True).confidences]
-        return [basis, f"{5000 * blocks:,}", len(confidences), np.sum(np.greater(confidences, 10))]
+            hard = (first.decode_batch(events, bit_packed_shots=True) != flips).any(axis=1)
+            report = full.report(events[hard], bit_packed_shots=True)
+            confidences += [*report.confidences[(report.predictions != flips[hard]).any(axis=1)]]
+        sure = np.sum(np.greater(confidences, 10))
+        return [
+            basis,
+            f"{5000 * blocks:,}",
+            len(confidences),
+            sure,
+            f"{max(confidences, default=0):.0f}",
+        ]
 
-    rows = (row("X", 1_000_000), row("Z", 1_000_100))
-    print_table(["Basis", "Shots", "Failures", "With over 10 nats"], rows)
+    print_table(["Basis", "Shots", "Failures", "With over 10 nats", "Most nats"], map(row, "XZ"))
 
 
 def halves() -> None:

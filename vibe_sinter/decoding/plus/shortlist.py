@@ -76,7 +76,7 @@ def fill(
         for row in rows_of(graph, column):
             work.discounts[row] = limits.nudge if sets.has(focus, row) else -limits.nudge
     steps = _choose_window(graph, limits, cutoff, fired, focus, best, work)
-    propagate(graph, limits, steps, work.window)
+    propagate(graph, limits.iterations, limits.scaling, steps, work.window)
 
     schedule, count = work.window.schedule, 0
     work.shares[:] = work.progress[:] = 0

@@ -31,7 +31,14 @@ def first_answer(plan: Plan, limits: Limits, fired: Rows, start: sets.Set, work:
     improve(sides, fired, limits, 0, EXPLAIN)
     bare = work.bare[: list_bare(sides.solution, fired, work.bare)]
     if len(bare):
-        largest = window.solve(plan.whole, limits, bare, work.shortlist.window, work.on_whole)
+        largest = window.solve(
+            plan.whole,
+            limits.iterations,
+            limits.scaling,
+            bare,
+            work.shortlist.window,
+            work.on_whole,
+        )
         if largest == lsd.UNEXPLAINED:
             return largest
         sets.copy(sides.solution.chosen, work.on_core)
@@ -111,6 +118,8 @@ def escalate(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[
         if level:  # the nearest rival so far may not lead to the best one
             escalation.widen(plan, focus.rows)
             escalation.add_operators_beside(plan, work.sides, focus)
+            if work.distance.stringless[focus.rows.listed[0]]:
+                _solve_afresh(plan, limits, fired, level, work)
         elif limits.polishes:
             polish_rival(plan, limits, fired, work)
         if limits.joint:
@@ -118,6 +127,17 @@ def escalate(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[
         escalation.add_close_rivals(plan, limits, level, best, focus)
         odds = weigh_focus(plan, limits, fired, level, work)
     return odds, limits.levels
+
+
+@kernel
+def _solve_afresh(plan: Plan, limits: Limits, fired: Rows, level: int, work: Workspace) -> None:
+    """Offers BP+LSD's solution. Without strings, a first answer can be too far off to mend."""
+    iterations, scaling = limits.iterations << 1 + level, (level + 1) * limits.scaling * 7 // 8
+    window.solve(plan.whole, iterations, scaling, fired, work.shortlist.window, work.on_whole)
+    load(plan, fired, work.on_whole, work)
+    improve(work.sides, fired, limits, limits.strength, LIGHTEN)
+    sets.copy(work.sides.solution.chosen, work.on_core)
+    offer_core(plan, work.on_core, work)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""BP on some of the whole model's columns, and LSD after it where the local search is stuck."""
+"""BP on some of the whole model's columns, and LSD after it."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from vibe_sinter.decoding.graph import MESSAGE_CAP, MESSAGE_UNIT, WEIGHT_UNIT, G
 from vibe_sinter.decoding.jit import kernel
 from vibe_sinter.decoding.lanes import NARROW
 from vibe_sinter.decoding.plus import sets
-from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.solution import Rows
 from vibe_sinter.decoding.schedule import Schedule
 
@@ -37,7 +36,7 @@ def allocate_window(graph: Graph) -> Window:
 
 
 @kernel
-def propagate(graph: Graph, limits: Limits, steps: int, window: Window) -> None:
+def propagate(graph: Graph, iterations: int, scaling: int, steps: int, window: Window) -> None:
     """Finds the posteriors of the schedule's first columns, given the messages' syndrome."""
     schedule, edges = window.schedule, 0
     columns = schedule.columns[:steps]
@@ -47,22 +46,24 @@ def propagate(graph: Graph, limits: Limits, steps: int, window: Window) -> None:
             schedule.rows[edges], schedule.edge_priors[edges], edges = row, prior, edges + 1
         schedule.starts[step + 1] = edges
     part = Schedule(columns, schedule.starts, schedule.rows[:edges], schedule.edge_priors)
-    for sweep in range(limits.iterations):
-        fresh, last = FIRED * (sweep == 0), sweep + 1 == limits.iterations
-        bp.sweep(lanes.narrow_zeros(), part, limits.scaling, window.messages, fresh, last)
+    for sweep in range(iterations):
+        fresh, last = FIRED * (sweep == 0), sweep + 1 == iterations
+        bp.sweep(lanes.narrow_zeros(), part, scaling, window.messages, fresh, last)
     for step in range(steps):
         window.posteriors[step] = window.messages.posteriors[step * NARROW]
 
 
 @kernel
-def solve(graph: Graph, limits: Limits, fired: Rows, window: Window, solution: sets.Set) -> int:
+def solve(
+    graph: Graph, iterations: int, scaling: int, fired: Rows, window: Window, solution: sets.Set
+) -> int:
     """Writes BP+LSD's solution. Returns LSD's largest cluster, or `lsd.UNEXPLAINED`."""
     window.messages.syndrome[:] = 0
     for row in fired:
         window.messages.syndrome[row] = FIRED
     for column in range(len(graph.priors)):
         window.schedule.columns[column] = column
-    propagate(graph, limits, len(graph.priors), window)
+    propagate(graph, iterations, scaling, len(graph.priors), window)
     count, largest = lsd.solve(graph, fired, window.posteriors, window.clusters)
     if count == lsd.UNEXPLAINED:
         return lsd.UNEXPLAINED
