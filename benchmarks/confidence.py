@@ -39,7 +39,7 @@ def calibration() -> None:
             seen += [np.histogram(chances, edges, weights=w * 1.0)[0] for w in (failed, chances)]
         return [name, f"{shots:,}", *(f"{got:.0f} / {said:.1f}" for got, said in seen.T)]
 
-    sizes = (5, 0.001, 1_000_000), (7, 0.001, 500_000), (9, 0.002, 30_000), (11, 0.002, 20_000)
+    sizes = (5, 0.001, 300_000), (7, 0.001, 200_000), (9, 0.002, 30_000), (11, 0.002, 20_000)
     rows = [(f"d = {d}, p = {p}", Case(distance=d, p=p).dem, shots) for d, p, shots in sizes]
     rows.append(("Toric, d = 12, p = 0.05", other_codes.toric(12, 0.05), 100_000))
     bins = ["Under 1e-5", "To 1e-4", "To 1e-3", "To 0.01", "To 0.1", "Above"]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -96,9 +97,9 @@ def plot() -> None:
             colour = "#D55E00"
             curve.append((seconds, rate))
         axes.errorbar(seconds, rate, [[rate - low], [high - rate]], fmt="o", color=colour)
-        below = name in ("chromobius", "vibelsd-64", "bplsd") or name not in PEERS
+        below = name in ("concat-mwpm", "vibelsd-64", "bplsd", "tesseract") or name not in PEERS
         axes.annotate(
-            name.removeprefix("effort ").replace("0.125", "1/8").replace("0.25", "1/4"),
+            name if name in PEERS else str(Fraction(name.removeprefix("effort "))),
             (seconds, low if below else high),
             xytext=(0, -10 if below else 4),
             textcoords="offset points",
