@@ -169,7 +169,7 @@ def test_escalation_mends_heavy_answers_at_distance_eleven():
     circuit = memory_circuit("superdense", distance=11, basis="Z", noise="si1000", p=0.001)
     dem, flips = circuit.detector_error_model(), np.array([*shots.values()])
     events = [np.isin(range(dem.num_detectors), [*map(int, shot.split())]) for shot in shots]
-    assert (built(dem, levels=0)[1].decode_batch(events)[:, 0] != flips).all()
+    assert (built(dem, levels=0, sweeps=False)[1].decode_batch(events)[:, 0] != flips).all()
     assert (built(dem)[1].decode_batch(events)[:, 0] == flips).all()
 
 

@@ -128,9 +128,10 @@ def _grade(
     best = work.rivals
     key = rivals.key_of(plan, best.answer)
     near = min(_GRADED_TIES * limits.tie, work.distance.least)
-    if rivals.grade(plan, limits, best)[0] * COST_UNIT > near:
-        odds = stages.NOT_WEIGHED  # a nearer rival may lie outside the trellis
-    if odds < 0:
+    gap = rivals.grade(plan, limits, best)[0]
+    if gap * COST_UNIT > _GRADED_TIES * limits.tie:
+        odds = stages.NOT_WEIGHED
+    if odds < 0 or gap * COST_UNIT > near:  # a nearer rival may lie outside the trellis
         stages.load(plan, fired, best.answer, work)
         stages.look_for_rivals(plan, limits, fired, True, work)
         # A low score often hides a rival that is much nearer than the one that the sweep found.
