@@ -16,6 +16,12 @@ def check_choice(what: str, value: object, allowed: Iterable[str]) -> str:
     raise ValueError(f"Unknown {what} {value!r}.{hint} Allowed: {', '.join(names) or 'none'}.")
 
 
+def check_flag(what: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{what} must be true or false, not {value!r}.")
+    return value
+
+
 def check_integer(what: str, value: object, low: int, high: int) -> int:
     """Returns `value` as an int if it is a whole number from `low` to `high`."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):

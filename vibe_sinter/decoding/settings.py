@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from vibe_sinter.checks import check_integer, check_number
+from vibe_sinter.checks import check_flag, check_integer, check_number
 
 MAX_SEED = 2**32 - 1
 
@@ -24,7 +24,7 @@ class VibeLSDSettings:
         check_integer("max_iterations", self.max_iterations, 1, 10_000)
         check_number("scaling", self.scaling, 0.01, 1)
         check_integer("seed", self.seed, 0, MAX_SEED)
-        _check_flag("lockstep", self.lockstep)
+        check_flag("lockstep", self.lockstep)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -36,9 +36,4 @@ class VibeLSDPlusSettings:
     def __post_init__(self) -> None:
         check_number("effort", self.effort, 0.125, 16)
         check_integer("seed", self.seed, 0, MAX_SEED)
-        _check_flag("heralds", self.heralds)
-
-
-def _check_flag(name: str, value: object) -> None:
-    if not isinstance(value, bool):
-        raise ValueError(f"{name} must be true or false, not {value!r}.")
+        check_flag("heralds", self.heralds)

@@ -11,7 +11,7 @@ from vibe_sinter.analysis.bases import summed
 from vibe_sinter.analysis.measurements import Measurement
 from vibe_sinter.analysis.published import SOURCES
 from vibe_sinter.analysis.scaling.kinds import UNITS
-from vibe_sinter.checks import check_choice, check_integer, check_number
+from vibe_sinter.checks import check_choice, check_flag, check_integer, check_number
 from vibe_sinter.circuits import lattice
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.storage.identity import Identity
@@ -133,9 +133,7 @@ def _parse_table(table: Mapping[str, Any], decoders: list[str]) -> FigureSpec:
         raise ValueError("sum_bases adds X and Z, so leave bases out.")
 
     def flag(key: str) -> bool:
-        if not isinstance(value := table.get(key, False), bool):
-            raise ValueError(f"{key} must be true or false, not {value!r}.")
-        return value
+        return check_flag(key, table.get(key, False))
 
     def values(key: str, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
         given = table.get(key, [])

@@ -13,7 +13,7 @@ import sinter
 import stim
 
 from vibe_sinter.arrays import Bits
-from vibe_sinter.checks import check_number
+from vibe_sinter.checks import check_flag, check_number
 from vibe_sinter.decoding.model import error_model_of
 from vibe_sinter.plugin.adapter import as_decoder
 from vibe_sinter.plugin.base import Decoder
@@ -85,8 +85,7 @@ class DecoderSampler(sinter.Sampler):
         object.__setattr__(self, "decoder", as_decoder(self.decoder))
         check_number("min_confidence", self.min_confidence, 0, math.inf)
         for option in ("count_clusters", "count_observables", "count_confidences"):
-            if not isinstance(value := getattr(self, option), bool):
-                raise ValueError(f"{option} must be true or false, not {value!r}.")
+            check_flag(option, getattr(self, option))
         name = type(self.decoder).__name__
         for option in ("min_confidence", "count_confidences"):
             if getattr(self, option) and not self.decoder.reports_confidence:

@@ -5,7 +5,7 @@ import json
 import sys
 from typing import Any, NamedTuple
 
-from vibe_sinter.checks import check_integer, check_number
+from vibe_sinter.checks import check_flag, check_integer, check_number
 
 VERSIONS = 1, 2, 3
 """2 adds `is_split`, and 3 `score`, `unix_time` and `abandoned`. A replica has the least it can."""
@@ -94,8 +94,7 @@ class Replica:
             raise ValueError(f"A replica has no field {min(map(str, unknown))!r}.")
         given = cls(**values)
         for name in ("has_no_hot_end", "is_split"):
-            if not isinstance(flag := getattr(given, name), bool):
-                raise ValueError(f"{name} must be true or false, not {flag!r}.")
+            check_flag(name, getattr(given, name))
         if not isinstance(given.score, str):
             raise ValueError(f"score must be text, not {given.score!r:.60}.")
         if given.version != version:

@@ -55,19 +55,19 @@ def restore_costs(plan: Plan, blocks: RowBlocks, evidence: Evidence) -> None:
 
 
 @kernel
-def reweigh(plan: Plan, searcher: Searcher, fired: Rows, both: bool, work: Evidence) -> None:
+def reweigh(plan: Plan, searcher: Searcher, fired: Rows, work: Evidence) -> None:
     """Makes each column cheaper by how likely its partners are to have happened.
 
-    Unless `both`, only on the side that can change an observable.
+    It does so only on the side that can change an observable.
     """
     blocks, chosen, alternatives = searcher.blocks, searcher.solution.chosen, searcher.alternatives
     restore_costs(plan, blocks, work)
     for column in sets.listed(chosen):
         if sets.has(chosen, column):
-            _boost_partners(plan, column, 1 - _doubt(alternatives, column), both, work)
+            _boost_partners(plan, column, 1 - _doubt(alternatives, column), work)
     for column in sets.listed(alternatives.contested):
         if not sets.has(chosen, column):
-            _boost_partners(plan, column, _doubt(alternatives, column), both, work)
+            _boost_partners(plan, column, _doubt(alternatives, column), work)
     for column in sets.listed(work.boosted):
         cost = max(int(-math.log(work.odds[column]) * COST_UNIT), _LEAST_COST)
         set_cost(plan.core.graph, blocks, column, min(cost, work.usual_costs[column]))
@@ -85,11 +85,11 @@ def _doubt(alternatives: Alternatives, column: int) -> float:
 
 
 @inline
-def _boost_partners(plan: Plan, column: int, belief: float, both: bool, work: Evidence) -> None:
+def _boost_partners(plan: Plan, column: int, belief: float, work: Evidence) -> None:
     pairs = plan.pairs
     for pair in range(pairs.starts[column], pairs.starts[column + 1] * (belief > _LEAST_BELIEF)):
         partner = pairs.partners[pair]
-        if not (both or work.matters[partner]):
+        if not work.matters[partner]:
             return  # its partners are all on one side
         if not sets.has(work.boosted, partner):
             sets.toggle(work.boosted, partner)

@@ -47,7 +47,7 @@ def first_answer(plan: Plan, limits: Limits, fired: Rows, start: sets.Set, work:
     for row in fired:
         sides.solution.pending[row] = sides.solution.cluster[row] == row
     improve(sides, fired, limits, 0, LIGHTEN)
-    correlations.reweigh(plan, sides, fired, False, work.evidence)
+    correlations.reweigh(plan, sides, fired, work.evidence)
     for row in fired:
         sides.solution.pending[row] = sides.solution.cluster[row] == row and plan.core.matters[row]
     improve(sides, fired, limits, limits.strength, LIGHTEN)
@@ -106,7 +106,7 @@ def escalate(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[
         if level:
             likeliest = rivals.key_of(plan, best.answer)
             load(plan, fired, best.answer, work)
-            correlations.reweigh(plan, work.sides, fired, False, work.evidence)
+            correlations.reweigh(plan, work.sides, fired, work.evidence)
             look_for_rivals(plan, limits, fired, False, work)
             sets.clear(focus.rows)
             if rivals.key_of(plan, best.answer) != likeliest:
