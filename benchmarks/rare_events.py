@@ -20,6 +20,7 @@ from unittest import mock
 
 import numpy as np
 import sinter
+import stim
 from cases import FIRST_REPORT_SEED, STORE, TINY, Case, print_table, run_sections, sized
 from scipy import special
 
@@ -30,6 +31,8 @@ from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.combining import combine
 from vibe_sinter.rare.estimator import Estimator
+from vibe_sinter.rare.pacing import REPLICA_SHARE
+from vibe_sinter.rare.replicas import Replica
 
 ROOT = Path(__file__).parent.parent
 sys.path.append(str(ROOT / "tests"))
@@ -39,6 +42,7 @@ from rare import toys  # noqa: E402
 Row = dict[str, Any]
 
 TARGET = 0.15
+OUTSIDE = 1.7e-12, 2.7e-12, 4.2e-12  # per shot, from an unreviewed public note
 COMPARED = (
     "pymatching",
     "pymatching-correlated",
@@ -204,6 +208,39 @@ def counts() -> None:
     print_table(["Decoder", "Circuit", "Counted (failures)", "Estimated", "Agree"], rows())
 
 
+def outside() -> None:
+    """Matching at d = 21 against a figure from elsewhere, for ten core-minutes."""
+    distance, seconds = sized(21, 3), sized(600, 0.15)
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_z",
+        distance=distance,
+        rounds=distance,
+        after_clifford_depolarization=1e-3,
+        after_reset_flip_probability=1e-3,
+        before_measure_flip_probability=1e-3,
+        before_round_data_depolarization=1e-3,
+    )
+    estimator = make_estimator(circuit, "pymatching")
+    replicas: list[Replica] = []
+
+    def measure() -> Row:
+        seed, share = FIRST_REPORT_SEED + len(replicas), REPLICA_SHARE * seconds
+        with mock.patch("time.monotonic", time.process_time):
+            run = estimator.run(seed, seconds=share, earlier=replicas, counting=False, limit=left)
+        return {"record": run.to_json()}
+
+    while (left := seconds - sum(replica.seconds for replica in replicas)) > 0:
+        replicas.append(Replica.from_json(kept("outside", str(len(replicas)), measure)["record"]))
+    row = vars(combine(replicas))
+    low, rate, high = OUTSIDE
+    overlaps = not row["reason"] and row["low"] <= high and low <= row["high"]
+    cells = [shown(row), f"{row['relative_error']:.0%}", f"{rate:.1e} ({low:.1e} to {high:.1e})"]
+    print_table(
+        ["Estimated, per shot (95%)", "Standard error", "Outside (99.9%)", "Overlap"],
+        [[*cells, "yes" if overlaps else "**no**"]],
+    )
+
+
 def verdict(row: Row) -> str:
     """On an estimate with a planted floor."""
     is_fooled = not row["reason"] and 2 * row["high"] < row["planted"]
@@ -300,4 +337,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, coverage, skewed, counts, floors, speed)
+    run_sections(__doc__, coverage, skewed, counts, outside, floors, speed)
