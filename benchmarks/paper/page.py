@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from benchmarks.paper import floor, quoted, sizing, xyz
+from benchmarks.paper import comparison, floor, quoted, sizing, tesseract, xyz
 from benchmarks.paper.claims import Claim, all_claims
 from benchmarks.paper.evidence import Evidence
 from benchmarks.paper.sheets import sheets_of
@@ -31,18 +31,22 @@ def outputs(results: Path, pages: Iterable[Path]) -> dict[Path, str]:
 
 def tables_of(evidence: Evidence, stored: Results) -> dict[str, str]:
     """The totals are those of all that is `stored`."""
-    claims, in_readme = all_claims(evidence), list(sizing.curves_of(evidence, sizing.IN_README))
-    others = list(sizing.curves_of(evidence, sizing.OTHERS))
+    claims, curves = all_claims(evidence), list(sizing.curves_of(evidence))
+    winners = (
+        _filled(comparison.winner_text(evidence)),
+        _markdown(comparison.ratios_table(evidence)),
+        _filled(comparison.low_noise_text(evidence)),
+    )
     return {
-        "summary": _markdown(_summary(stored, claims)) + _revisions([*in_readme, *others]),
+        "summary": _markdown(_summary(stored, claims)) + _revisions(curves),
         "claims": _markdown(_claims_table(claims)),
         "numbers": _markdown(_numbers_table(quoted.quoted_numbers(evidence))),
         "floor": _markdown(floor.floor_table(evidence)),
         "xyz": _markdown(xyz.readings_table(evidence)),
-        "others": _qubits(others),
-        "winners": "\n\n".join(_filled(sizing.winner_text(evidence, p)) for p in sizing.IN_README)
-        + _revisions(in_readme),
-        "readme": _qubits(in_readme) + _revisions(in_readme),
+        "winners": "\n\n".join(winners) + _revisions(curves),
+        "ratios": _markdown(comparison.other_ratios_table(evidence)),
+        "qubits": _qubits(curves) + _revisions(curves),
+        "tesseract": _markdown(tesseract.counts_table(evidence)),
         "verdicts": _verdicts_in_words(claims),
     }
 

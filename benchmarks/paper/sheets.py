@@ -24,8 +24,7 @@ def sheets_of(evidence: Evidence) -> dict[str, str]:
         if (point.noise, point.p) in claims.PANELS
     )
     curves = [curve for key in sorted(in_panels) for curve in evidence.curves(*key)]
-    for entrants in (sizing.IN_README, sizing.OTHERS):
-        curves += sizing.curves_of(evidence, entrants)
+    curves += sizing.curves_of(evidence)
     return {
         "paper-points.csv": _as_csv(_points(evidence)),
         "paper-ratios.csv": _as_csv(_ratios(evidence)),

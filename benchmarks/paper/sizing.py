@@ -1,54 +1,30 @@
-"""Our own comparison: the qubits that each code needs, and which of them needs fewer."""
+"""Our own comparison: the qubits that each circuit needs, and the length of its round."""
 
 import functools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
 
 import stim
 
+from benchmarks.paper.comparison import MATCHING, OURS
 from benchmarks.paper.evidence import Evidence, both_memories
-from benchmarks.paper.footprints import RATES, Footprint, is_sound
-from benchmarks.paper.ratios import interval_ratio
-from benchmarks.paper.verdicts import NO_DATA, power_text, ratio_text
+from benchmarks.paper.footprints import is_sound
+from benchmarks.paper.verdicts import power_text
 from vibe_sinter.analysis.footprint.curves import AT_MOST, EXTRAPOLATED, TARGETS, Curve, Need
-from vibe_sinter.analysis.footprint.interpolation import bracketed
-from vibe_sinter.analysis.rates import SIGMAS_95, Interval
 from vibe_sinter.circuits import memory_circuit
 from vibe_sinter.figures import names
 
-Entrants = Mapping[float, Sequence[tuple[str, str]]]  # for each p, circuits and their decoders
-
-_FACTOR_95 = math.exp(SIGMAS_95**2 / 2)
-_OURS = "vibelsd-plus"
-_SURFACE = (("surface", _OURS), ("surface", "pymatching-correlated"))
-IN_README: Entrants = {
-    0.001: (("superdense", _OURS), ("shutty_488", _OURS), *_SURFACE),
-    0.0001: (("bell_flagged", _OURS), *_SURFACE),
-}
-OTHERS: Entrants = {
-    0.001: (("xyz", _OURS), ("off_the_hook_xyz", _OURS)),
-    0.0001: (("superdense", _OURS),),
+_SURFACE = (("surface", OURS), ("surface", MATCHING))
+_ENTRANTS = {  # for each p, circuits and their decoders
+    0.001: (("shutty_488", OURS), ("superdense", OURS), ("xyz", OURS), *_SURFACE),
+    0.0001: (("bell_flagged", OURS), *_SURFACE),
 }
 _TARGETS = {0.001: TARGETS[:2], 0.0001: TARGETS}
 
 
-class Comparison(NamedTuple):
-    """A colour circuit's qubits over the surface code's, at a failure rate per round.
-
-    `ratio` has the wide interval that a verdict rests on, and `shown` has one of 95%.
-    """
-
-    family: str
-    rival_decoder: str
-    rate: float
-    ratio: Interval
-    shown: Interval
-
-
-def curves_of(evidence: Evidence, entrants: Entrants) -> Iterator[Curve]:
+def curves_of(evidence: Evidence) -> Iterator[Curve]:
     """Without those that have no data."""
-    for p, own in entrants.items():
+    for p, own in _ENTRANTS.items():
         for family, decoder in own:
             yield from both_memories(evidence, family, "si1000", p, decoder)
 
@@ -83,50 +59,6 @@ def _need_text(need: Need | None) -> str:
     if need.source == EXTRAPOLATED:
         return f"*~{best:,.0f} {interval}*"
     return f"{best:,.0f} or fewer" if need.source == AT_MOST else f"**{best:,.0f}** {interval}"
-
-
-def comparisons(evidence: Evidence, p: float) -> Iterator[Comparison]:
-    """Each colour circuit, at the lowest rate that our decoder has measured on both codes.
-
-    The surface code has whichever of its decoders needs fewer qubits there.
-    """
-    curves = list(curves_of(evidence, {p: IN_README[p]}))
-    surface = [curve for curve in curves if curve.first.family == "surface"]
-    for curve in (curve for curve in curves if curve not in surface):
-        for rate in RATES:
-            own, *rivals = (Footprint.at(rate, each) for each in (curve, *surface))
-            measured = {each.curve.first.variant.decoder: each for each in rivals if each.measured}
-            if own.measured and _OURS in measured:
-                decoder, rival = min(measured.items(), key=lambda pair: pair[1].qubits.best)
-                ratio = interval_ratio(own.qubits, rival.qubits)
-                at_95 = (bracketed(each.curve.points, rate, _FACTOR_95) for each in (own, rival))
-                yield Comparison(curve.first.family, decoder, rate, ratio, interval_ratio(*at_95))
-                break
-
-
-def winner_text(evidence: Evidence, p: float) -> str:
-    """The colour code wins if one of its circuits clearly does, and loses if all clearly do."""
-    found = list(comparisons(evidence, p))
-    if not found:
-        return f"At p = {power_text(p)} there is {NO_DATA} to compare the codes."
-    if any(each.ratio.high < 1 for each in found):
-        outcome = "the colour code needs fewer qubits"
-    elif all(each.ratio.low > 1 for each in found):
-        outcome = "the surface code needs fewer qubits"
-    else:
-        outcome = "neither code clearly needs fewer qubits"
-    clauses = [
-        f"{names.family_name(each.family)} needs {ratio_text(each.shown)} times "
-        + ("as many" if place else "the surface code's qubits")
-        + f" for {power_text(each.rate)}"
-        + (
-            ""
-            if each.rival_decoder == _OURS
-            else f" (against {names.DECODERS[each.rival_decoder]})"
-        )
-        for place, each in enumerate(found)
-    ]
-    return f"**At p = {power_text(p)}, {outcome}:** {', and '.join(clauses)}."
 
 
 def rounds_text(families: Collection[str]) -> str:

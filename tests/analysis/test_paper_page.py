@@ -3,16 +3,19 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from analysis.made_up import estimate, exact_curve, qubits, row, shot_rate, true_qubits, true_rate
 
 from benchmarks.paper import (
     claims,
+    comparison,
     floor,
     footprints,
     page,
     quoted,
     sizing,
+    tesseract,
     xyz,
 )
 from benchmarks.paper.evidence import Evidence, both_memories
@@ -252,14 +255,14 @@ def both(c, distances=(3, 5, 7, 9, 11), slope=1.1, decoder="vibelsd-plus", p=0.0
     return [r for b in "XZ" for r in exact_curve(distances, 2000, slope, b=b, **labels)]
 
 
-def readme_table(rows):
-    return sizing.qubits_table(list(sizing.curves_of(evidence_of(rows), sizing.IN_README)))
+def qubits_table(rows):
+    return sizing.qubits_table(list(sizing.curves_of(evidence_of(rows))))
 
 
-def test_the_readme_adds_x_and_z_and_marks_extrapolations():
+def test_the_table_of_qubits_adds_x_and_z_and_marks_extrapolations():
     rows = both("bell_flagged", (3, 5, 7), 1.4, p=0.0001) + both("superdense", (3, 5), 1.4)
     rows += both("surface")[:5]  # X memories alone
-    _, short, ours = readme_table(rows)
+    _, short, ours = qubits_table(rows)
     assert ours[:3] == ["1e-4", "Bell-flagged", "VibeLSD-plus"]
     assert ours[3].startswith(f"**{true_qubits(0.5e-6, 1.4):.0f}** (")
     assert ours[4].startswith(f"*~{true_qubits(0.5e-9, 1.4):.0f} (")
@@ -272,39 +275,117 @@ def test_a_size_counts_only_if_both_its_memories_are_reliable(doubt, lowest):
     labels = {"decoder": "vibelsd-plus", "rev": DECODERS["vibelsd-plus"].revision}
     rows = both("superdense", (3, 5, 7), 0.55) + exact_curve([9], **labels)
     rows.append(estimate(9, doubt=doubt, b="Z", **labels))
-    assert readme_table(rows)[1][-1].endswith(lowest)
+    assert qubits_table(rows)[1][-1].endswith(lowest)
+
+
+PLUS = {"decoder": "vibelsd-plus", "rev": DECODERS["vibelsd-plus"].revision}
+
+
+def estimated(c, d, slope=1.1, **options):
+    return [estimate(d, shot_rate(d, slope), c=c, b=b, **PLUS, **options) for b in "XZ"]
+
+
+def ratios(rows):
+    return {line[0]: line[1:] for line in comparison.ratios_table(evidence_of(rows))[1:]}
 
 
 @pytest.mark.parametrize(
-    ("superdense", "shutty", "outcome"),
+    ("slope", "outcome"),
     [
-        (1.0, 1.2, "the colour code needs fewer"),
-        (1.0, 1.1, "neither code clearly needs fewer"),
-        (1.0, 0.9, "the surface code needs fewer"),
+        (1.2, "the colour code clearly"),
+        (1.1066, "the colour code probably"),
+        (1.1, "neither code clearly"),
+        (1.0934, "the surface code probably"),
+        (1.0, "the surface code clearly"),
     ],
 )
-def test_the_winner_follows_the_data(superdense, shutty, outcome):
-    rows = both("surface") + both("superdense", slope=superdense)
-    rows += both("shutty_488", (3, 7), shutty)
-    text = sizing.winner_text(evidence_of(rows), 0.001)
-    assert text.startswith(f"**At p = 1e-3, {outcome} qubits:** Superdense needs 1.21 (")
-    assert f"for 1e-7, and Shutty 4.8.8 needs {(1.1 / shutty) ** 2:.2f} (" in text
-    assert "no data" in sizing.winner_text(evidence_of(rows), 0.0001)
+def test_the_winner_follows_the_data(slope, outcome):
+    rows = both("surface") + both("shutty_488", (3, 7, 11), slope)
+    text = comparison.winner_text(evidence_of(rows))
+    assert text.startswith(
+        f"**At p = 1e-3 and by counts alone, {outcome} needs fewer qubits for 3e-6"
+    )
+    colour, surface, ratio, kind = ratios(rows)["3e-6"]
+    assert [colour, surface] == [f"{true_qubits(1.5e-6, s):.0f}" for s in (slope, 1.1)]
+    assert ratio.startswith(f"{(1.1 / slope) ** 2:.2f} (") and kind == "counted"
 
 
-def test_the_colour_code_must_beat_the_better_decoder_of_the_surface_code():
-    def text(surface, slope):
-        matching = both("surface", slope=slope, decoder="pymatching-correlated")
-        return sizing.winner_text(evidence_of(both("superdense") + surface + matching), 0.001)
+def test_each_ratio_has_its_weakest_kind_and_the_first_takes_no_estimates():
+    rows = both("surface", range(3, 15, 2)) + both("shutty_488", (3, 5), 1.2)
+    far = rows + estimated("shutty_488", 9, 1.2)
+    kinds = [cells[-1] for cells in ratios(far).values()]
+    assert kinds == ["extrapolated", "estimated", "extrapolated"]
+    assert all(cells[2].startswith("0.84 (") for cells in ratios(far).values())
+    text = comparison.winner_text(evidence_of(far))
+    assert "too few sizes are measured to name a winner for 3e-6" in text
+    assert text.endswith("the colour code clearly needs fewer qubits for 1e-7.")
 
-    surface = both("surface", slope=1.0)
-    assert "the colour code needs" in text(surface, 0.9) and "against" not in text(surface, 0.9)
-    assert re.search("the surface code needs.*against Correlated PyMatching", text(surface, 1.2))
-    assert text(surface[:3] + surface[5:8], 0.9).endswith("for 1e-5.")
+
+@pytest.mark.parametrize(
+    ("rate", "kind"),
+    [
+        (2.9e-6, "counted"),
+        (3.1e-6, "counted, just past the largest size"),
+        (3.5e-6, "extrapolated"),
+    ],
+)
+def test_a_rate_that_the_largest_size_does_not_reach_is_marked(rate, kind):
+    last = [row(11, 150, round(300 / (11 * rate)), c="shutty_488", b=b, **PLUS) for b in "XZ"]
+    assert ratios(both("surface") + both("shutty_488", (3, 7), 0.9) + last)["3e-6"][-1] == kind
 
 
-def test_the_readme_gives_the_length_of_each_round():
-    text = tables_of(both("surface", (3, 5)) + both("superdense", (3, 5)))["readme"]
+def test_an_unreliable_size_is_named_and_left_out():
+    rows = both("surface") + both("shutty_488", (3, 7, 11))
+    doubted = rows + estimated("shutty_488", 15, 2, doubt="collapsed")
+    assert ratios(doubted) == ratios(rows)
+    assert comparison.winner_text(evidence_of(doubted)).endswith("no reliable rate at d = 15.")
+
+
+@pytest.mark.parametrize(
+    ("distances", "slope"), [((), 1), ((3,), 1), ((3, 7), -0.01), ((11, 15), 1.1)]
+)
+def test_sizes_that_do_not_fall_to_the_rate_give_no_ratio(distances, slope):
+    rows = both("surface") + both("shutty_488", distances, slope)
+    assert ratios(rows)["3e-6"][2] == "no data"
+
+
+def test_the_interval_of_a_codes_qubits_covers_the_truth():
+    rng, truth, found = np.random.default_rng(0), true_qubits(1.5e-6, 1.0), []
+    for _ in range(40):
+        shots = {d: round(150 / shot_rate(d, 1.0)) for d in (7, 11)}
+        rows = [row(d, int(rng.poisson(150)), n, b=b) for d, n in shots.items() for b in "XZ"]
+        (curve,) = both_memories(evidence_of(rows), "superdense", "si1000", 0.001, "vibelsd")
+        found.append(comparison.qubits_for(curve.points, 3e-6).shown)
+    lows, _, highs = np.transpose(found)
+    assert ((lows <= truth) & (truth <= highs)).sum() >= 37
+    # With a slope of 1, the error of the log rate from 300 failures is that of the qubits' root.
+    assert np.mean(highs**0.5 - lows**0.5) == pytest.approx(2 * 1.96 / 300**0.5, rel=0.1)
+
+
+def test_low_noise_is_judged_at_the_lowest_rate_that_both_measure():
+    rows = both("surface", p=0.0001)
+    assert "no data" in comparison.low_noise_text(evidence_of(rows))
+    text = comparison.low_noise_text(evidence_of(rows + both("bell_flagged", slope=1.2, p=0.0001)))
+    assert "colour code clearly needs fewer qubits for 3e-8" in text and "needs 0.84 (" in text
+
+
+def test_other_pairs_take_their_own_rows():
+    rows = both("superdense") + both("surface", slope=1.0)
+    rows += both("surface", slope=1.2, decoder="pymatching-correlated")
+    cells = [line[3][:4] for line in comparison.other_ratios_table(evidence_of(rows))[1:]]
+    assert cells == ["no d", "0.83", "1.19", "no d"]
+
+
+@pytest.mark.parametrize(("errors", "word"), [(100, "lower"), (169, "consistent"), (280, "higher")])
+def test_our_counts_against_tesseracts(errors, word):
+    rows = [row(11, errors, 10**7, c="shutty_488", **PLUS)]
+    (line,) = (line for line in tesseract.counts_table(evidence_of(rows))[1:] if line[-1])
+    assert line[:2] == ["11", "X"] and line[-1] == word
+    assert line[-2].startswith(f"{errors / 168.7:.2f} (")
+
+
+def test_the_page_gives_the_length_of_each_round():
+    text = tables_of(both("surface", (3, 5)) + both("superdense", (3, 5)))["qubits"]
     assert " ".join(text.split()).endswith("8 + 2 for Superdense and 4 + 2 for the surface code.")
 
 
@@ -345,10 +426,10 @@ def test_a_curve_has_one_revision_and_a_page_names_an_earlier_one_once(monkeypat
     new = both("bell_flagged", (3, 5, 7), 0.7, p=0.0001)
     before, after = tables_of(old), tables_of(new)
     note = "come from revision 1 of that decoder. The current one is revision 2."
-    assert all(before[table].endswith(note) for table in ("summary", "readme", "winners"))
+    assert all(before[table].endswith(note) for table in ("summary", "qubits", "winners"))
     assert "".join(before.values()).count(" rev") == 6 and " rev" not in "".join(after.values())
-    assert tables_of(old + new[:2])["readme"] == before["readme"]
-    assert tables_of(old + new)["readme"] == after["readme"]
+    assert tables_of(old + new[:2])["qubits"] == before["qubits"]
+    assert tables_of(old + new)["qubits"] == after["qubits"]
 
 
 @pytest.mark.parametrize(("size", "calls", "expected"), [(5, 301, YES), (90, 3000, NO)])
