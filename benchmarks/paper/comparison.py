@@ -135,7 +135,7 @@ def winner_text(evidence: Evidence) -> str:
     first, second = (_outcome(_ratio(*_needs(evidence, rate)), rate) for rate in _RATES[:2])
     return (
         f"**At p = {power_text(_P)} and by counts alone, {first} failures per round.** "
-        f"With estimates too, {second}.{_left_out(evidence, _P, _CODES)}"
+        f"With estimates, {second}.{_left_out(evidence, _P, _CODES)}"
     )
 
 
