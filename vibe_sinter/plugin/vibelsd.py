@@ -59,7 +59,7 @@ class VibeLSDPlusDecoder(VibeLSDPlusSettings, Decoder):
         [[True], [False]]
     """
 
-    revision = 4
+    revision = 5
     reports_clusters = True
     reports_confidence = True
 

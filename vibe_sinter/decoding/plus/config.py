@@ -62,6 +62,8 @@ class Config:
     """In nats: the logarithm of the number of ways to add a column to a cluster."""
     rare: float = 7
     """Clusters whose cost exceeds their entropy by this many nats get more work too."""
+    tries: int = 8
+    """The most operators to get a trellis each: one for each typical weight of extra distance."""
 
     # Shortlist.
     iterations: int = 2
@@ -94,6 +96,7 @@ class Config:
             width=math.ceil(self.width * effort**0.5),
             offset=self.offset / stretch,
             tie=self.tie * stretch,
+            tries=math.ceil(self.tries * effort),
             cutoff=self.cutoff * stretch,
             beam=WIDE * math.ceil(self.beam * effort / WIDE),
         )
@@ -109,6 +112,7 @@ _FIELDS = (
     "budget",
     "close",
     "cutoff",
+    "tries",
     "scaling",
     *_MARGINS,
     *_FRACTIONS,
@@ -142,4 +146,5 @@ def in_kernel_units(config: Config, plan: Plan, distance: int) -> Limits:
     }
     fields = {name: round(getattr(config, name) * scales.get(name, 1)) for name in _FIELDS[2:]}
     fields["cutoff"] = min(fields["cutoff"], FAR // 4)
+    fields["tries"] = min(config.tries, max(round(distance / max(typical, 1) - _SHORT_OPERATOR), 0))
     return Limits(round(typical), searches_jointly(config, plan), **fields)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from vibe_sinter.decoding.graph import rows_of
 from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.plus import rivals, sets
-from vibe_sinter.decoding.plus.alternatives import operator
+from vibe_sinter.decoding.plus.alternatives import Alternatives, forget, note_operator, operator
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.distance import Distance
 from vibe_sinter.decoding.plus.local_search import Searcher
@@ -110,6 +110,32 @@ def toggle_operators(
                     _add_neighbours(plan, row, focus.scratch)
                 if is_close:
                     sets.add(focus.rows, row)
+
+
+@kernel
+def choose_distinct(
+    limits: Limits, level: int, searcher: Searcher, focus: Focus, chosen: Alternatives
+) -> int:
+    """Notes the cheapest close operators, a third of each on rows of its own. Returns how many.
+
+    A trellis of its own is narrow, so an operator may be a level further away than this one asks.
+    """
+    slack = (1 - level) * limits.offset // 2
+    forget(chosen)
+    sets.clear(focus.scratch)
+    for number in focus.order[: rank_operators(searcher, focus) if limits.tries else 0]:
+        columns, novelty, heavy = operator(searcher.alternatives, number), 0, 0
+        for column in columns:
+            for row in rows_of(searcher.core.graph, column):
+                novelty += 2 - 3 * sets.has(focus.scratch, row)
+                heavy = max(heavy, focus.heaviest[row])
+        is_close = operator_cost(searcher, number) < threshold(limits, heavy, 0) + slack
+        if is_close and novelty > 0 and chosen.operators[0] < limits.tries:
+            note_operator(chosen, columns, 0)
+            for column in columns:
+                for row in rows_of(searcher.core.graph, column):
+                    sets.add(focus.scratch, row)
+    return chosen.operators[0]
 
 
 @kernel

@@ -126,7 +126,7 @@ def _grade(
 ) -> tuple[float, float]:
     """The answer's gap in nats, and the odds against it, given those of the trellis if it ran."""
     best = work.rivals
-    key = rivals.key_of(plan, best.answer)
+    key, weighed = rivals.key_of(plan, best.answer), odds >= 0
     near = min(_GRADED_TIES * limits.tie, work.distance.least)
     gap = rivals.grade(plan, limits, best)[0]
     if gap * COST_UNIT > _GRADED_TIES * limits.tie:
@@ -136,6 +136,8 @@ def _grade(
         stages.look_for_rivals(plan, limits, fired, True, work)
         # A low score often hides a rival that is much nearer than the one that the sweep found.
         is_low = least_score(work.sides.alternatives, near) < near
+        if weighed and escalation.choose_distinct(limits, 0, work.sides, work.focus, work.distinct):
+            stages.try_operators(plan, limits, fired, work)
         if escalation.focus_on_rivals(plan, FAR if is_low else near, best, work.focus.rows):
             stages.polish_rival(plan, limits, fired, work)
             if limits.levels:

@@ -4,7 +4,7 @@ from vibe_sinter.decoding import lsd
 from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.jit import kernel
 from vibe_sinter.decoding.plus import correlations, escalation, rivals, sets, shortlist, window
-from vibe_sinter.decoding.plus.alternatives import forget
+from vibe_sinter.decoding.plus.alternatives import forget, operator
 from vibe_sinter.decoding.plus.classes import weigh_classes
 from vibe_sinter.decoding.plus.config import Limits
 from vibe_sinter.decoding.plus.local_search import EXPLAIN, KEEP_CLASS, LIGHTEN
@@ -12,7 +12,7 @@ from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.searcher import choose_seeds, improve, take_solution
 from vibe_sinter.decoding.plus.solution import Rows, end, list_bare
 from vibe_sinter.decoding.plus.sweep import find_operators
-from vibe_sinter.decoding.plus.units import COST_UNIT
+from vibe_sinter.decoding.plus.units import COST_UNIT, FAR
 from vibe_sinter.decoding.plus.workspace import Workspace
 
 NOT_WEIGHED = -1.0
@@ -105,10 +105,10 @@ def escalate(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[
     for level in range(limits.levels):
         if level:
             likeliest = rivals.key_of(plan, best.answer)
-            load(plan, fired, best.answer, work)
-            correlations.reweigh(plan, work.sides, fired, work.evidence)
-            look_for_rivals(plan, limits, fired, False, work)
-            sets.clear(focus.rows)
+            _look_again(plan, limits, fired, work)
+            if escalation.choose_distinct(limits, level, work.sides, focus, work.distinct):
+                odds = max(odds, try_operators(plan, limits, fired, work))
+                _look_again(plan, limits, fired, work)
             if rivals.key_of(plan, best.answer) != likeliest:
                 odds = NOT_WEIGHED
         escalation.add_close_rivals(plan, limits, level, best, focus)
@@ -127,6 +127,41 @@ def escalate(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[
         escalation.add_close_rivals(plan, limits, level, best, focus)
         odds = weigh_focus(plan, limits, fired, level, work)
     return odds, limits.levels
+
+
+@kernel
+def _look_again(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> None:
+    load(plan, fired, work.rivals.answer, work)
+    correlations.reweigh(plan, work.sides, fired, work.evidence)
+    look_for_rivals(plan, limits, fired, False, work)
+    sets.clear(work.focus.rows)
+
+
+@kernel
+def try_operators(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> float:
+    """Makes each distinct operator the rival of a narrow trellis. Returns the highest odds.
+
+    A long operator's weight says little of the rival that it leads to, and one trellis around
+    them all follows only the one that it is anchored to.
+    """
+    best, odds = work.rivals, NOT_WEIGHED
+    for number in range(work.distinct.operators[0]):
+        key, gap = rivals.key_of(plan, best.answer), rivals.grade(plan, limits, best)[0]
+        sets.copy(best.rival, work.earlier)
+        sets.copy(best.answer, best.rival)
+        sets.clear(work.on_core)
+        _toggle_parts(plan, best.answer, work.on_core)
+        for column in operator(work.distinct, number):
+            sets.toggle(work.on_core, column)
+        offer_core(plan, work.on_core, work)
+        escalation.focus_on_rivals(plan, FAR, best, work.focus.rows)
+        polish_rival(plan, limits, fired, work)
+        escalation.add_close_rivals(plan, limits, 0, best, work.focus)
+        odds = max(odds, weigh_focus(plan, limits, fired, 0, work))
+        if rivals.key_of(plan, best.answer) == key and rivals.grade(plan, limits, best)[0] > gap:
+            sets.copy(best.answer, best.rival)  # it might cancel the earlier rival's operator
+        rivals.offer(plan, work.earlier, best)
+    return odds
 
 
 @kernel

@@ -11,6 +11,7 @@ from vibe_sinter.decoding.allocation import zeroed
 from vibe_sinter.decoding.elimination import Echelon
 from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.plus import sets
+from vibe_sinter.decoding.plus.alternatives import Alternatives, allocate_alternatives
 from vibe_sinter.decoding.plus.classes import Scales, allocate_scales
 from vibe_sinter.decoding.plus.config import Config, searches_jointly
 from vibe_sinter.decoding.plus.correlations import Evidence, allocate_evidence
@@ -62,6 +63,10 @@ class Workspace(NamedTuple):
     shortlist: Shortlist
     scales: Scales
     rivals: Rivals
+    distinct: Alternatives
+    """Operators that wait for a trellis of their own."""
+    earlier: sets.Set
+    """The rival that such an operator has to beat."""
     matched: sets.Set
     """Matching's solution, in the whole model's columns."""
     on_whole: sets.Set
@@ -93,6 +98,7 @@ def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) ->
         shortlist=allocate_shortlist(plan.whole),
         scales=allocate_scales(plan, config.beam),
         rivals=allocate_rivals(plan),
+        distinct=allocate_alternatives(len(plan.core.matters), len(costs)),
         on_core=len(costs),
     )
 
