@@ -1,13 +1,18 @@
 """Whether vibelsd-plus knows when it is unsure."""
 
+import functools
+
 import numpy as np
 import other_codes
 import stim
-from cases import FIRST_REPORT_SEED, Case, print_table, run_sections, sized
+from cases import FIRST_REPORT_SEED, Case, print_table, run_sections, sized, stored_answers
 
 from vibe_sinter import VibeLSDPlus
 from vibe_sinter.decoding.model import ErrorModel
 from vibe_sinter.decoding.plus.config import Config
+from vibe_sinter.plugin.registry import DECODERS
+
+REVISION = DECODERS["vibelsd-plus"].revision
 
 
 def discarding() -> None:
@@ -56,9 +61,12 @@ def large_code() -> None:
         case, confidences = Case(distance=15, p=0.002, basis=basis), []
         model = ErrorModel.from_detector_error_model(case.circuit.detector_error_model())
         first, full = (VibeLSDPlus(model, c, 0) for c in (Config(levels=0, sweeps=False), Config()))
+        decode = functools.partial(first.decode_batch, bit_packed_shots=True)
         for block in range(blocks):
             events, flips = case.sample(5000, block)
-            hard = (first.decode_batch(events, bit_packed_shots=True) != flips).any(axis=1)
+            hard = (
+                stored_answers(case, f"local search,rev={REVISION}", events, decode) != flips
+            ).any(axis=1)
             report = full.report(events[hard], bit_packed_shots=True)
             confidences += [*report.confidences[(report.predictions != flips[hard]).any(axis=1)]]
         sure = np.sum(np.greater(confidences, 10))

@@ -1,5 +1,6 @@
 """Error rate against time: what each part of vibelsd-plus buys, and where every decoder stands."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from fractions import Fraction
@@ -47,32 +48,53 @@ def variant(case: Case, config: Config) -> Decode:
     return functools.partial(decoder.decode_batch, bit_packed_shots=True)
 
 
-def ablation(shots: int = sized(100_000, 500)) -> None:
-    """At d = 11, on the shots that the first answer gets wrong. Times are on plain shots."""
-    case, alone = Case(distance=11, p=0.002), Config(levels=0, sweeps=False)
-    first, wrong = Trial(case.dem, alone), []
+def ablation(shots: int = sized(10_000, 500)) -> None:
+    """On the shots that a weak or a strong first answer gets wrong. Times are on plain shots."""
+    case, alone = Case(distance=13, p=0.003), Config(levels=0, sweeps=False)
+    first, weak = (Trial(case.dem, c) for c in (alone, dataclasses.replace(alone, strength=0)))
+    wrong = []
     for _ in range(shots // 500):
         sets = first.source.plain(500, 1, first.rng)
-        wrong += [sets.faults[sets.owners == shot] for shot in np.flatnonzero(first.judge(sets)[0])]
+        failed = first.judge(sets)[0] | weak.judge(sets)[0]
+        wrong += [sets.faults[sets.owners == shot] for shot in np.flatnonzero(failed)]
     hard = FaultSets.of_sizes(np.array([*map(len, wrong)]), np.concatenate(wrong))
-
-    def row(name: str, config: Config) -> list[object]:
-        trial = Trial(case.dem, config)
-        decode = functools.partial(trial.decoder.decode_batch, bit_packed_shots=True)
-        seconds = take_turns(case, {name: (decode, 750)})[name]
-        return [name, *np.sum(trial.judge(hard), axis=1), duration(seconds)]
-
     configs = {
-        "All the searches": Config(),
         "Local search alone": alone,
         "A weak local search with the other side's evidence": Config(strength=0),
         "No sweep": Config(sweeps=False),
         "No polishing of the rival": Config(polishes=False),
         "No trellis": Config(levels=0),
+        "No trellis for each operator": Config(tries=0),
         "Only the narrowest trellis": Config(levels=1, beam=Config.beam // 16),
         "Not the widest trellis": Config(levels=2, beam=Config.beam // 4),
     }
-    header = ["Variant", f"Failures in {shots:,} shots", "Avoidable", "Time per shot"]
+    print(f"\n{hard.count:,} of {shots:,} shots")
+    compare(case, hard, 75, configs)
+
+
+def low_noise() -> None:
+    """On connected sets of four faults, which is where the search on the whole model runs."""
+    case = Case("bell_flagged", 7, p=1e-4)
+    trial = Trial(case.dem)
+    sets = FaultSets.of_rows(trial.source.likely.connected(sized(300_000, 40), 4, trial.rng))
+    compare(case, sets, 50_000, {"No local search on the whole model": Config(quiet_weight=np.inf)})
+
+
+def compare(case: Case, sets: FaultSets, timed: int, configs: dict[str, Config]) -> None:
+    """Each variant against the whole decoder, on the same sets of faults."""
+    failures, times = [], []
+
+    def row(name: str, config: Config) -> list[object]:
+        trial = Trial(case.dem, config)
+        decode = functools.partial(trial.decoder.decode_batch, bit_packed_shots=True)
+        times.append(take_turns(case, {name: (decode, timed)})[name])
+        failed, avoidable = trial.judge(sets)
+        failures.append(failed)
+        only = f"{np.sum(failed > failures[0])}; {np.sum(failed < failures[0])}"
+        return [name, failed.sum(), avoidable.sum(), only, f"{times[-1] / times[0]:.1f}"]
+
+    configs = {"All the searches": Config(), **configs}
+    header = ["Variant", "Failures", "Avoidable", "Lost; won", "Share of the time"]
     print_table(header, map(row, configs, configs.values()))
 
 
@@ -132,4 +154,4 @@ def plot() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, ablation, plot)
+    run_sections(__doc__, ablation, low_noise, plot)

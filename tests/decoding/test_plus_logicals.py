@@ -173,11 +173,16 @@ def test_escalation_mends_heavy_answers_at_distance_eleven():
     assert (built(dem)[1].decode_batch(events)[:, 0] == flips).all()
 
 
-def test_the_trellis_finds_rivals_that_the_sweep_puts_far_away():
-    # Revision 3 got each of these shots wrong, with over 10 nats of confidence.
+@pytest.mark.parametrize(
+    ("distance", "shots", "most", "without"),
+    [(11, 15, 5, {"levels": 0}), (15, 11, 3, {"tries": 0})],
+)
+def test_the_trellis_finds_rivals_that_the_sweep_puts_far_away(distance, shots, most, without):
+    # Revision 3 at d = 11, or 4 at d = 15, got each of these wrong with over 10 nats of confidence.
     with Path(__file__).with_name("far_rivals.csv").open(encoding="ascii") as file:
-        rows = list(csv.DictReader(file))
-    dem = memory_circuit("superdense", distance=11, noise="si1000", p=0.002).detector_error_model()
+        rows = [row for row in csv.DictReader(file) if int(row["d"]) == distance]
+    circuit = memory_circuit("superdense", distance=distance, noise="si1000", p=0.002)
+    dem = circuit.detector_error_model()
     events = [np.isin(range(dem.num_detectors), [*map(int, row["fired"].split())]) for row in rows]
 
     def sure_and_wrong(**changes):
@@ -185,8 +190,8 @@ def test_the_trellis_finds_rivals_that_the_sweep_puts_far_away():
         wrong = report.predictions[:, 0] != [int(row["flip"]) for row in rows]
         return (wrong & (report.confidences > 10)).sum()
 
-    assert len(rows) == 15
-    assert sure_and_wrong() <= 5 < sure_and_wrong(levels=0)
+    assert len(rows) == shots
+    assert sure_and_wrong() <= most < sure_and_wrong(**without)
 
 
 @pytest.mark.parametrize("beam", [32, 2048])

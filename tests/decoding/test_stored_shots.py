@@ -1,4 +1,4 @@
-"""Close calls, with the answers of vibelsd-plus at revision 4 and of vibelsd at revision 1.
+"""Close calls, with the answers of vibelsd-plus at revision 5 and of vibelsd at revision 1.
 
 A change that alters them needs a new revision, and then new rows in `stored_shots.csv`.
 """
@@ -17,6 +17,7 @@ from vibe_sinter import VibeLSD, VibeLSDPlus, logical_circuit
 GHZ = stim.Circuit("RX 0\nR 1 2\nCX 0 1 1 2\nM 0 1 2")
 MODELS = {
     "superdense": lambda: plain.sampled("superdense", 7, 0.002, 0)[0],
+    "long": lambda: plain.sampled("superdense", 11, 0.003, 0)[0],
     "xyz": lambda: plain.sampled("xyz", 5, 0.003, 0)[0],
     "surface": lambda: plain.sampled("surface", 5, 0.004, 0)[0],
     "logical": lambda: logical_circuit(
