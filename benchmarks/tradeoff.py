@@ -77,7 +77,7 @@ def low_noise() -> None:
     case = Case("bell_flagged", 7, p=1e-4)
     trial = Trial(case.dem)
     sets = FaultSets.of_rows(trial.source.likely.connected(sized(300_000, 40), 4, trial.rng))
-    compare(case, sets, 50_000, {"No local search on the whole model": Config(quiet_weight=np.inf)})
+    compare(case, sets, 50_000, {"No local search on the whole model": Config(quiet_weight=100)})
 
 
 def compare(case: Case, sets: FaultSets, timed: int, configs: dict[str, Config]) -> None:

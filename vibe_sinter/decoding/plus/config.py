@@ -103,21 +103,8 @@ class Config:
 
 
 _MARGINS = "margin", "credit", "offset", "tie", "nudge"
-_SHARES = "refund", "radius", "quiet_price", "unseen_share"
-_FRACTIONS = *_SHARES, "entropy", "rare", "trusted_length", "trusted_gap"
-_COUNTS = "strength", "width", "roots", "levels", "iterations", "beam", "sweeps", "polishes"
-_FIELDS = (
-    "typical",
-    "joint",
-    "budget",
-    "close",
-    "cutoff",
-    "tries",
-    "scaling",
-    *_MARGINS,
-    *_FRACTIONS,
-    *_COUNTS,
-)
+_FRACTIONS = "refund", "radius", "quiet_price", "unseen_share", "trusted_length", "trusted_gap"
+_FIELDS = "typical", "joint", *(field.name for field in dataclasses.fields(Config))
 
 Limits: Any = cast(Any, collections.namedtuple("Limits", _FIELDS))  # type: ignore[misc]
 """A `Config` for one model, in integers. Costs and shares are in COST_UNIT."""
@@ -138,7 +125,7 @@ def in_kernel_units(config: Config, plan: Plan, distance: int) -> Limits:
     typical = _typical_weight(plan) * COST_UNIT
     scales = {
         **dict.fromkeys(_MARGINS, typical),
-        **dict.fromkeys(_FRACTIONS, COST_UNIT),
+        **dict.fromkeys((*_FRACTIONS, "entropy", "rare"), COST_UNIT),
         "budget": max(len(plan.core.matters), _LEAST_ROWS),
         "close": distance,
         "cutoff": math.sqrt(typical * max(typical, distance / _SHORT_OPERATOR)),

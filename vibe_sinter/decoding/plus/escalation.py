@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vibe_sinter.decoding.graph import rows_of
+from vibe_sinter.decoding.graph import Graph, rows_of
 from vibe_sinter.decoding.jit import Index, inline, kernel
 from vibe_sinter.decoding.plus import rivals, sets
 from vibe_sinter.decoding.plus.alternatives import Alternatives, forget, note_operator, operator
@@ -24,6 +24,8 @@ from vibe_sinter.decoding.plus.plan import Plan
 from vibe_sinter.decoding.plus.searcher import operator_cost
 from vibe_sinter.decoding.plus.solution import Rows, columns_of, cost_of
 from vibe_sinter.decoding.plus.units import WEIGHTS_TO_A_COST
+
+Columns = NDArray[np.uint32]
 
 
 class Focus(NamedTuple):
@@ -93,23 +95,18 @@ def toggle_operators(
 
     Adds to the focus every operator whose score passes level 0.
     """
-    noted = searcher.alternatives
+    noted, graph = searcher.alternatives, searcher.core.graph
     sets.clear(focus.scratch)
     for number in focus.order[: rank_operators(searcher, focus)]:
-        columns, free, heavy = operator(noted, number), True, 0
-        for column in columns:
-            for row in rows_of(searcher.core.graph, column):
-                free &= not sets.has(focus.scratch, row)
-                heavy = max(heavy, focus.heaviest[row])
-        is_close = noted.operator_scores[number] < threshold(limits, heavy, 0)
-        for column in columns:
-            if free:
+        columns = operator(noted, number)
+        taken, heavy = _survey(graph, columns, focus.scratch, focus)
+        if noted.operator_scores[number] < threshold(limits, heavy, 0):
+            _add_rows(graph, columns, focus.rows)
+        if not taken:
+            for column in columns:
                 sets.toggle(solution, column)
-            for row in rows_of(searcher.core.graph, column):
-                if free:
+                for row in rows_of(graph, column):
                     _add_neighbours(plan, row, focus.scratch)
-                if is_close:
-                    sets.add(focus.rows, row)
 
 
 @kernel
@@ -120,21 +117,16 @@ def choose_distinct(
 
     A trellis of its own is narrow, so an operator may be a level further away than this one asks.
     """
-    slack = (1 - level) * limits.offset // 2
+    graph, slack = searcher.core.graph, (1 - level) * limits.offset // 2
     forget(chosen)
     sets.clear(focus.scratch)
     for number in focus.order[: rank_operators(searcher, focus) if limits.tries else 0]:
-        columns, novelty, heavy = operator(searcher.alternatives, number), 0, 0
-        for column in columns:
-            for row in rows_of(searcher.core.graph, column):
-                novelty += 2 - 3 * sets.has(focus.scratch, row)
-                heavy = max(heavy, focus.heaviest[row])
+        columns = operator(searcher.alternatives, number)
+        taken, heavy = _survey(graph, columns, focus.scratch, focus)
         is_close = operator_cost(searcher, number) < threshold(limits, heavy, 0) + slack
-        if is_close and novelty > 0 and chosen.operators[0] < limits.tries:
+        if is_close and taken < 2 / 3 and chosen.operators[0] < limits.tries:
             note_operator(chosen, columns, 0)
-            for column in columns:
-                for row in rows_of(searcher.core.graph, column):
-                    sets.add(focus.scratch, row)
+            _add_rows(graph, columns, focus.scratch)
     return chosen.operators[0]
 
 
@@ -143,15 +135,29 @@ def add_operators_beside(plan: Plan, searcher: Searcher, focus: Focus) -> None:
     """Adds to the focus the rows around each noted operator that meets it."""
     sets.clear(focus.scratch)
     for number in range(searcher.alternatives.operators[0]):
-        columns, meets = operator(searcher.alternatives, number), False
-        for column in columns:
-            for row in rows_of(searcher.core.graph, column):
-                meets |= sets.has(focus.rows, row)
-        for column in columns[: len(columns) * meets]:
-            for row in rows_of(searcher.core.graph, column):
-                sets.add(focus.scratch, row)
+        columns = operator(searcher.alternatives, number)
+        if _survey(searcher.core.graph, columns, focus.rows, focus)[0]:
+            _add_rows(searcher.core.graph, columns, focus.scratch)
     for row in sets.listed(focus.scratch):
         _add_neighbours(plan, row, focus.rows)
+
+
+@inline
+def _survey(graph: Graph, columns: Columns, rows: sets.Set, focus: Focus) -> tuple[float, int]:
+    """The share of the columns' rows that are among `rows`, and the heaviest cluster beside any."""
+    count = among = heavy = 0
+    for column in columns:
+        for row in rows_of(graph, column):
+            count, among = count + 1, among + sets.has(rows, row)
+            heavy = max(heavy, focus.heaviest[row])
+    return among / count, heavy
+
+
+@inline
+def _add_rows(graph: Graph, columns: Columns, rows: sets.Set) -> None:
+    for column in columns:
+        for row in rows_of(graph, column):
+            sets.add(rows, row)
 
 
 @kernel
