@@ -111,20 +111,17 @@ def toggle_operators(
 
 @kernel
 def choose_distinct(
-    limits: Limits, level: int, searcher: Searcher, focus: Focus, chosen: Alternatives
+    limits: Limits, slack: int, most: int, searcher: Searcher, focus: Focus, chosen: Alternatives
 ) -> int:
-    """Notes the cheapest close operators, a third of each on rows of its own. Returns how many.
-
-    A trellis of its own is narrow, so an operator may be a level further away than this one asks.
-    """
-    graph, slack = searcher.core.graph, (1 - level) * limits.offset // 2
+    """Notes the cheapest within `slack` of level 0, each a third on new rows. Returns how many."""
+    graph = searcher.core.graph
     forget(chosen)
     sets.clear(focus.scratch)
-    for number in focus.order[: rank_operators(searcher, focus) if limits.tries else 0]:
+    for number in focus.order[: rank_operators(searcher, focus) if most else 0]:
         columns = operator(searcher.alternatives, number)
         taken, heavy = _survey(graph, columns, focus.scratch, focus)
         is_close = operator_cost(searcher, number) < threshold(limits, heavy, 0) + slack
-        if is_close and taken < 2 / 3 and chosen.operators[0] < limits.tries:
+        if is_close and taken < 2 / 3 and chosen.operators[0] < most:
             note_operator(chosen, columns, 0)
             _add_rows(graph, columns, focus.scratch)
     return chosen.operators[0]

@@ -136,12 +136,14 @@ def _grade(
         stages.look_for_rivals(plan, limits, fired, True, work)
         # A low score often hides a rival that is much nearer than the one that the sweep found.
         is_low = least_score(work.sides.alternatives, near) < near
-        if weighed and escalation.choose_distinct(limits, 0, work.sides, work.focus, work.distinct):
-            stages.try_operators(plan, limits, fired, work)
         if escalation.focus_on_rivals(plan, FAR if is_low else near, best, work.focus.rows):
             stages.polish_rival(plan, limits, fired, work)
             if limits.levels:
                 odds = stages.weigh_focus(plan, limits, fired, 0, work)
+    gap = rivals.grade(plan, limits, best)[0]
+    if weighed and limits.tries and limits.tie < gap * COST_UNIT < limits.close:
+        found = stages.try_far_operators(plan, limits, fired, work)
+        odds = odds if odds < 0 else max(odds, found)
     stages.cap_gap(plan, rivals.grade(plan, limits, best)[0], work)
     gap, rival_odds = rivals.grade(plan, limits, best)
     if rivals.key_of(plan, best.answer) != key:

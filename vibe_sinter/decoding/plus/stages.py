@@ -106,8 +106,9 @@ def escalate(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> tuple[
         if level:
             likeliest = rivals.key_of(plan, best.answer)
             _look_again(plan, limits, fired, work)
-            if escalation.choose_distinct(limits, level, work.sides, focus, work.distinct):
-                odds = max(odds, try_operators(plan, limits, fired, work))
+            slack, tries = (1 - level) * limits.offset // 2, limits.tries
+            if escalation.choose_distinct(limits, slack, tries, work.sides, focus, work.distinct):
+                odds = max(odds, _try_operators(plan, limits, fired, 0, work))
                 _look_again(plan, limits, fired, work)
             if rivals.key_of(plan, best.answer) != likeliest:
                 odds = NOT_WEIGHED
@@ -138,8 +139,19 @@ def _look_again(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> Non
 
 
 @kernel
-def try_operators(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> float:
-    """Makes each distinct operator the rival of a narrow trellis. Returns the highest odds.
+def try_far_operators(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> float:
+    """Gives the cheapest operators a wider trellis each, however far away the sweep puts them."""
+    load(plan, fired, work.rivals.answer, work)
+    correlations.reweigh(plan, work.sides, fired, work.evidence)
+    far, cheaper = work.distance.least, work.evidence.boosted
+    find_operators(work.strings, work.sides, fired, cheaper, limits, far, far, True, work.sweep)
+    escalation.choose_distinct(limits, FAR, 2 * limits.tries, work.sides, work.focus, work.distinct)
+    return _try_operators(plan, limits, fired, min(1, limits.levels - 1), work)
+
+
+@kernel
+def _try_operators(plan: Plan, limits: Limits, fired: Rows, level: int, work: Workspace) -> float:
+    """Makes each distinct operator the rival of a trellis. Returns the highest odds.
 
     A long operator's weight says little of the rival that it leads to, and one trellis around
     them all follows only the one that it is anchored to.
@@ -157,7 +169,7 @@ def try_operators(plan: Plan, limits: Limits, fired: Rows, work: Workspace) -> f
         escalation.focus_on_rivals(plan, FAR, best, work.focus.rows)
         polish_rival(plan, limits, fired, work)
         escalation.add_close_rivals(plan, limits, 0, best, work.focus)
-        odds = max(odds, weigh_focus(plan, limits, fired, 0, work))
+        odds = max(odds, weigh_focus(plan, limits, fired, level, work))
         if rivals.key_of(plan, best.answer) == key and rivals.grade(plan, limits, best)[0] > gap:
             sets.copy(best.answer, best.rival)  # it might cancel the earlier rival's operator
         rivals.offer(plan, work.earlier, best)
