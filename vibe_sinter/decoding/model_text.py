@@ -25,27 +25,47 @@ def read_errors(
     """The fields of an `ErrorModel`, sorted by their detectors and then their observables."""
     (priors, sizes, targets), height = _unroll(text), detectors + observables
     rows = np.where(targets < 0, detectors - 1 - targets, targets).astype(np.int32)
-    flips = _matrix(rows, sizes, height)
+    starts = np.concatenate(([0], np.cumsum(sizes)))
+    flips = csc_matrix((np.ones(len(rows), np.uint8), rows, starts), (height, len(sizes)))
     flips.sum_duplicates()
     flips.data &= 1  # a target that two parts of a decomposition share cancels
     flips.eliminate_zeros()
 
-    # As bytes, symptoms sort like pairs of tuples if each observable is below every detector.
-    symbols = ((flips.indices + observables) % max(height, 1)).astype(">i4").tobytes()
-    ends, start = (flips.indptr[1:].astype(np.int64) * 4).tolist(), 0
-    merged: dict[bytes, float] = {}
-    for end, new in zip(ends, priors.tolist(), strict=True):
-        old = merged.get(symptom := symbols[start:end], 0.0)
-        merged[symptom], start = old * (1 - new) + new * (1 - old), end
-    symptoms = sorted(symptom for symptom, prior in merged.items() if prior > 0 and symptom)
-    rows = np.frombuffer(b"".join(symptoms), ">i4").astype(np.int32)
-    flips = _matrix(rows, np.array([*map(len, symptoms)], int) // 4, height)
-    return flips[observables:], flips[:observables], np.array([*map(merged.get, symptoms)], float)
+    # Symptoms sort like pairs of tuples if each observable is below every detector.
+    symbols = (flips.indices + observables) % max(height, 1)
+    ranks = _ranks(symbols, flips.indptr, height)
+    firsts = np.full(len(ranks), -1)
+    firsts[ranks[::-1]] = np.arange(len(ranks))[::-1]
+    merged, repeats = priors.tolist(), np.flatnonzero(firsts[ranks] != np.arange(len(ranks)))
+    for repeat, first in zip(repeats.tolist(), firsts[ranks[repeats]].tolist(), strict=True):
+        old, new = merged[first], merged[repeat]
+        merged[first] = old * (1 - new) + new * (1 - old)
+    priors, kept = np.array(merged, float), firsts[firsts >= 0]
+    kept = kept[(priors[kept] > 0) & (np.diff(flips.indptr)[kept] > 0)]
+    flips = flips[:, kept]
+    return flips[:detectors], flips[detectors:], priors[kept]
 
 
-def _matrix(rows: NDArray[np.int32], sizes: Integers, height: int) -> csc_matrix:
-    starts = np.concatenate(([0], np.cumsum(sizes)))
-    return csc_matrix((np.ones(len(rows), np.uint8), rows, starts), (height, len(sizes)))
+def _ranks(symbols: NDArray[np.int32], starts: NDArray[np.int32], height: int) -> Integers:
+    """For each run of symbols, how many runs come before it in dictionary order.
+
+    Each pass packs a few symbols into one number, and sorts only the runs that are still tied.
+    """
+    sizes, bits = np.diff(starts), max(height, 1).bit_length()
+    ranks, tied, done = np.zeros(len(sizes), np.int64), np.arange(len(sizes)), 0
+    symbols = np.append(symbols + 1, np.int32(0))
+    while len(tied):
+        words, first, size = np.zeros(len(tied), np.int64), starts[tied], sizes[tied]
+        for place in range(done, done := done + 63 // bits):
+            words = words << bits | symbols[np.where(place < size, first + place, -1)]
+        order = np.lexsort((words, ranks[tied]))
+        tied, words, places = tied[order], words[order], np.arange(len(tied))
+        was_apart = np.diff(ranks[tied], prepend=-1) != 0
+        apart = was_apart | (np.diff(words, prepend=-1) != 0)
+        heads = [np.maximum.accumulate(places * each) for each in (apart, was_apart)]
+        ranks[tied] += heads[0] - heads[1]
+        tied = tied[~(apart & np.append(apart[1:], True)) & (sizes[tied] >= done)]
+    return ranks
 
 
 def _unroll(text: str) -> _Errors:

@@ -11,7 +11,7 @@ from vibe_sinter.decoding.jit import entry
 from vibe_sinter.decoding.pinned import pin
 from vibe_sinter.decoding.plus.local_search import Searcher
 from vibe_sinter.decoding.plus.plan import Core
-from vibe_sinter.decoding.plus.split import column_keys, random_keys, row_components
+from vibe_sinter.decoding.plus.split import column_keys, random_keys
 from vibe_sinter.decoding.plus.strings import Strings
 from vibe_sinter.decoding.plus.sweep import UNREACHED, WHOLE_RADIUS, Sweep, sweep_from
 from vibe_sinter.decoding.plus.units import ROOM
@@ -33,10 +33,9 @@ class Distance(NamedTuple):
 
 
 def find_distance(strings: Strings, searcher: Searcher, work: Sweep, roots: int) -> Distance:
-    """A patch is a connected part of the core. Marks as adrift those that need their own roots."""
+    """Marks as adrift the patches that need their own roots."""
     core, costs = searcher.core, searcher.usual_costs.astype(np.int64)
-    checks = core.checks()
-    patches = row_components(checks)
+    checks, patches = core.checks(), core.patches
     first_rows = checks.indices[checks.indptr[:-1]]
     flips = core.keys ^ column_keys(checks, random_keys(len(patches), 0).detectors)
     lightest: dict[int, Columns] = {}

@@ -6,7 +6,6 @@ from scipy.sparse import csc_matrix, csgraph, csr_matrix, identity
 from vibe_sinter.arrays import Bits, Floats
 from vibe_sinter.decoding.graph import WEIGHT_UNIT
 from vibe_sinter.decoding.plus.plan import Core
-from vibe_sinter.decoding.plus.split import row_components
 
 
 class Matcher:
@@ -14,9 +13,8 @@ class Matcher:
 
     def __init__(self, core: Core) -> None:
         checks = core.checks()
-        components = row_components(checks)
         hyperedges = checks[:, np.diff(checks.indptr) > 2]
-        rows = ~np.isin(components, components[hyperedges.indices])
+        rows = ~np.isin(core.patches, core.patches[hyperedges.indices])
         self.columns = np.flatnonzero(rows[checks.indices[checks.indptr[:-1]]]).astype(np.uint32)
         self._rows = np.packbits(rows, bitorder="little")
         if len(self.columns):

@@ -21,6 +21,8 @@ class Core(NamedTuple):
     """Equal for two sets of columns just when their detectors and observables are."""
     matters: Mask
     """By row: whether these columns connect it to an observable."""
+    patches: NDArray[np.int32]
+    """By row: a label that is equal where these columns connect rows."""
 
     def checks(self) -> csc_matrix:
         ones, shape = np.ones(len(self.graph.rows), np.uint8), (len(self.matters), len(self.keys))
@@ -75,7 +77,9 @@ def make_plan(checks: csc_matrix, observables: csc_matrix, log_odds: Floats, see
     in_core = np.full(len(log_odds) + 1, len(in_whole))  # NO_PART indexes the extra entry
     in_core[in_whole] = np.arange(len(in_whole))
     core_checks = checks[:, in_whole]
-    matters = _reaches_observable(core_checks, flips[in_whole] != 0)
+    patches, crossing = split.row_components(core_checks), core_checks[:, flips[in_whole] != 0]
+    # With no observable, the correction itself is what is wanted.
+    matters = np.isin(patches, patches[crossing.indices]) | (crossing.shape[1] == 0)
 
     return Plan(
         whole=build_graph(checks, log_odds),
@@ -84,7 +88,7 @@ def make_plan(checks: csc_matrix, observables: csc_matrix, log_odds: Floats, see
         original=original.astype(np.int32),
         neighbour_starts=adjacent.indptr.astype(np.uint32),
         neighbours=adjacent.indices.astype(np.uint32),
-        core=Core(build_graph(core_checks, part_odds[in_whole]), keys[in_whole], matters),
+        core=Core(build_graph(core_checks, part_odds[in_whole]), keys[in_whole], matters, patches),
         in_whole=in_whole.astype(np.uint32),
         pairs=_list_pairs(in_core[parts], len(in_whole), log_odds),
     )
@@ -126,10 +130,3 @@ def _first_rows(checks: csc_matrix, adjacent: csr_matrix) -> Integers:
         last = np.maximum.reduceat(position[checks.indices], checks.indptr[:-1])
         spans.append((last - firsts[-1] + 1).sum())
     return firsts[int(1.5 * spans[1] < spans[0])]
-
-
-def _reaches_observable(checks: csc_matrix, flips: Mask) -> Mask:
-    if not flips.any():
-        return np.ones(checks.shape[0], dtype=np.bool_)  # the correction itself is what is wanted
-    components = split.row_components(checks)
-    return np.isin(components, components[checks[:, flips].indices])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
 
 from vibe_sinter.decoding import lanes
 from vibe_sinter.decoding.graph import Graph, rows_of
@@ -34,8 +35,8 @@ def build_row_blocks(graph: Graph, costs: NDArray[np.int16]) -> RowBlocks:
     count = int(block_starts[-1])
     by_row = np.repeat(block_starts[:-1] * WIDE - graph.row_starts[:-1], row_degrees)
     by_row += np.arange(len(by_row))
-    places = np.empty(len(by_row), dtype=np.uint32)
-    places[np.argsort(graph.rows, kind="stable")] = by_row
+    lane_of = csr_matrix((by_row, graph.columns, graph.row_starts), (len(row_degrees), len(costs)))
+    places = lane_of.tocsc().data.astype(np.uint32)
 
     columns, lane_costs = np.zeros(count * WIDE, dtype=np.uint32), lanes.vector_rows(count)
     lane_costs[:] = FAR

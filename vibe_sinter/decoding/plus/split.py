@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_matrix, csc_matrix, csgraph, csr_matrix
+from scipy.sparse import csc_matrix, csgraph, csr_matrix
 
 from vibe_sinter.arrays import Floats, Integers, Mask
 from vibe_sinter.decoding.jit import entry
@@ -35,9 +35,14 @@ def random_keys(detectors: int, observables: int) -> Keys:
 
 def row_components(checks: csc_matrix) -> NDArray[np.int32]:
     """Labels the rows, equally where a chain of columns joins them."""
+    return csgraph.connected_components(_links(checks), directed=False)[1]
+
+
+def _links(checks: csc_matrix) -> csr_matrix:
+    """Joins each column's first row to all of its rows."""
     firsts = np.repeat(checks.indices[checks.indptr[:-1]], np.diff(checks.indptr))
-    links = coo_matrix((np.ones(len(firsts)), (firsts, checks.indices)), (checks.shape[0],) * 2)
-    return csgraph.connected_components(links, directed=False)[1]
+    ones = np.ones(len(firsts), np.int32)
+    return csr_matrix((ones, (firsts, checks.indices)), 2 * checks.shape[:1])
 
 
 def find_sides(checks: csc_matrix, keys: Keys, log_odds: Floats) -> Mask:
@@ -82,10 +87,7 @@ def _cut_bridges(checks: csc_matrix, atoms: csc_matrix) -> Mask:
 
     A few Y errors that have no X and Z parts, as in a magic state's checks, would join the sides.
     """
-    firsts = np.repeat(atoms.indices[atoms.indptr[:-1]], np.diff(atoms.indptr))
-    links = csr_matrix(
-        (np.ones(len(firsts), np.int32), (firsts, atoms.indices)), 2 * atoms.shape[:1]
-    )
+    links = _links(atoms)
     links, source = links + links.T, int(checks.getnnz(axis=1).argmax())
     together, apart = (
         matrix[:, matrix[source].nonzero()[1]].getnnz(1) for matrix in (checks, atoms)
@@ -165,7 +167,7 @@ def find_parts(
 
 def index_of(keys: Integers) -> _Index:
     """A hash table, as a function from keys to the first place of each in `keys`, or NO_PART."""
-    table = np.full(2 << len(keys).bit_length(), NO_PART, dtype=np.int32)
+    table = np.full(4 << len(keys).bit_length(), NO_PART, dtype=np.int32)  # most look-ups miss
 
     def find(wanted: Integers, insert: bool = False) -> Integers:
         places = np.empty(len(wanted), dtype=np.int64)

@@ -105,12 +105,15 @@ def _pairs(checks: csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
         return np.concatenate(places), np.concatenate(keys)
 
     pairs, parts, count = [symptoms[:0]], [without(dropped) for dropped in range(3)], len(degrees)
-    for one, other in ((0, 0), (1, 0), (1, 1), (2, 0)):
-        (places, keys), (known_places, known) = parts[one], parts[other]
-        groups = (group_of := index_of(known))(known)
-        members = columns[np.sort(groups * count + known_places) % count]
-        sizes, wanted = np.bincount(groups, minlength=len(known) + 1), group_of(keys)  # -1 has none
-        starts, taken = np.cumsum(sizes) - sizes, sizes.clip(max=_PARTNERS)[wanted]
+    for one, other in ((0, 0), (1, 0), (2, 0), (1, 1)):  # rows left out of each
+        places, keys = parts[one]
+        if one == other:
+            wanted = (group_of := index_of(keys))(keys)
+            members, sizes = columns[np.sort(wanted * count + places) % count], np.bincount(wanted)
+        else:
+            found = np.flatnonzero((wanted := group_of(keys)) >= 0)
+            places, wanted = places[found], wanted[found]
+        starts, taken = np.cumsum(sizes) - sizes, sizes[wanted].clip(max=_PARTNERS)
         ranks = np.repeat(starts[wanted] - np.cumsum(taken) + taken, taken) + np.arange(taken.sum())
         ends = np.repeat(columns[places], taken), members[ranks]
         useful = (ends[0] != ends[1]) & (is_long[ends[0]] | is_long[ends[1]])

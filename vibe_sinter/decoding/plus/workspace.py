@@ -104,7 +104,7 @@ def allocate(plan: Plan, config: Config, matched_columns: NDArray[np.uint32]) ->
 
 
 def _allocate_joint(plan: Plan, config: Config) -> Searcher:
-    whole = Core(plan.whole, plan.keys, np.ones_like(plan.core.matters))
+    whole = Core(plan.whole, plan.keys, np.ones_like(plan.core.matters), plan.core.patches)
     costs = np.rint(plan.whole.weights / WEIGHTS_TO_A_COST).clip(1, MOST_COST).astype(np.int16)
     return allocate_searcher(whole, costs, config.width << config.strength, config.quiet_price)
 
