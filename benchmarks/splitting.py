@@ -4,7 +4,7 @@ Finished rows are kept as those of rare_events.py are.
 """
 
 import itertools
-import resource
+import os
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -18,56 +18,42 @@ from vibe_sinter.analysis.rates import per_round
 from vibe_sinter.plugin.estimator import make_estimator
 from vibe_sinter.plugin.registry import DECODERS
 from vibe_sinter.rare.annealing import anneal, make_plan
-from vibe_sinter.rare.combining import LEAST_REPLICAS, combine
 from vibe_sinter.rare.estimator import Estimator
 from vibe_sinter.rare.splitting import make_ladder, split
 from vibe_sinter.storage.folder import read_folder
 
 DECODER = "vibelsd-plus"
 REVISION = DECODERS[DECODER].revision
-POPULATION = 64
-
-
-def estimated(case: Case, count: int) -> Row:
-    """The work is fixed, since stopping at a standard error would favour low rates."""
-
-    def measure() -> Row:
-        oracle = make_estimator(case.circuit, DECODER).oracle
-        shot_seconds = seconds_per_shot(oracle.decode, case.sample(10_000)[0])
-        estimator = Estimator(
-            oracle.source.model, oracle.decode, score=oracle.score, population=sized(POPULATION, 16)
-        )
-        start = time.process_time()
-        first = FIRST_REPORT_SEED + LEAST_REPLICAS * 1000 * case.distance
-        replicas = [
-            estimator.run(first + index, seconds=sized(1e6, 0.1), counting=False)
-            for index in range(sized(count, 1))
-        ]
-        return {
-            **vars(combine(replicas)),
-            "cpu": time.process_time() - start,
-            "records": [replica.to_json() for replica in replicas],
-            "shot_seconds": shot_seconds,
-            "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-        }
-
-    return kept("splitting", f"{case} revision {REVISION} {count} of {POPULATION}", measure)
+TARGET = 0.17
 
 
 def cost() -> None:
+    """Whether an estimate at d = 11 is reliable and within 17% in 300 core-seconds.
+
+    BASES=X or BASES=Z runs one half.
+    """
+
+    def measure(case: Case, run: int) -> Row:
+        estimator = make_estimator(case.circuit, DECODER)
+        shot_seconds = seconds_per_shot(estimator.oracle.decode, case.sample(10_000)[0])
+        seed = 2 * run + (case.basis == "Z")
+        return {**measured(estimator, 300, seed, target=TARGET), "shot_seconds": shot_seconds}
+
     def rows() -> Iterator[tuple[object, ...]]:
-        for distance, count in ((11, 32), (15, 8)):
-            row = estimated(Case(distance=distance), count)
+        for run, basis in itertools.product(range(sized(5, 1)), os.environ.get("BASES", "XZ")):
+            case = Case(distance=11, basis=basis)
+            key = f"{case} revision {REVISION} run {run}"
+            row = kept("splitting", key, partial(measure, case, run))
             yield (
-                distance,
-                shown(row, distance),
-                f"{row['relative_error']:.0%}",
+                basis,
+                shown(row, case.distance),
+                f"{row['relative_error']:.1%}",
                 f"{row['cpu']:,.0f} s",
                 f"{counting_seconds(row):,.0f} s",
-                f"{row['megabytes']:.0f} MB",
+                "yes" if not row["reason"] and row["relative_error"] <= TARGET else "no",
             )
 
-    print_table(["d", "Per round", "Standard error", "Core time", "Counting", "Memory"], rows())
+    print_table(["Basis", "Per round", "Standard error", "Core time", "Counting", "Met"], rows())
 
 
 def pilot() -> None:

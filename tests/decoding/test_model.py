@@ -78,6 +78,6 @@ def test_a_model_in_use_is_not_read_again_unless_it_has_changed():
 def test_errors_that_differ_only_in_their_last_targets_are_sorted_and_merged():
     rng, start = np.random.default_rng(0), [f"D{4000 * k}" for k in range(24)]
     ends = ["D99998", "D99999", "L0", "L1"]
-    lines = (start[: rng.integers(25)] + [*rng.choice(ends, rng.integers(3))] for _ in range(400))
+    lines = ([*start[: rng.integers(25)], *rng.choice(ends, rng.integers(3))] for _ in range(400))
     text = "\n".join(f"error({rng.random() / 4}) {' '.join(line)}" for line in lines)
     assert_read_plainly(stim.DetectorErrorModel(text))

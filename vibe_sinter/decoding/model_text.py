@@ -72,6 +72,8 @@ def _unroll(text: str) -> _Errors:
     text = re.sub(r"\[[^\]]*\]", "", text)  # tags
     text = re.sub(r"detector[( ].*", "", re.sub(r"logical_observable.*", "", text))
     text = re.sub(r"shift_detectors\(.*\)", "shift_detectors", text)
+    for word, mark in _MARKS.items():
+        text = text.replace(word, f"{mark} ")
     parts: list[_Errors] = []
     loops: list[tuple[int, float, int]] = []  # each open one's first part, first shift and count
     shift = 0.0
@@ -93,9 +95,7 @@ def _unroll(text: str) -> _Errors:
 
 
 def _read_flat(text: str, shift: float) -> tuple[_Errors, float]:
-    """The errors of a text with no loops, and the detector shift at its end."""
-    for word, mark in _MARKS.items():
-        text = text.replace(word, f"{mark} ")
+    """The errors of a marked text with no loops, and the detector shift at its end."""
     numbers = np.fromstring(f"-2 0 {text.translate(_SPACES)}", sep=" ")
     is_prior, is_shift, is_observable = (np.roll(numbers == mark, 1) for mark in _MARKS.values())
     is_target = ~(is_prior | is_shift | np.roll(is_prior | is_shift | is_observable, -1))
