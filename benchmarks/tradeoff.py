@@ -62,7 +62,7 @@ def ablation(shots: int = sized(10_000, 500)) -> None:
         "Local search alone": alone,
         "A weak local search with the other side's evidence": Config(strength=0),
         "No sweep": Config(sweeps=False),
-        "No polishing of the rival": Config(polishes=False),
+        "No polishing at the first level": Config(polishes=False),
         "No trellis": Config(levels=0),
         "No trellis for each operator": Config(tries=0),
         "Only the narrowest trellis": Config(levels=1, beam=Config.beam // 16),

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from unittest.mock import Mock
 
 import numpy as np
 import pandas
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from vibe_sinter import error_budget, learn_noise, memory_circuit, plot_chip
 from vibe_sinter.chips import failures
 from vibe_sinter.cli.main import main
+from vibe_sinter.rare.replicas import Replica
 
 SURFACE = memory_circuit("surface", distance=3)
 NOISE = {"two_qubit": {"default": 0.003, (8, 10): 0.08}, "measure": 0.01, "idle": 0.001}
@@ -76,6 +78,13 @@ def test_the_estimator_stands_in_where_failures_are_rare(monkeypatch):
     assert table.attrs["rate"] == pytest.approx(19e-12, rel=0.3, abs=0)
     found = table.set_index("source").sensitivity.to_dict()
     assert found == pytest.approx(exact_slopes(1e-6, 3e-6), abs=0.1)
+
+
+def test_an_abandoned_population_is_kept_to_count_against_the_estimate():
+    runs = (Mock(replica=Replica(seed=n, seconds=1.0, abandoned=n)) for n in (128, 0))
+    estimator = Mock(**{"examine.side_effect": runs})
+    kept = failures._replicas(estimator, math.inf, np.random.default_rng(0), lambda _: None)
+    assert [run.replica.abandoned for run in kept] == [128]
 
 
 def test_shots_come_from_the_circuit_even_where_its_decomposed_model_differs():

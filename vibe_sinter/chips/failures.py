@@ -56,7 +56,8 @@ def find_failures(
         estimate = combine(run.replica for run in runs)
         is_estimated = estimate.reliable and estimate.method != "counting"
         if is_estimated:
-            return _weighted(runs, len(estimator.source.means), estimate.rate, estimate.method)
+            finished = [run for run in runs if not run.replica.abandoned]
+            return _weighted(finished, len(estimator.source.means), estimate.rate, estimate.method)
         reason = estimate.reason if runs and estimate.reason else "it needs more time"
         doubt = f" The estimator cannot stand in: {reason}."
         counter.count_until(start + seconds)
@@ -96,7 +97,7 @@ def _replicas(
     while (left := end - time.monotonic()) > 0:
         earlier, seed = [run.replica for run in runs], int(rng.integers(2**63))
         run = estimator.examine(seed, seconds=share, earlier=earlier, counting=False, limit=left)
-        if not (run.replica.population or run.replica.probes):
+        if not (run.replica.population or run.replica.probes or run.replica.abandoned):
             break
         runs.append(run)
         estimate = combine([*earlier, run.replica])
