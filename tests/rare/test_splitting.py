@@ -37,14 +37,20 @@ def operators_of(sets):
     return rules.take(np.where(held.getnnz(axis=1) > 3, 4, held @ np.arange(1, 7) % 4))
 
 
+def counts_of(sets):
+    """Any rule will do here too. This one reaches both limits on the share of births."""
+    return np.array([1, 0.3, 0.05])[sets.matrix(6) @ np.arange(1, 7) % 3]
+
+
 @pytest.mark.parametrize("propose", [moves.shuffle, moves.birth_or_death])
 def test_moves_change_shots_and_keep_the_true_noise(propose):
     source = FaultSource(ErrorModel.from_detector_error_model(UNEVEN))
     rng, shots = np.random.default_rng(0), 20_000
     sets = first = source.plain(shots, 1, rng)
     for _ in range(40):
-        proposed, ratios = propose(source, sets, operators_of(sets), rng)
-        sets = sets.replaced(rng.random(shots) < ratios(operators_of(proposed)), proposed)
+        proposed, ratios = propose(source, sets, operators_of(sets), counts_of(sets), rng)
+        chances = ratios(operators_of(proposed), counts_of(proposed))
+        sets = sets.replaced(rng.random(shots) < chances, proposed)
     assert np.corrcoef(first.sizes(), sets.sizes())[0, 1] < 0.2
     patterns = sets.matrix(6) @ 2 ** np.arange(6)
     bits = np.arange(64)[:, None] >> np.arange(6) & 1

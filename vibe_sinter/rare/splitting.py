@@ -23,14 +23,17 @@ from vibe_sinter.rare.oracle import Oracle
 # traps chains, and most runs then come out low.
 _STEP = 5.0
 _TILT = 0.5
-_LAST_TILT = 0.75  # picks the sets to decode
+_LAST_TILT = 0.9  # picks the unmarked sets to decode, since few with a lead fail
+_DECODED = 2  # unmarked sets for each chain
 _LEAST_MARKED = 0.03  # marked shots outnumber close calls at large distances, but seldom fail
 _LEAST_UNMARKED = 1 / 3  # the sample grows to make up for its marked shots, down to this share
-_FIRST_SHARE = 0.2  # of plain shots, are below the first level
+# Plain shots are independent, so they beat chains until only about one in a hundred counts.
+_PLAIN_SHOTS = 4  # for each move at a level
+_FIRST_SHARE = 0.02  # of plain shots, are less than a step above the first level
 _MOVES = 24  # of each chain at each level; few long chains were steadier than many short ones
-_SHUFFLE_PERIOD = 4
-_PILOT_SHOTS = 128
-_PILOT_CHAINS = 48
+_SHUFFLE_PERIOD = 3
+_PILOT_SHOTS = 512
+_PILOT_CHAINS = 64
 
 _Scored = tuple[Population, Floats, FaultSets]  # with each set's score and operator
 
@@ -53,7 +56,7 @@ class Ladder:
 def make_ladder(oracle: Oracle, rng: np.random.Generator) -> Ladder:
     """It times many short chains, since the time of a few would be mostly the cost of each call."""
     scores, _ = oracle.scores(oracle.source.plain(_PILOT_SHOTS, 1, rng))
-    top = float(np.quantile(np.abs(scores), _FIRST_SHARE))
+    top = max(float(np.quantile(np.abs(scores), _FIRST_SHARE)) - _STEP, 0)
     levels = tuple(np.linspace(top, 0, math.ceil(top / _STEP) + 1).tolist())
     start = time.monotonic()
     population, scores = _descend(oracle, levels, _PILOT_CHAINS, _SHUFFLE_PERIOD, rng)
@@ -71,7 +74,7 @@ def _descend(
     oracle: Oracle, levels: Sequence[float], size: int, length: int, rng: np.random.Generator
 ) -> tuple[Population, Floats]:
     """Every state of the chains at the last level, and its score."""
-    shots = size * length // 2
+    shots = _PLAIN_SHOTS * size * length
     sets = oracle.source.plain(shots, 1, rng)
     population = Population(sets, np.full(shots, 1 / shots), np.arange(shots), 0.0)
     (scores, operators), above = oracle.scores(sets), math.inf
@@ -87,10 +90,10 @@ def _descend(
 def _failing(
     oracle: Oracle, population: Population, scores: Floats, rng: np.random.Generator
 ) -> Population:
-    counted = _tilt(scores, 0, _LAST_TILT)
+    counted = np.where(scores < 0, _tilt(scores, 0), _tilt(scores, 0, _LAST_TILT))
     population = population.reweighted(np.exp(counted - _tilt(scores, 0)))
     unmarked = max(float(np.average(scores >= 0, weights=population.weights)), _LEAST_UNMARKED)
-    chosen = population.chosen(math.ceil(len(scores) / _MOVES / 2 / unmarked), rng)
+    chosen = population.chosen(math.ceil(_DECODED * len(scores) / _MOVES / unmarked), rng)
     sample = population.evened(chosen)
     oracle.expect_slow_shots()
     fails = oracle.fails(sample.sets)
@@ -115,10 +118,12 @@ def _walk(
     sets, states = population.sets, []
     for move in range(length):
         propose = moves.birth_or_death if move % _SHUFFLE_PERIOD else moves.shuffle
-        proposed, ratios = propose(oracle.source, sets, operators, rng)
+        tilts = _tilt(scores, level)
+        proposed, ratios = propose(oracle.source, sets, operators, np.exp(tilts), rng)
         offered, found = oracle.scores(proposed)
-        favour = np.exp(_tilt(offered, level) - _tilt(scores, level))
-        accepted = rng.random(sets.count) < favour * ratios(found)
+        new_tilts = _tilt(offered, level)
+        chances = np.exp(new_tilts - tilts) * ratios(found, np.exp(new_tilts))
+        accepted = rng.random(sets.count) < chances
         sets, operators = sets.replaced(accepted, proposed), operators.replaced(accepted, found)
         scores = np.where(accepted, offered, scores)
         states.append((sets, scores, operators))
