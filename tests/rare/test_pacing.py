@@ -10,6 +10,8 @@ from rare import toys
 from vibe_sinter.estimating import run_replicas
 from vibe_sinter.rare.combining import LEAST_SETS, combine
 from vibe_sinter.rare.estimator import Estimator
+from vibe_sinter.rare.pacing import counting_is_cheaper
+from vibe_sinter.rare.replicas import Annealed, Replica
 
 TOY = toys.rival_toy(0, 1e-8)  # a failure takes five to seven faults
 
@@ -61,3 +63,17 @@ def test_a_population_that_overruns_is_given_up_in_time_to_count(timed):
     assert 0 < first.population < LEAST_SETS
     assert (second.population, second.shots > 0, math.floor(second.seconds)) == (0, True, 3)
     assert (first.abandoned, second.abandoned) == (0, first.population)
+
+
+def test_one_heavy_population_does_not_send_the_rest_of_a_budget_to_counting():
+    def replica(seed, rate, ancestors):
+        own = {"annealed": (Annealed(0, rate),), "ancestors": ancestors, "noise": 0.05}
+        return Replica(seed=seed, seconds=37, shots=7000, probes=10_000, population=88, **own)
+
+    def counts(earlier):  # 7,000 plain shots have just taken 1.5 s
+        return counting_is_cheaper(7000, 0, 1.5, 30, earlier)
+
+    heavy = [replica(seed, 2e-5, 3) for seed in range(3)]
+    assert not counts(heavy[:1])
+    assert not counts([heavy[0], replica(1, 4e-6, 12), replica(2, 4e-6, 12)])
+    assert counts(heavy)

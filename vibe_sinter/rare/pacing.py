@@ -14,6 +14,7 @@ REPLICA_SHARE = 0.1  # of a budget of seconds, so that enough replicas fit in it
 PROBING_SHARE = 0.3  # of the time that annealing took
 
 _LEAST_POPULATION = 16
+_TRIAL_POPULATIONS = 3  # one alone may be heavy, with a high rate and few ancestors
 _LARGEST_POPULATIONS = 1024, 8192  # where hot shots hold many faults, and where they hold few
 _POPULATION_FAULTS = 1 << 18  # sets the limit between those two, for the sake of memory
 
@@ -55,7 +56,8 @@ def counting_is_cheaper(
     rate = max(counted if seen >= 3 else 0.0, known.rate if known.method != "counting" else 0.0)
     per_second = rate * shots / max(elapsed, 1e-9)
     annealed = [replica for replica in earlier if replica.population]
-    if not annealed or (known.doubt and known.doubt.cause in (Cause.DISAGREEMENT, Cause.REFUTED)):
+    is_contradicted = known.doubt and known.doubt.cause in (Cause.DISAGREEMENT, Cause.REFUTED)
+    if len(annealed) < _TRIAL_POPULATIONS or is_contradicted:
         return per_second * seconds >= LEAST_FAILURES / 2
     # A replica is about as precise as a count of its ancestors. A count assumes less, so wins ties.
     ancestors = sum(replica.ancestors for replica in annealed)
