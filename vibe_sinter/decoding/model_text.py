@@ -11,10 +11,6 @@ from scipy.sparse import csc_matrix
 
 from vibe_sinter.arrays import Floats, Integers
 
-# The text becomes a list of numbers, in which each of these marks the number after it.
-_MARKS = {"error": -1, "shift_detectors": -2, "L": -3}
-_SPACES = str.maketrans("()^D", "    ")
-
 _Errors = tuple[Floats, Integers, Floats]
 """Priors, numbers of targets, and targets. Observable k is -1 - k. Floats cannot overflow."""
 
@@ -71,16 +67,14 @@ def _ranks(symbols: NDArray[np.int32], starts: NDArray[np.int32], height: int) -
 def _unroll(text: str) -> _Errors:
     text = re.sub(r"\[[^\]]*\]", "", text)  # tags
     text = re.sub(r"detector[( ].*", "", re.sub(r"logical_observable.*", "", text))
-    text = re.sub(r"shift_detectors\(.*\)", "shift_detectors", text)
-    for word, mark in _MARKS.items():
-        text = text.replace(word, f"{mark} ")
+    text = re.sub(r"shift_detectors(\(.*\))? ", "S", text)
     parts: list[_Errors] = []
     loops: list[tuple[int, float, int]] = []  # each open one's first part, first shift and count
     shift = 0.0
-    for piece in re.split(r"(repeat \d+ \{|\})", text):
+    for piece in text.replace("repeat", "|repeat").replace("}", "|}").split("|"):
         if piece.startswith("repeat"):
-            loops.append((len(parts), shift, int(piece.split()[1])))
-        elif piece == "}":
+            loops.append((len(parts), shift, int(piece.split(maxsplit=2)[1])))
+        elif piece.startswith("}"):
             first, before, count = loops.pop()
             priors, sizes, targets = map(np.concatenate, zip(*parts[first:], strict=True))
             # The size limit does not bound a loop that has no errors, or that never runs.
@@ -88,18 +82,34 @@ def _unroll(text: str) -> _Errors:
             shifted = targets + np.outer(np.arange(turns) * (shift - before), targets >= 0)
             parts[first:] = [(np.tile(priors, turns), np.tile(sizes, turns), shifted.ravel())]
             shift = before + count * (shift - before)
-        else:
-            part, shift = _read_flat(piece, shift)
-            parts.append(part)
+        part, shift = _read_flat(piece, shift)
+        parts.append(part)
     return tuple(map(np.concatenate, zip(*parts, strict=True)))  # type: ignore[return-value]
 
 
 def _read_flat(text: str, shift: float) -> tuple[_Errors, float]:
-    """The errors of a marked text with no loops, and the detector shift at its end."""
-    numbers = np.fromstring(f"-2 0 {text.translate(_SPACES)}", sep=" ")
-    is_prior, is_shift, is_observable = (np.roll(numbers == mark, 1) for mark in _MARKS.values())
-    is_target = ~(is_prior | is_shift | np.roll(is_prior | is_shift | is_observable, -1))
+    """The errors of a text with no loops, and the detector shift at its end.
+
+    Each "(" opens an error's probability, and each "S" is followed by a shift.
+    """
+    written = re.findall(r"\(([^)]*)", text)
+    values = {prior: float(prior) for prior in set(written)}  # few differ, and float is slow
+    priors = np.fromiter(map(values.__getitem__, written), float, len(written))
+    letters = np.frombuffer(f"S0 {text} ".encode(), np.uint8)
+    is_capital = letters - np.uint8(ord("A")) < 26
+    places = np.flatnonzero(is_capital)
+    kinds, numbers = letters[places], _numbers_after(places, letters)
+    is_shift = kinds == ord("S")
     shifts = shift + np.cumsum(numbers * is_shift)
-    targets = np.where(is_observable, -1 - numbers, numbers + shifts)[is_target]
-    sizes = np.diff(np.cumsum(is_target)[is_prior], append=len(targets))
-    return (numbers[is_prior], sizes, targets), shifts[-1]
+    targets = np.where(kinds == ord("L"), -1 - numbers, numbers + shifts)[~is_shift]
+    starts = np.searchsorted(places[~is_shift], np.flatnonzero(letters == ord("(")))
+    return (priors, np.diff(starts, append=len(targets)), targets), shifts[-1]
+
+
+def _numbers_after(places: Integers, letters: NDArray[np.uint8]) -> Floats:
+    numbers, places = np.zeros(len(places)), places + 1
+    while (is_digit := (digits := letters[places] - np.uint8(ord("0"))) < 10).any():
+        numbers *= 1 + 9 * is_digit.view(np.uint8)
+        numbers += digits * is_digit
+        places += is_digit
+    return numbers

@@ -26,8 +26,8 @@ def random_order(columns: int, seed: int, member: int) -> Integers:
     return np.random.RandomState([seed, member]).permutation(columns).astype(np.int64)
 
 
-def build_schedule(graph: Graph, order: Integers) -> Schedule:
-    """A schedule with exactly the results of updating the columns in `order`.
+def regroup(graph: Graph, order: Integers) -> Integers:
+    """A faster order with exactly the results of updating the columns in `order`.
 
     Columns that share no check commute. Grouping those by degree makes branches predictable, and
     keeps an update from waiting on the one before it.
@@ -36,8 +36,12 @@ def build_schedule(graph: Graph, order: Integers) -> Schedule:
     levels = np.empty(len(order), dtype=np.int64)
     _find_levels(graph, order, np.zeros(len(graph.row_starts) - 1, dtype=np.int64), levels)
     # Degrees run up one level and down the next, which halves the changes of degree.
-    columns = np.lexsort((np.where(levels % 2, -degrees, degrees), levels))
-    degrees = degrees[columns]
+    return np.lexsort((np.where(levels % 2, -degrees, degrees), levels))
+
+
+def build_schedule(graph: Graph, order: Integers) -> Schedule:
+    columns = regroup(graph, order)
+    degrees = np.diff(graph.column_starts).astype(np.int64)[columns]
     starts = np.concatenate(([0], np.cumsum(degrees)))
     edges = np.repeat(graph.column_starts[columns] - starts[:-1], degrees) + np.arange(starts[-1])
     return Schedule(

@@ -10,7 +10,7 @@ from vibe_sinter.arrays import Floats, Integers, Mask
 from vibe_sinter.decoding.graph import MESSAGE_UNIT, Graph, build_graph
 from vibe_sinter.decoding.plus import split
 from vibe_sinter.decoding.plus.split import NO_PART
-from vibe_sinter.decoding.schedule import build_schedule, random_order
+from vibe_sinter.decoding.schedule import random_order, regroup
 
 
 class Core(NamedTuple):
@@ -73,7 +73,7 @@ def make_plan(checks: csc_matrix, observables: csc_matrix, log_odds: Floats, see
     part_odds = _odds_of_parts(parts, log_odds)
     in_whole = np.flatnonzero(parts[:, 1] == NO_PART)
     graph = build_graph(checks[:, in_whole], part_odds[in_whole])
-    in_whole = in_whole[build_schedule(graph, random_order(len(in_whole), seed, 0)).columns]
+    in_whole = in_whole[regroup(graph, random_order(len(in_whole), seed, 0))]
     in_core = np.full(len(log_odds) + 1, len(in_whole))  # NO_PART indexes the extra entry
     in_core[in_whole] = np.arange(len(in_whole))
     core_checks = checks[:, in_whole]

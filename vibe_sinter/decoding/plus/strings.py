@@ -17,6 +17,7 @@ from vibe_sinter.decoding.plus.plan import Core
 from vibe_sinter.decoding.plus.split import LONGEST_SPLIT, column_keys, index_of, random_keys
 
 _PARTNERS = 8  # of a column on the same shared rows, lightest first; all would be quadratic
+_LOW = (1 << 32) - 1  # two numbers sort quickest as the halves of one
 
 
 class Strings(NamedTuple):
@@ -50,7 +51,7 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
     singles = useful[degrees[useful] <= 2]
     links = np.concatenate((np.stack((singles, 0 * singles + none), 1), _pairs(checks, useful)))
     link_costs = np.add(*np.append(costs, 0).astype(np.int16)[links.T])  # int16 sorts quickly
-    links = links[np.argsort(link_costs, kind="stable")]
+    links = links.take(np.argsort(link_costs, kind="stable"), axis=0)
 
     keys = np.append(core.keys, 0)
     keys = keys[links[:, 0]] ^ keys[links[:, 1]]
@@ -64,7 +65,7 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
     ends = np.stack([np.where(count > end, rows[first + end], boundary) for end in (0, 1)], 1)
     sources = ends.ravel()
     order = np.argsort(sources, kind="stable")
-    by_column = np.sort(links << 32 | np.arange(len(links))[:, None], axis=None)
+    by_column = np.sort(links.ravel() << 32 | np.arange(links.size) >> 1)
     triples = np.sort(useful[degrees[useful] == 3])
     joined = coo_matrix((np.ones(len(ends)), ends.T), (boundary + 1,) * 2)
     components = csgraph.connected_components(joined, directed=False)[1]
@@ -76,9 +77,9 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
         keys=keys[lightest[order // 2]],
         lightest_links=unsigned(lightest[order // 2]),
         link_columns=unsigned(links),
-        link_edges=unsigned(np.argsort(order).reshape(-1, 2)[edges]),
-        column_starts=unsigned(np.searchsorted(by_column >> 32, np.arange(none + 1))),
-        column_links=unsigned(by_column & 0xFFFFFFFF),
+        link_edges=unsigned(np.argsort(order)).reshape(-1, 2).take(edges, axis=0),
+        column_starts=unsigned(np.searchsorted(by_column, np.arange(none + 1) << 32)),
+        column_links=unsigned(by_column & _LOW),
         junctions=unsigned(np.column_stack((triples, corners))),
         adrift=core.matters & (components[:-1] != components[-1]),
     )
@@ -104,12 +105,12 @@ def _pairs(checks: csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
                 keys.append(functools.reduce(np.bitwise_xor, left_out, whole))
         return np.concatenate(places), np.concatenate(keys)
 
-    pairs, parts, count = [symptoms[:0]], [without(dropped) for dropped in range(3)], len(degrees)
+    pairs, parts = [symptoms[:0]], [without(dropped) for dropped in range(3)]
     for one, other in ((0, 0), (1, 0), (2, 0), (1, 1)):  # rows left out of each
         places, keys = parts[one]
         if one == other:
             wanted = (group_of := index_of(keys))(keys)
-            members, sizes = columns[np.sort(wanted * count + places) % count], np.bincount(wanted)
+            members, sizes = columns[np.sort(wanted << 32 | places) & _LOW], np.bincount(wanted)
         else:
             found = np.flatnonzero((wanted := group_of(keys)) >= 0)
             places, wanted = places[found], wanted[found]
@@ -117,6 +118,7 @@ def _pairs(checks: csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
         ranks = np.repeat(starts[wanted] - np.cumsum(taken) + taken, taken) + np.arange(taken.sum())
         ends = np.repeat(columns[places], taken), members[ranks]
         useful = (ends[0] != ends[1]) & (is_long[ends[0]] | is_long[ends[1]])
-        pairs.append((np.minimum(*ends) * count + np.maximum(*ends))[useful])
+        pairs.append((np.minimum(*ends) << 32 | np.maximum(*ends))[useful])
     codes = np.sort(np.concatenate(pairs))
-    return np.stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], count), axis=1)
+    codes = codes[np.diff(codes, prepend=-1) > 0]
+    return np.stack((codes >> 32, codes & _LOW), axis=1)
