@@ -43,13 +43,13 @@ def build_row_blocks(graph: Graph, costs: NDArray[np.int16]) -> RowBlocks:
     columns[by_row], lane_costs[by_row] = graph.columns, costs[graph.columns]
 
     touches = np.bincount(by_row // WIDE, np.diff(graph.column_starts)[graph.columns], count)
-    rows, masks = np.full((2, int(touches.clip(max=len(row_degrees)).sum())), ~np.uint32(0))
+    rows, masks = np.zeros((2, int(touches.clip(max=len(row_degrees)).sum())), np.uint32)
     starts = np.zeros(count + 1, dtype=np.uint32)
     firsts = block_starts.astype(np.uint32)
     blocks = RowBlocks(firsts, columns, lane_costs, costs, places, starts, rows, masks)
     _list_touches(graph, blocks, np.full(len(row_degrees), -1, dtype=np.int64))
     used = slice(starts[-1])
-    return blocks._replace(touched_rows=rows[used].copy(), missing_lanes=masks[used].copy())
+    return blocks._replace(touched_rows=rows[used].copy(), missing_lanes=~masks[used])
 
 
 @entry

@@ -102,7 +102,7 @@ def _cut_bridges(checks: csc_matrix, atoms: csc_matrix) -> Mask:
 def _mend_sides(checks: csc_matrix, keys: Keys, sides: Mask) -> Mask:
     """Moves each row that would let more of its columns split from the other side."""
     symptoms = column_keys(checks, keys.detectors)
-    known = index_of(np.append(symptoms, 0))
+    known, _ = index_of(np.append(symptoms, 0))
     columns = np.repeat(np.arange(len(symptoms)), np.diff(checks.indptr))
     for _ in range(_MENDING_ROUNDS):
         parts = column_keys(checks, keys.detectors * sides)
@@ -126,7 +126,7 @@ def _is_two_of(known: _Index, symptoms: Integers, parts: Integers) -> Mask:
 def _atoms(checks: csc_matrix, keys: Keys) -> Integers:
     """The short columns whose rows are not those of two other columns."""
     symptoms, degrees = column_keys(checks, keys.detectors), np.diff(checks.indptr)
-    known = index_of(symptoms)
+    known, _ = index_of(symptoms)
     atoms = []
     for degree in range(2, LONGEST_SPLIT + 1):
         columns = np.flatnonzero(degrees == degree)
@@ -152,7 +152,7 @@ def find_parts(
     z_keys = column_keys(checks, keys.detectors * is_z)
     mixed = np.flatnonzero((x_keys != 0) & (z_keys != 0))
     order = np.argsort(log_odds, kind="stable")
-    by_symptom, by_column = (index_of((x_keys ^ z_keys ^ more)[order]) for more in (0, flips))
+    by_symptom, by_column = (index_of((x_keys ^ z_keys ^ more)[order])[0] for more in (0, flips))
     order = np.append(order, NO_PART)  # which NO_PART indexes
     parts = whole.copy()
     for side, (this, other) in enumerate(((x_keys, z_keys), (z_keys, x_keys))):
@@ -165,8 +165,8 @@ def find_parts(
     return parts if split >= max(_LEAST_SPLIT * len(mixed), _LEAST_SAVING * columns) else whole
 
 
-def index_of(keys: Integers) -> _Index:
-    """A hash table, as a function from keys to the first place of each in `keys`, or NO_PART."""
+def index_of(keys: Integers) -> tuple[_Index, Integers]:
+    """A look-up of a key's first place in `keys`, or NO_PART, and its answers for `keys` itself."""
     table = np.full(4 << len(keys).bit_length(), NO_PART, dtype=np.int32)  # most look-ups miss
 
     def find(wanted: Integers, insert: bool = False) -> Integers:
@@ -174,8 +174,7 @@ def index_of(keys: Integers) -> _Index:
         _probe(table, keys, wanted, insert, places)
         return places
 
-    find(keys, insert=True)
-    return find
+    return find, find(keys, insert=True)
 
 
 @entry

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_matrix, csc_matrix, csgraph
+from scipy.sparse import csc_matrix, csgraph, csr_matrix
 
+from vibe_sinter.arrays import Integers, Mask
+from vibe_sinter.decoding.jit import entry
 from vibe_sinter.decoding.plus.plan import Core
 from vibe_sinter.decoding.plus.split import LONGEST_SPLIT, column_keys, index_of, random_keys
 
@@ -55,7 +57,7 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
 
     keys = np.append(core.keys, 0)
     keys = keys[links[:, 0]] ^ keys[links[:, 1]]
-    equals = index_of(keys)(keys)
+    equals = index_of(keys)[1]
     is_lightest = equals == np.arange(len(links))
     lightest, edges = np.flatnonzero(is_lightest), np.cumsum(is_lightest)[equals] - 1
     flipped = (
@@ -65,9 +67,10 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
     ends = np.stack([np.where(count > end, rows[first + end], boundary) for end in (0, 1)], 1)
     sources = ends.ravel()
     order = np.argsort(sources, kind="stable")
-    by_column = np.sort(links.ravel() << 32 | np.arange(links.size) >> 1)
+    listed = np.ones(links.size, np.bool_), links.ravel(), np.arange(0, links.size + 1, 2)
+    by_column = csr_matrix(listed, (len(links), none + 1)).tocsc()
     triples = np.sort(useful[degrees[useful] == 3])
-    joined = coo_matrix((np.ones(len(ends)), ends.T), (boundary + 1,) * 2)
+    joined = csr_matrix((np.ones(len(ends)), ends.T), (boundary + 1,) * 2)
     components = csgraph.connected_components(joined, directed=False)[1]
     corners = graph.rows[graph.column_starts[triples, None] + np.arange(3)]
     unsigned = functools.partial(np.ascontiguousarray, dtype=np.uint32)
@@ -78,8 +81,8 @@ def find_strings(core: Core, costs: NDArray[np.int16]) -> Strings:
         lightest_links=unsigned(lightest[order // 2]),
         link_columns=unsigned(links),
         link_edges=unsigned(np.argsort(order)).reshape(-1, 2).take(edges, axis=0),
-        column_starts=unsigned(np.searchsorted(by_column, np.arange(none + 1) << 32)),
-        column_links=unsigned(by_column & _LOW),
+        column_starts=unsigned(by_column.indptr[:-1]),
+        column_links=unsigned(by_column.indices),
         junctions=unsigned(np.column_stack((triples, corners))),
         adrift=core.matters & (components[:-1] != components[-1]),
     )
@@ -109,16 +112,27 @@ def _pairs(checks: csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
     for one, other in ((0, 0), (1, 0), (2, 0), (1, 1)):  # rows left out of each
         places, keys = parts[one]
         if one == other:
-            wanted = (group_of := index_of(keys))(keys)
-            members, sizes = columns[np.sort(wanted << 32 | places) & _LOW], np.bincount(wanted)
+            group_of, groups = index_of(keys)
+            members = columns[np.sort(groups << 32 | places) & _LOW]
+            starts = np.cumsum(np.bincount(groups + 1))
         else:
-            found = np.flatnonzero((wanted := group_of(keys)) >= 0)
-            places, wanted = places[found], wanted[found]
-        starts, taken = np.cumsum(sizes) - sizes, sizes[wanted].clip(max=_PARTNERS)
-        ranks = np.repeat(starts[wanted] - np.cumsum(taken) + taken, taken) + np.arange(taken.sum())
-        ends = np.repeat(columns[places], taken), members[ranks]
-        useful = (ends[0] != ends[1]) & (is_long[ends[0]] | is_long[ends[1]])
-        pairs.append((np.minimum(*ends) << 32 | np.maximum(*ends))[useful])
+            groups = group_of(keys)
+        codes = np.empty(_PARTNERS * len(keys), np.int64)
+        pairs.append(codes[: _pair_up(columns[places], groups, starts, members, is_long, codes)])
     codes = np.sort(np.concatenate(pairs))
     codes = codes[np.diff(codes, prepend=-1) > 0]
     return np.stack((codes >> 32, codes & _LOW), axis=1)
+
+
+@entry
+def _pair_up(
+    own: Integers, groups: Integers, starts: Integers, members: Integers, long: Mask, out: Integers
+) -> int:
+    """Pairs each of `own` with the first members of its group, if any. Returns how many pairs."""
+    count = 0
+    for place, group in enumerate(groups):
+        if group >= 0:
+            for other in members[starts[group] : starts[group + 1]][:_PARTNERS]:
+                out[count] = min(own[place], other) << 32 | max(own[place], other)
+                count += own[place] != other and (long[own[place]] or long[other])
+    return count
