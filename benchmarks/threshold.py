@@ -45,8 +45,8 @@ def si1000() -> None:
 
 
 def plus() -> None:
-    """`vibelsd-plus` on the superdense circuit. About five core-minutes."""
-    grid = memory("superdense", "vibelsd-plus", [7, 9, 11], [3, 3.4, 3.8, 4.2, 4.6], 2500)
+    """`vibelsd-plus` on the superdense circuit. About ten core-minutes."""
+    grid = memory("superdense", "vibelsd-plus", [7, 9, 11], [2.6, 3, 3.4, 3.8, 4.2, 4.6], 5000)
     print_table(HEADER, rows(sampled(grid)))
 
 
