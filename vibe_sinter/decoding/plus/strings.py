@@ -108,7 +108,7 @@ def _pairs(checks: csc_matrix, columns: NDArray[np.intp]) -> NDArray[np.intp]:
                 keys.append(functools.reduce(np.bitwise_xor, left_out, whole))
         return np.concatenate(places), np.concatenate(keys)
 
-    pairs, parts = [symptoms[:0]], [without(dropped) for dropped in range(3)]
+    pairs, parts = [], [without(dropped) for dropped in range(3)]
     for one, other in ((0, 0), (1, 0), (2, 0), (1, 1)):  # rows left out of each
         places, keys = parts[one]
         if one == other:
